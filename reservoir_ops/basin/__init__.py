@@ -1,0 +1,1 @@
+"""What a river system is: its file, units, seasons, network and data."""

@@ -1,0 +1,94 @@
+"""Reading a basin file."""
+
+import codecs
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from reservoir_ops.basin.consistency import problems
+from reservoir_ops.basin.document import Document
+from reservoir_ops.basin.fields import KeyProblem, Location, Units
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.errors import InputError
+
+_WANTED = {
+    "dict_type": "keys and values",
+    "model_type": "keys and values",
+    "tuple_type": "a list, such as [a, b]",
+    "string_type": "one piece of text",
+    "int_parsing": "a whole number",
+    "int_type": "a whole number",
+    "bool_parsing": "true or false",
+    "too_short": "more entries",
+}
+
+
+@dataclass(frozen=True)
+class BasinFile:
+    basin: Basin
+    path: Path
+    text: str
+    document: Document
+
+
+def load_basin(path: Path) -> BasinFile:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Give the path of a basin file; `init` starts one.") from None
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = raw.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}:{line}: this is not UTF-8 text. Save the file as UTF-8.") from None
+    document = Document.parse(text, str(path))
+    return BasinFile(_validate(document), path, text, document)
+
+
+def parse_basin(text: str, name: str = "basin.yaml") -> Basin:
+    return _validate(Document.parse(text, name))
+
+
+def json_schema() -> dict[str, Any]:
+    from pydantic.json_schema import GenerateJsonSchema
+
+    class WithoutInternalDefaults(GenerateJsonSchema):
+        def default_schema(self, schema: Any) -> Any:
+            plain = isinstance(schema.get("default"), str | int | float)
+            return super().default_schema(schema) if plain else self.generate_inner(schema["schema"])
+
+    return Basin.model_json_schema(schema_generator=WithoutInternalDefaults)
+
+
+def _validate(document: Document) -> Basin:
+    content = document.content
+    if not isinstance(content, dict):
+        raise document.error((), "this is not a basin file. It needs keys such as name, units and reservoirs.")
+    if "units" not in content:
+        raise document.error((), "units is missing. Add, for example, units: {volume: hm3, flow: m3/s, level: m}.")
+    section: Location = ("units",)
+    try:
+        units = Units.model_validate(content["units"])
+        section = ()
+        basin = Basin.model_validate(content, context=units)
+    except ValidationError as error:
+        location, message = _explain(error.errors()[0])
+        raise document.error((*section, *location), message) from None
+    for problem in problems(basin):
+        raise document.error(problem.location, str(problem))
+    return basin
+
+
+def _explain(error: Any) -> tuple[Location, str]:
+    location, cause = error["loc"], error.get("ctx", {}).get("error")
+    if isinstance(cause, ValueError):
+        return (*location, *(cause.location if isinstance(cause, KeyProblem) else ())), str(cause)
+    if error["type"] == "missing":
+        return location, f"{location[-1] if isinstance(location[-1], str) else 'a value'} is missing. Add it."
+    given = f', not "{error["input"]}"' if isinstance(error["input"], str) else ""
+    if error["type"] in _WANTED:
+        return location, f"this needs {_WANTED[error['type']]}{given}."
+    return location, f"{error['msg'].replace('Input', 'this')}{given}."

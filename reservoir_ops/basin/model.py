@@ -1,0 +1,130 @@
+"""The basin file as a whole."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, Self
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import AfterValidator, BaseModel, Field, model_validator
+
+from reservoir_ops.basin.fields import Location, Name, Section, Units
+from reservoir_ops.basin.goals import PREFERENCES, Goal, Priority, complete_order
+from reservoir_ops.basin.river import Demand, Junction, Link, Reservoir
+from reservoir_ops.basin.settings import Planning, RuleCurves, Schedule
+from reservoir_ops.basin.sources import Forecast, Series
+from reservoir_ops.basin.varying import FromSeries
+from reservoir_ops.errors import suggest
+
+
+def _basin_name(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_-]{0,63}", text):
+        raise ValueError(f'"{text}" cannot name a store and its jobs. Start with a letter; use A-Z, digits, _ or -.')
+    return text
+
+
+def _time_zone(text: str) -> str:
+    try:
+        return ZoneInfo(text).key
+    except (KeyError, ValueError, OSError):
+        hint = suggest(text, sorted(available_timezones()))
+        cure = hint if hint.startswith("Did") else 'Use a name such as "Europe/Brussels".'
+        raise ValueError(f'"{text}" is not a time zone. {cure}') from None
+
+
+class Basin(Section):
+    """A river system, its data and how it is operated. All quantities are in the package's units."""
+
+    name: Annotated[str, AfterValidator(_basin_name)]
+    description: str = ""
+    """Shown with every result: the place to say that data are synthetic or a stand-in."""
+    timezone: Annotated[str, AfterValidator(_time_zone)]
+    units: Units
+    series: dict[Name, Series] = Field(default_factory=dict)
+    forecasts: dict[Name, Forecast] = Field(default_factory=dict)
+    reservoirs: Annotated[dict[Name, Reservoir], Field(min_length=1)]
+    junctions: dict[Name, Junction] = Field(default_factory=dict)
+    demands: dict[Name, Demand] = Field(default_factory=dict)
+    links: dict[Name, Link]
+    planning: Planning = Field(default_factory=Planning)
+    rule_curves: RuleCurves = Field(default_factory=RuleCurves)
+    schedule: Schedule = Field(default_factory=Schedule)
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def slug(self) -> str:
+        """The name as Dagster can take it."""
+        return self.name.replace("-", "_")
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return (*self.reservoirs, *self.junctions, *self.demands)
+
+    @property
+    def catchments(self) -> dict[str, Reservoir | Junction]:
+        """The nodes that may have local inflow."""
+        return {**self.reservoirs, **self.junctions}
+
+    @cached_property
+    def inflow_series(self) -> tuple[str, ...]:
+        """The series that scenarios must supply, in the order of every [..., series] array."""
+        return tuple(sorted({name for node in self.catchments.values() for name in node.inflow}))
+
+    @cached_property
+    def limit_series(self) -> dict[Location, FromSeries]:
+        """Every place in the file where a series sets a limit."""
+        return dict(_series_within(self, ()))
+
+    @cached_property
+    def possible_goals(self) -> frozenset[Goal]:
+        """The goals that have something to act on in this basin."""
+        dams, places = self.reservoirs.values(), self.junctions.values()
+        present: dict[Goal, bool] = {
+            "overflow": True,
+            "max_ramp": any(dam.max_ramp for dam in dams),
+            "flood_flow": any(place.flood_flow for place in places),
+            "min_flow": any(place.min_flow for place in places),
+            "demand": bool(self.demands),
+            "flood_limit": any(dam.flood_limit for dam in dams),
+            "rule_curve": True,
+            "end_storage": True,
+            "energy": any(link.plant for link in self.links.values()),
+            "spill": True,
+            "storage": True,
+        }
+        return frozenset(goal for goal, here in present.items() if here)
+
+    @cached_property
+    def priorities(self) -> tuple[Priority, ...]:
+        """The goals in force, top first."""
+        if self.planning.goals is None:
+            return complete_order((), self.possible_goals - {"spill", "storage"})
+        stated = set(self.possible_goals - set(PREFERENCES))
+        if "rule_curves" not in self.model_fields_set:
+            stated.remove("rule_curve")
+        return complete_order(self.planning.goals, stated)
+
+    def fingerprint(self) -> str:
+        """All that bears on a result, but not where the data lie, when the job runs or how the file is laid out."""
+        left_out = {"description", "series", "forecasts", "schedule"}
+        return repr([(key, getattr(self, key)) for key in Basin.model_fields if key not in left_out])
+
+    @model_validator(mode="after")
+    def _has_inflow(self) -> Self:
+        if not self.inflow_series:
+            raise ValueError("no reservoir or junction has an inflow. Add `inflow:` with the name of a series.")
+        return self
+
+
+def _series_within(value: object, location: Location) -> Iterator[tuple[Location, FromSeries]]:
+    if isinstance(value, FromSeries):
+        yield location, value
+    elif isinstance(value, BaseModel):
+        for key in type(value).model_fields:
+            yield from _series_within(getattr(value, key), (*location, key))
+    elif isinstance(value, dict | tuple):
+        for place, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _series_within(item, (*location, place))

@@ -1,0 +1,66 @@
+"""Daily series and forecasts in memory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import DAY, Days, Floats, days_from
+
+
+@dataclass(frozen=True)
+class DailySeries:
+    """One value a day from `first` on; NaN where there is none. Storage is dated by the morning that it describes."""
+
+    first: date
+    values: Floats
+
+    @property
+    def days(self) -> Days:
+        return days_from(self.first, len(self.values))
+
+    @property
+    def last_observed(self) -> date | None:
+        observed = np.flatnonzero(~np.isnan(self.values))
+        return self.first + int(observed[-1]) * DAY if observed.size else None
+
+    def on(self, days: Days) -> Floats:
+        """The values on any days, NaN outside the series."""
+        position = (days - np.datetime64(self.first)).astype(np.int64)
+        inside = (position >= 0) & (position < len(self.values))
+        values = np.full(days.shape, np.nan)
+        values[inside] = self.values[position[inside]]
+        return values
+
+    def before(self, day: date) -> "DailySeries":
+        return DailySeries(self.first, self.values[: max((day - self.first).days, 0)])
+
+
+Record = Mapping[str, DailySeries]
+"""The basin's series, by name."""
+
+
+def table(record: Record, names: Sequence[str], days: Days) -> Floats:
+    """[day, series]"""
+    return np.array([record[name].on(days) for name in names]).reshape(len(names), len(days)).T
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """One issue of one forecast. A deterministic forecast has a single member."""
+
+    source: str
+    series: str
+    issued: str
+    """As the file gives it: a date, or a date and time."""
+    known_from: datetime
+    first: date
+    members: tuple[str, ...]
+    values: Floats
+    """[member, day], NaN where the file has none."""
+
+    def from_day(self, day: date, count: int) -> Floats:
+        """[member, day] for up to `count` days from `day`; no days at all unless the forecast covers `day`."""
+        skip = (day - self.first).days
+        return self.values[:, skip : skip + count] if skip >= 0 else self.values[:, :0]

@@ -1,0 +1,109 @@
+"""Units of measure.
+
+The list is closed on purpose. A general parser would read the trade's "Mm3" as a cubic megametre and "ML" or "af" as
+it pleases; here a unit either has one meaning or is refused.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+from reservoir_ops.errors import suggest
+
+Kind = Literal["volume", "flow", "level", "area", "power", "depth", "temperature", "price"]
+
+_FOOT = 0.3048
+_ACRE_FOOT = 43_560 * _FOOT**3 / 1e6
+_VOLUMES = {
+    "hm3": 1.0,
+    "mcm": 1.0,
+    "Mm3": 1.0,
+    "GL": 1.0,
+    "km3": 1e3,
+    "ML": 1e-3,
+    "m3": 1e-6,
+    "l": 1e-9,
+    "L": 1e-9,
+    "ft3": _FOOT**3 / 1e6,
+    "af": _ACRE_FOOT,
+    "acre-ft": _ACRE_FOOT,
+    "taf": _ACRE_FOOT * 1e3,
+    "kaf": _ACRE_FOOT * 1e3,
+    "maf": _ACRE_FOOT * 1e6,
+}
+_PER_DAY = {"s": 86_400.0, "h": 24.0, "day": 1.0, "d": 1.0, "year": 1 / 365.25}
+_FLOWS = {f"{volume}/{time}": size * rate for volume, size in _VOLUMES.items() for time, rate in _PER_DAY.items()}
+_FLOWS |= {"cfs": _FLOWS["ft3/s"], "kcfs": _FLOWS["ft3/s"] * 1e3, "cms": _FLOWS["m3/s"]}
+_SCALES: dict[Kind, dict[str, float]] = {
+    "volume": _VOLUMES,
+    "flow": _FLOWS,
+    "level": {"m": 1.0, "ft": _FOOT},
+    "area": {"km2": 1.0, "ha": 0.01, "m2": 1e-6, "acre": 43_560 * _FOOT**2 / 1e6, "mi2": (5280 * _FOOT) ** 2 / 1e6},
+    "power": {"MW": 1.0, "kW": 1e-3, "GW": 1e3},
+    "depth": {"mm": 1.0, "mm/day": 1.0, "in": 25.4, "in/day": 25.4},
+    "temperature": {"degC": 1.0, "degF": 5 / 9, "K": 1.0},
+}
+_ZEROS = {"degF": 32.0, "K": 273.15}
+_NUMBER = re.compile(r"[-+]?(\d+(_\d{3})*\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+M3S = _FLOWS["m3/s"]
+"""One cubic metre a second, in hm3/day."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A value in this unit is `(value - zero) * scale` in the package's own."""
+
+    name: str
+    kind: Kind
+    scale: float
+    zero: float = 0.0
+
+    def to_internal(self, value: float) -> float:
+        return (value - self.zero) * self.scale
+
+    def from_internal(self, value: float) -> float:
+        return value / self.scale + self.zero
+
+    def show(self, value: float) -> str:
+        """An internal value as an operator would write it: "8,600 cfs"."""
+        return f"{self.digits(value)} {self.name}"
+
+    def digits(self, value: float) -> str:
+        shown = self.from_internal(value)
+        decimals = 3 - math.floor(math.log10(abs(shown))) if abs(shown) >= 5e-4 else 0
+        text = f"{shown:z,.{min(max(decimals, 0), 3)}f}"
+        return text.rstrip("0").rstrip(".") if "." in text else text
+
+
+def parse_unit(text: str, kind: Kind | None = None) -> Unit:
+    """Look up a unit, which must be of `kind` if that is given."""
+    name = re.sub(r"[\s^]", "", text).replace("³", "3").replace("²", "2").replace("°", "deg")
+    known = {key: Unit(key, of, scale, _ZEROS.get(key, 0.0)) for of in _SCALES for key, scale in _SCALES[of].items()}
+    if re.fullmatch(r"[^/]+/[kM]Wh", name):
+        known[name] = Unit(name, "price", 1e3 if name.endswith("kWh") else 1.0)
+    if name not in known:
+        common = [key for key, unit in known.items() if kind in (None, unit.kind) and not key.endswith(("/h", "/d"))]
+        raise ValueError(f'"{text}" is not a known unit. {suggest(name, common)}')
+    if kind not in (None, known[name].kind):
+        raise ValueError(f'"{text}" measures {known[name].kind}, but this needs a unit of {kind}.')
+    return known[name]
+
+
+def parse_number(text: object) -> float:
+    """A finite number in plain notation."""
+    if not _NUMBER.fullmatch(str(text).strip()) or not math.isfinite(number := float(str(text))):
+        raise ValueError(f'"{text}" is not a number. Write it with a decimal point and no separators, as in 1750.5.')
+    return number
+
+
+def parse_quantity(text: object, default: Unit) -> float:
+    """A number, optionally followed by its own unit, in the package's units."""
+    if isinstance(text, dict | list):
+        raise ValueError(f'one value is needed here, such as "12 {default.name}".')
+    number = _NUMBER.match(written := str(text).strip())
+    rest = written[number.end() :].strip() if number else ""
+    if not number or (not rest[:1].isalpha() and not rest.startswith(("°", "$", "€", "£"))):
+        return default.to_internal(parse_number(written))
+    return parse_unit(rest, default.kind).to_internal(parse_number(number.group()))

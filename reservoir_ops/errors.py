@@ -1,0 +1,20 @@
+"""The two ways in which a command can fail. Both carry a message written for the user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(Exception):
+    """Something the user supplied is wrong. The message says where, what, and what to do. Exit status 2."""
+
+
+class ResultError(Exception):
+    """The input was understood but no trustworthy result follows from it. Exit status 1."""
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """A closing sentence that offers the nearest valid word, or all of them when none is near."""
+    words = {option.lower(): option for option in valid}
+    if nearest := get_close_matches(word.lower(), words, n=1):
+        return f'Did you mean "{words[nearest[0]]}"?'
+    return f"Choose from: {', '.join(words.values())}." if words else "None is defined."

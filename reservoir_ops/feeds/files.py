@@ -1,0 +1,42 @@
+"""Finding a feed's files."""
+
+import glob
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from reservoir_ops.errors import InputError
+
+_UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart", "~")
+
+
+@dataclass(frozen=True)
+class FeedFile:
+    path: Path
+    name: str
+    """The path as the basin file would spell it, which stays the same when the whole folder moves."""
+
+    @cached_property
+    def content(self) -> bytes:
+        try:
+            return self.path.read_bytes()
+        except OSError as error:
+            raise InputError(f"{self.path}: {error.strerror}. Make the file readable.") from None
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+
+def is_glob(pattern: str) -> bool:
+    return any(mark in pattern for mark in "*?[")
+
+
+def find_files(folder: Path, pattern: str) -> list[FeedFile]:
+    """The files that a path or glob names, in name order, without those named as unfinished."""
+    pattern = str(Path(pattern).expanduser())
+    if (folder / pattern).is_file():
+        return [FeedFile(folder / pattern, pattern)]
+    names = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207 (Path.glob refuses absolute patterns)
+    return [FeedFile(folder / n, n) for n in names if (folder / n).is_file() and not n.endswith(_UNFINISHED)]

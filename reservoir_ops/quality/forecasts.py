@@ -1,0 +1,110 @@
+"""The suite for the newest issue of a forecast."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import DAY, Floats
+from reservoir_ops.basin.record import Ensemble
+from reservoir_ops.basin.sources import Forecast
+from reservoir_ops.quality.observations import between, describe_range
+from reservoir_ops.quality.suite import Check, Finding, Rule, run_suite
+
+CHECKS: dict[Check, str] = {
+    "range": "Every value of the issue in use is believable. Any other is an error.",
+    "duplicates": "No file gives a member's day twice.",
+    "staleness": "A recent issue covers the plan's day. Without one, the inflow model takes over.",
+    "completeness": "Every member has every day, or it is an error. Fewer members than usual is a warning.",
+}
+
+
+@dataclass(frozen=True)
+class Delivered:
+    """The newest issue that a plan may see."""
+
+    ensemble: Ensemble
+    copies: Floats
+    """[member, day]"""
+    members_before: int | None
+    """How many members the issue before it had."""
+
+
+def age_days(ensemble: Ensemble, day: date) -> int:
+    """0 for an issue made yesterday or today."""
+    return max((day - DAY - date.fromisoformat(ensemble.issued[:10])).days, 0)
+
+
+def why_unusable(delivered: Delivered | None, source: Forecast, day: date) -> str | None:
+    if delivered is None:
+        return f"no issue is known by {day}"
+    ensemble = delivered.ensemble
+    if age_days(ensemble, day) > source.max_age_days:
+        return f"the newest issue, of {ensemble.issued}, is too old"
+    if not ensemble.from_day(day, 1).size:
+        return f"the newest issue, of {ensemble.issued}, does not cover {day}"
+    return None
+
+
+def check_forecast(
+    name: str, delivered: Delivered | None, source: Forecast, day: date, horizon: int, believable: tuple[float, float]
+) -> list[Finding]:
+    if reason := why_unusable(delivered, source, day):
+        return [Finding("staleness", False, f"{name}: {reason}.")]
+    assert delivered is not None
+    ensemble = delivered.ensemble
+    values = ensemble.from_day(day, horizon)
+    members, count = values.shape
+    issue = f"{name}: the issue of {ensemble.issued}"
+    skipped = (day - ensemble.first).days
+    usual = source.members or delivered.members_before or members
+
+    def where(rows: list[int]) -> str:
+        more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+        return f"member {ensemble.members[rows[0] // count]} on {day + rows[0] % count * DAY}{more}"
+
+    columns = {
+        "member": np.repeat(np.arange(members), count),
+        "value": values.ravel(),
+        "copies": delivered.copies[:, skipped : skipped + count].ravel(),
+        "age": np.full(values.size, age_days(ensemble, day)),
+    }
+    rules = [
+        Rule(
+            "range",
+            "ExpectColumnValuesToBeBetween",
+            between("value", *believable),
+            lambda rows: (
+                f"{issue} is {describe_range(believable, source.unit)} for {where(rows)}. "
+                f"Correct {source.file}, or widen valid_range of {source.of}."
+            ),
+            blocks=True,
+        ),
+        Rule(
+            "duplicates",
+            "ExpectColumnValuesToBeBetween",
+            between("copies", 1, 1),
+            lambda rows: f"{issue} repeats {where(rows)}.",
+        ),
+        Rule(
+            "staleness",
+            "ExpectColumnMaxToBeBetween",
+            {"column": "age", "max_value": 0},
+            lambda _: f"{issue} is late but still in use.",
+        ),
+        Rule(
+            "completeness",
+            "ExpectColumnValuesToNotBeNull",
+            {"column": "value"},
+            lambda rows: f"{issue} has no value for {where(rows)}. Deliver the whole issue again in {source.file}.",
+            blocks=True,
+        ),
+        Rule(
+            "completeness",
+            "ExpectColumnUniqueValueCountToBeBetween",
+            {"column": "member", "min_value": usual},
+            lambda _: f"{issue} has {members} members instead of {usual}.",
+            blocks=source.members is not None and 2 * members < usual,
+        ),
+    ]
+    return run_suite(columns, rules)

@@ -1,0 +1,1 @@
+"""One DuckDB file per basin. All SQL is here, and nothing is ever updated or deleted."""

@@ -1,0 +1,132 @@
+"""Versioned results: validated series, models, trees, curves and plans."""
+
+import hashlib
+import io
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_ops.store.database import Connection, scalar, utc
+
+Kind = Literal["validated_series", "inflow_model", "scenario_tree", "rule_curves", "release_plan"]
+_SPANS_DAYS: set[Kind] = {"inflow_model", "rule_curves"}
+_COLUMNS = "kind, version, identity, content_hash, created_at, summary, arrays, provenance"
+
+
+@dataclass(frozen=True)
+class Content:
+    """A result itself: what a person reads, as JSON, and the numbers behind it."""
+
+    summary: dict[str, Any]
+    arrays: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+
+    def hash(self) -> str:
+        return digest(self.summary, *(part for name in sorted(self.arrays) for part in (name, self.arrays[name])))
+
+
+@dataclass(frozen=True)
+class Version:
+    kind: Kind
+    number: int
+    identity: str
+    """Two results with the same identity are the same version."""
+    content_hash: str
+    created_at: datetime
+    content: Content
+    provenance: dict[str, Any]
+
+
+def digest(*parts: object) -> str:
+    """A hash of arrays and of anything that JSON can hold."""
+    total = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            total.update(f"{part.dtype}{part.shape}".encode() + part.tobytes())
+        else:
+            total.update(json.dumps(part, sort_keys=True, default=str).encode() + b"\0")
+    return total.hexdigest()
+
+
+def find(db: Connection, kind: Kind, day: date, identity: str) -> Version | None:
+    return _one(db, "kind = ? AND scope = ? AND identity = ?", [kind, _scope(kind, day), identity])
+
+
+def numbered(db: Connection, kind: Kind, day: date, number: int) -> Version | None:
+    return _one(db, "kind = ? AND scope = ? AND version = ?", [kind, _scope(kind, day), number])
+
+
+def in_force(db: Connection, kind: Kind, day: date) -> Version | None:
+    number = _number_in_force(db, kind, day)
+    return None if number is None else numbered(db, kind, day, number)
+
+
+def last_published_day(db: Connection, kind: Kind) -> date | None:
+    day: date | None = scalar(db, "SELECT arg_max(day, id) FROM publications WHERE kind = ?", [kind])
+    return day
+
+
+def plan_history(db: Connection, day: date | None) -> list[dict[str, Any]]:
+    """Every version of the plans for one day, or for all."""
+    rows = db.execute(
+        """WITH current AS (
+               SELECT scope, arg_max(version, id) AS latest
+               FROM publications WHERE kind = 'release_plan' GROUP BY scope)
+           SELECT scope, version, version = latest, summary ->> 'status', content_hash, created_at
+           FROM results JOIN current USING (scope)
+           WHERE kind = 'release_plan' AND scope = coalesce(?, scope) ORDER BY scope, version""",
+        [day and day.isoformat()],
+    ).fetchall()
+    keys = ("date", "version", "in_force", "status", "content_hash", "created_at")
+    return [dict(zip(keys, (*row[:-1], row[-1].replace(tzinfo=UTC).isoformat()), strict=True)) for row in rows]
+
+
+def add(db: Connection, kind: Kind, day: date, identity: str, content: Content, provenance: dict[str, Any]) -> Version:
+    """Store a result as the next version, unless one with its identity is there already."""
+    if existing := find(db, kind, day, identity):
+        return existing
+    scope = _scope(kind, day)
+    number = scalar(db, "SELECT count(*) + 1 FROM results WHERE kind = ? AND scope = ?", [kind, scope])
+    arrays = io.BytesIO()
+    np.savez_compressed(arrays, allow_pickle=False, **content.arrays)
+    texts = [json.dumps(part, allow_nan=False) for part in (content.summary, provenance)]
+    row = [kind, scope, number, identity, content.hash(), utc(), *texts, arrays.getvalue()]
+    db.execute("INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+    stored = numbered(db, kind, day, number)
+    assert stored is not None
+    return stored
+
+
+def publish(db: Connection, version: Version, day: date) -> None:
+    """Put a version in force for a day."""
+    if _number_in_force(db, version.kind, day) != version.number:
+        db.execute(
+            "INSERT INTO publications SELECT count(*) + 1, ?, ?, ?, ?, ? FROM publications",
+            [version.kind, day, _scope(version.kind, day), version.number, utc()],
+        )
+
+
+def _scope(kind: Kind, day: date) -> str:
+    return "" if kind in _SPANS_DAYS else day.isoformat()
+
+
+def _number_in_force(db: Connection, kind: Kind, day: date) -> int | None:
+    number: int | None = scalar(
+        db, "SELECT arg_max(version, id) FROM publications WHERE kind = ? AND day = ?", [kind, day]
+    )
+    return number
+
+
+def _one(db: Connection, condition: str, parameters: list[object]) -> Version | None:
+    rows = db.execute(f"SELECT {_COLUMNS} FROM results WHERE {condition}", parameters).fetchall()
+    if not rows:
+        return None
+    kind, number, identity, content_hash, created_at, summary, arrays, provenance = rows[0]
+    content = Content(json.loads(summary), dict(np.load(io.BytesIO(arrays), allow_pickle=False)))
+    return Version(
+        kind, number, identity, content_hash, created_at.replace(tzinfo=UTC), content, json.loads(provenance)
+    )

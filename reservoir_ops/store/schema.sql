@@ -1,0 +1,58 @@
+-- Format 1. docs/store.md describes it. Times are UTC; values are in hm3, hm3/day, m and MWh.
+
+CREATE TABLE format (version INTEGER NOT NULL);
+
+-- One row each time a file is read with new content. `definition` is how the basin file said to read it.
+CREATE TABLE ingests (
+    id BIGINT NOT NULL,
+    kind TEXT NOT NULL,
+    feed TEXT NOT NULL,
+    definition TEXT NOT NULL,
+    file TEXT NOT NULL,
+    digest TEXT NOT NULL,
+    received_at TIMESTAMP NOT NULL
+);
+
+-- Only what an ingest added or revised. A null value withdraws what the same file said before.
+CREATE TABLE observations (ingest BIGINT NOT NULL, day DATE NOT NULL, value DOUBLE, copies INTEGER NOT NULL);
+
+-- A corrected issue is stored again, whole.
+CREATE TABLE forecast_issues (
+    ingest BIGINT NOT NULL,
+    issued TEXT NOT NULL,
+    known_from TIMESTAMP NOT NULL,
+    digest TEXT NOT NULL
+);
+
+CREATE TABLE forecast_values (
+    ingest BIGINT NOT NULL,
+    issued TEXT NOT NULL,
+    member TEXT NOT NULL,
+    day DATE NOT NULL,
+    value DOUBLE,
+    copies INTEGER NOT NULL
+);
+
+-- Versions count from 1 within a kind and scope. The scope is a day, or empty for results that outlive a day.
+CREATE TABLE results (
+    kind TEXT NOT NULL,
+    scope TEXT NOT NULL,
+    version INTEGER NOT NULL,
+    identity TEXT NOT NULL,
+    content_hash TEXT NOT NULL,
+    created_at TIMESTAMP NOT NULL,
+    summary JSON NOT NULL,
+    provenance JSON NOT NULL,
+    arrays BLOB NOT NULL,
+    PRIMARY KEY (kind, scope, version)
+);
+
+-- The last row for a kind and day names the version in force.
+CREATE TABLE publications (
+    id BIGINT NOT NULL,
+    kind TEXT NOT NULL,
+    day DATE NOT NULL,
+    scope TEXT NOT NULL,
+    version INTEGER NOT NULL,
+    published_at TIMESTAMP NOT NULL
+);

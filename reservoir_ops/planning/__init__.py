@@ -1,0 +1,1 @@
+"""From a river, its state and a scenario tree to releases."""

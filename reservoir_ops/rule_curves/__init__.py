@@ -1,0 +1,1 @@
+"""The least storage, for each day of the year, from which supply is guaranteed."""

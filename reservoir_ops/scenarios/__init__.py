@@ -1,0 +1,1 @@
+"""Scenario trees: which futures a plan considers, and when it may tell them apart."""

@@ -1,0 +1,44 @@
+"""Checking a planner's claims against the simulator."""
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import Floats
+from reservoir_ops.basin.network import Network
+from reservoir_ops.errors import ResultError
+from reservoir_ops.simulation.simulator import Trajectory
+
+_RELATIVE_TOLERANCE = 1e-6
+
+
+class AuditError(ResultError):
+    """A plan cannot be carried out as it claims, and must not be published."""
+
+
+def tolerance(network: Network) -> float:
+    """The volume, in hm3, below which a difference is rounding."""
+    return _RELATIVE_TOLERANCE * max(float(network.max_storage.max()), 1.0)
+
+
+def imbalance(run: Trajectory) -> float:
+    """The most water that any path gains or loses, as a share of what passes through the basin."""
+    gained = run.storage[:, -1].sum(axis=1) - run.start.storage.sum()
+    missing = run.inflow.sum(axis=(1, 2)) - run.leaving.sum(axis=(1, 2)) - gained
+    throughput = np.abs(run.inflow).sum(axis=(1, 2)) + run.leaving.sum(axis=(1, 2))
+    return float((np.abs(missing) / np.maximum(throughput, 1e-3)).max())
+
+
+def audit(network: Network, run: Trajectory, flow: Floats, storage: Floats) -> None:
+    """Raise unless the planned releases could be made in full and lead to the planned [path, day, ...] storage."""
+    basin = network.basin
+    cut = np.where(network.is_release, np.abs(flow - run.flow), flow - run.flow)
+    for what, names, difference in (
+        ("flow in link", list(basin.links), cut),
+        ("storage of", list(basin.reservoirs), np.abs(storage - run.storage)),
+    ):
+        for path, day, place in np.argwhere(~(difference <= tolerance(network))):
+            raise AuditError(
+                f'the simulator rejects the plan: on {network.days[day]} the {what} "{names[place]}" differs by '
+                f"{difference[path, day, place]:.3g} hm3. Nothing was published."
+            )
+    if not (share := imbalance(run)) <= _RELATIVE_TOLERANCE:
+        raise AuditError(f"the plan's water balance is out by {share:.3g} of the throughput. Nothing was published.")

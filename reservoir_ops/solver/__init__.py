@@ -1,0 +1,1 @@
+"""The only place that calls a solver: limits, statuses, and checking what comes back."""

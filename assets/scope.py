@@ -1,0 +1,52 @@
+"""What all the assets of one basin share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+
+import dagster as dg
+
+from reservoir_ops.basin.load import BasinFile
+from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.workspace import Workspace
+
+
+class HomeResource(dg.ConfigurableResource[None]):
+    """The folder that holds the basins' stores."""
+
+    path: str
+
+    @contextmanager
+    def open(self, basin_file: Path) -> Iterator[Workspace]:
+        """Reads the basin file anew, so an edit needs no reload. A failure shows as its message, not as a stack."""
+        try:
+            yield Workspace.open(Home(Path(self.path)), basin_file)
+        except (InputError, ResultError) as error:
+            raise dg.Failure(str(error), {"bad_input": isinstance(error, InputError)}, allow_retries=False) from None
+
+
+@dataclass(frozen=True)
+class BasinScope:
+    name: str
+    path: Path
+    has_forecasts: bool
+    days: dg.DailyPartitionsDefinition
+
+    @classmethod
+    def of(cls, file: BasinFile, home: Home) -> "BasinScope":
+        basin, known = file.basin, home.known().get(file.basin.name)
+        candidates = (basin.schedule.first_day, known and known.first_day, datetime.now(basin.zone).date())
+        first_day = min(day for day in candidates if day)
+        # A plan is made at the start of its day, so today is a partition too.
+        days = dg.DailyPartitionsDefinition(start_date=first_day.isoformat(), timezone=basin.timezone, end_offset=1)
+        return cls(basin.slug, file.path, bool(basin.forecasts), days)
+
+    def key(self, asset: str) -> dg.AssetKey:
+        return dg.AssetKey([self.name, asset])
+
+
+def day_of(context: dg.AssetExecutionContext | dg.AssetCheckExecutionContext) -> date:
+    return date.fromisoformat(context.partition_key)

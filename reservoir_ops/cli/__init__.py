@@ -1,0 +1,31 @@
+"""The `reservoir-ops` command. Each subcommand imports the library only when it runs, so `--help` stays quick."""
+
+import gc
+import sys
+
+import typer
+
+from reservoir_ops.cli import daily, setup, ui
+from reservoir_ops.errors import InputError, ResultError
+
+app = typer.Typer(
+    help="Daily release plans and rule curves for reservoirs. Start with `demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (setup.demo, setup.init, daily.check, daily.run, daily.plans, ui.ui):
+    app.command()(command)
+
+
+def main() -> None:
+    # Importing the libraries makes a million objects that live to the end; collecting less often saves seconds.
+    gc.set_threshold(200_000, 20, 20)
+    try:
+        app(prog_name="reservoir-ops")
+    except (InputError, ResultError) as error:
+        print(error, file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()

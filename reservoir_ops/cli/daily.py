@@ -1,0 +1,119 @@
+"""`check`, `run` and `plans`."""
+
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+import typer
+
+from reservoir_ops.cli.options import BasinArgument, DateOption, HomeOption, JsonOption
+from reservoir_ops.errors import InputError
+
+
+def check(basin: BasinArgument, day: DateOption = None, home: HomeOption = None, as_json: JsonOption = False) -> None:
+    """Validate a basin file and its data.
+
+    The data are ingested, then checked as of --date: by default the last day that the records allow.
+    """
+    from reservoir_ops.basin.consistency import remarks
+    from reservoir_ops.cli.output import print_json
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.pipeline.ingest import ingest
+    from reservoir_ops.pipeline.inputs import Inputs, last_day_with_data
+    from reservoir_ops.pipeline.validation import forecast_findings, observation_findings
+    from reservoir_ops.pipeline.workspace import Workspace
+
+    workspace = Workspace.open(Home.locate(home), basin)
+    workspace.known_at(day or workspace.today())
+    ingest(workspace)
+    inputs = Inputs.load(workspace, day or last_day_with_data(workspace))
+    findings = [*observation_findings(inputs), *forecast_findings(inputs)]
+    name, goals, notes = workspace.basin.name, workspace.basin.priorities, remarks(workspace.basin)
+    if day is None and inputs.day < workspace.today():
+        notes.append(f"The records allow no plan after {inputs.day}.")
+    ready = not any(finding.blocks for finding in findings)
+    if as_json:
+        found = [asdict(finding) for finding in findings]
+        print_json(
+            {"basin": name, "date": str(inputs.day), "ok": ready, "goals": goals, "notes": notes, "findings": found}
+        )
+    else:
+        print(
+            f"{name}: the basin file is valid, and the data {'are' if ready else 'are not'} fit to plan {inputs.day}."
+        )
+        print(f"Goals, top first: {', '.join(' + '.join(level) for level in goals)}.")
+        for line in (*notes, *(f"{'Error' if found.blocks else 'Warning'}: {found.message}" for found in findings)):
+            print(line)
+    raise typer.Exit(0 if ready else 1)
+
+
+def run(
+    basin: BasinArgument,
+    day: DateOption = None,
+    method: Annotated[Literal["tree"] | None, typer.Option(help="The planner; by default the basin file's.")] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the daily job and publish the release plan.
+
+    The plan is for today unless --date is given. The same inputs give the same version again.
+    """
+    from reservoir_ops.basin.consistency import remarks
+    from reservoir_ops.cli.job import run_daily_job
+    from reservoir_ops.cli.output import note, print_json, print_plan
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.pipeline.plans import plan_json
+    from reservoir_ops.pipeline.workspace import Workspace
+
+    folder = Home.locate(home)
+    workspace = Workspace.open(folder, basin)
+    plan = plan_json(run_daily_job(folder, workspace, day or workspace.today()))
+    for remark in remarks(workspace.basin):
+        note(f"Note: {remark}")
+    if as_json:
+        print_json(plan)
+    else:
+        print_plan(plan, workspace.basin.units)
+
+
+def plans(
+    basin: BasinArgument,
+    day: DateOption = None,
+    version: Annotated[int | None, typer.Option(metavar="N", help="Show this version of the day's plan.")] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the stored plans, or show one."""
+    from reservoir_ops.cli.output import print_json, print_plan, print_table
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.pipeline.plans import plan_json
+    from reservoir_ops.pipeline.workspace import Workspace
+    from reservoir_ops.reports.tables import Table
+    from reservoir_ops.store import results
+
+    workspace = Workspace.open(Home.locate(home), basin)
+    wanted = day or workspace.today()
+    with workspace.store.transaction() as db:
+        history = results.plan_history(db, day)
+        stored = None if version is None else results.numbered(db, "release_plan", wanted, version)
+    if version is not None and stored is None:
+        raise InputError(
+            f"{workspace.basin.name} has no version {version} for {wanted}. Leave out --version to list them."
+        )
+    if as_json:
+        print_json(plan_json(stored) if stored else {"plans": history})
+    elif stored:
+        print_plan(plan_json(stored), workspace.basin.units, all_days=True)
+    elif history:
+        rows = [
+            [
+                one["date"],
+                f"{one['version']}{' (in force)' * one['in_force']}",
+                one["status"],
+                one["created_at"][:19],
+                one["content_hash"][:12],
+            ]
+            for one in history
+        ]
+        print_table(Table(["Date", "Version", "Status", "Made (UTC)", "Content"], rows, text_columns=5))
+    else:
+        print(f"{workspace.basin.name} has no plans{f' for {day}' if day else ''} in {workspace.store.path}.")

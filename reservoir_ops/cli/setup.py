@@ -1,0 +1,83 @@
+"""`demo` and `init`: the first two things that a newcomer runs."""
+
+import shlex
+import shutil
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reservoir_ops.cli.options import HomeOption, JsonOption
+from reservoir_ops.errors import InputError
+
+
+def demo(
+    new_forecast: Annotated[
+        bool,
+        typer.Option("--new-forecast", help="Only drop a stormy forecast, for the sensor of a running `ui` to find."),
+    ] = False,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives another river.")] = 0,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Plan today for a synthetic three-reservoir basin.
+
+    It generates 25 years of records and some ensemble forecasts, then runs the real daily job on them.
+    """
+    from reservoir_ops.cli.output import note, print_json, print_plan
+    from reservoir_ops.demo.files import drop_forecast, write_demo
+    from reservoir_ops.pipeline.home import Home
+
+    folder = Home.locate(home)
+    note(f"Writing synthetic records and forecasts to {folder.path / 'demo'} ...")
+    basin = write_demo(folder.path / "demo", seed, datetime.now(UTC).date())
+    if new_forecast:
+        dropped = drop_forecast(basin.parent, seed)
+        if as_json:
+            print_json({"forecast": str(dropped), "synthetic": True})
+        else:
+            print(f"Dropped {dropped}, a synthetic forecast of a storm.")
+            print(f"While `{_command('ui', home)}` is running, its sensor publishes a new plan within a minute.")
+        return
+
+    from reservoir_ops.cli.job import run_daily_job
+    from reservoir_ops.pipeline.plans import plan_json
+    from reservoir_ops.pipeline.workspace import Workspace
+
+    workspace = Workspace.open(folder, basin)
+    plan = plan_json(run_daily_job(folder, workspace, workspace.today()))
+    if as_json:
+        print_json({**plan, "synthetic": True, "basin_file": str(basin)})
+    else:
+        print_plan(plan, workspace.basin.units)
+        print(f"\nSee it in Dagster:      {_command('ui', home)}")
+        print(f"Then watch the sensor:  {_command('demo --new-forecast', home)}")
+
+
+def init(
+    place: Annotated[Path, typer.Argument(metavar="[PLACE]", help="A folder, or the basin file to write.")] = Path(),
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Start a basin file, with sample data to replace."""
+    from reservoir_ops.cli.output import print_json
+    from reservoir_ops.demo.files import write_starter
+
+    basin = place if place.suffix in (".yaml", ".yml") else place / "basin.yaml"
+    try:
+        written = write_starter(basin, datetime.now(UTC).date())
+    except OSError as error:
+        raise InputError(f"{basin.parent}: {error.strerror}. Choose a folder that you can write to.") from None
+    if as_json:
+        print_json({"basin_file": str(basin), "files": [str(path) for path in written]})
+    else:
+        print(f"Wrote {', '.join(map(str, written))}.")
+        print(f"The sample records are synthetic. Try `{_command(f'run {shlex.quote(str(basin))}', home)}`.")
+
+
+def _command(words: str, home: Path | None) -> str:
+    """A command that works as printed, whether or not the environment is activated."""
+    program = "reservoir-ops" if shutil.which("reservoir-ops") else shlex.quote(sys.argv[0])
+    return f"{program} {words}" + (f" --home {shlex.quote(str(home))}" if home else "")

@@ -1,0 +1,84 @@
+"""The home folder: a store per basin, the list of basins that have been run, and Dagster's instance."""
+
+import json
+import os
+import tempfile
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+from reservoir_ops.errors import InputError
+
+HOME_VARIABLE = "RESERVOIR_OPS_HOME"
+BASINS_VARIABLE = "RESERVOIR_OPS_BASINS"
+
+_DAGSTER_SETTINGS = """\
+# Written once by reservoir-ops; edit it as you need.
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+
+# One run per basin at a time, so that plans are published in the order in which their forecasts came.
+concurrency:
+  runs:
+    tag_concurrency_limits:
+      - key: reservoir_ops/basin
+        value: {applyLimitPerUniqueValue: true}
+        limit: 1
+"""
+
+
+@dataclass(frozen=True)
+class Known:
+    """A basin that has been run in this home."""
+
+    path: Path
+    first_day: date
+
+
+@dataclass(frozen=True)
+class Home:
+    path: Path
+
+    @classmethod
+    def locate(cls, given: Path | str | None = None) -> "Home":
+        path = Path(given or os.environ.get(HOME_VARIABLE) or "~/.reservoir-ops").expanduser().resolve()
+        nearest = next(folder for folder in (path, *path.parents) if folder.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(f"{nearest} is not a folder that you can write to. Choose another with --home.")
+        return cls(path)
+
+    def store_path(self, basin: str) -> Path:
+        return self.path / "basins" / f"{basin}.duckdb"
+
+    def dagster(self) -> Path:
+        """The instance's folder, made on first use."""
+        settings = self.path / "dagster" / "dagster.yaml"
+        if not settings.exists():
+            write_whole(settings, _DAGSTER_SETTINGS)
+        return settings.parent
+
+    def known(self) -> dict[str, Known]:
+        entries = {path.stem: json.loads(path.read_text()) for path in sorted(self.path.glob("basins/*.json"))}
+        return {name: Known(Path(e["path"]), date.fromisoformat(e["first_day"])) for name, e in entries.items()}
+
+    def remember(self, basin: str, path: Path, day: date) -> None:
+        first_day = min(day, earlier.first_day) if (earlier := self.known().get(basin)) else day
+        entry = {"path": str(path.resolve()), "first_day": first_day.isoformat()}
+        write_whole(self.store_path(basin).with_suffix(".json"), json.dumps(entry))
+
+    def basin_files(self) -> list[Path]:
+        """The basins that Dagster should show: those named in the environment, or else all that are known."""
+        if named := os.environ.get(BASINS_VARIABLE):
+            return [Path(path) for path in named.split(os.pathsep)]
+        return [known.path for known in self.known().values()]
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Write so that no reader ever sees half a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+        draft = Path(folder, path.name)
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)

@@ -1,0 +1,83 @@
+"""The release plan."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import days_from
+from reservoir_ops.basin.network import Network
+from reservoir_ops.errors import ResultError
+from reservoir_ops.pipeline.curves import curves_of
+from reservoir_ops.pipeline.inputs import Inputs
+from reservoir_ops.pipeline.scenarios import tree_of
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.planning.problem import Problem
+from reservoir_ops.reports.plan_summary import plan_arrays, plan_summary
+from reservoir_ops.store.results import Content, Version
+
+
+def publish_release_plan(workspace: Workspace, day: date) -> Version:
+    basin, inputs = workspace.basin, Inputs.load(workspace, day)
+    tree, curves = workspace.in_force("scenario_tree", day), workspace.in_force("rule_curves", day)
+    if tree.content.summary["basin"] != workspace.identity():
+        raise ResultError(f"the basin file or the code has changed since the scenarios for {day}. Run the whole job.")
+    days = days_from(day, basin.planning.horizon_days)
+    problem = Problem(
+        Network.over(basin, days, inputs.record), inputs.start(), tree_of(tree), curves_of(curves).at_end_of(days)
+    )
+    if problem.curve_to_keep is None:
+        problem = replace(problem, rule_curve=None)
+    degraded = [*tree.content.summary["degraded"], *_shortcomings(problem, curves)]
+    limits = {limit.series: inputs.record[limit.series].on(days).tolist() for limit in basin.limit_series.values()}
+    start = problem.start
+    identity = workspace.identity(
+        tree.content_hash, start.storage, start.last_release, problem.rule_curve, limits, degraded
+    )
+
+    def make() -> tuple[Content, dict[str, Any]]:
+        # CVXPY takes a second to import, which loading the definitions or a stored plan should not pay.
+        from reservoir_ops.planning.tree_planner import plan_on_tree
+
+        plan = plan_on_tree(problem)
+        summary = plan_summary(plan, tree.content.summary["sources"], degraded)
+        about = {
+            "scenario_tree": tree.number,
+            "inflow_model": tree.provenance["inflow_model"],
+            "rule_curves": curves.number,
+            "limit_series": limits,
+            "timings_s": {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s},
+        }
+        return Content(summary, plan_arrays(plan)), about
+
+    return workspace.publish("release_plan", day, identity, make)
+
+
+def plan_json(version: Version) -> dict[str, Any]:
+    """A stored plan as `--json` prints it."""
+    provenance = version.provenance
+    return {
+        "version": version.number,
+        **version.content.summary,
+        "timings_s": provenance["timings_s"],
+        "content_hash": version.content_hash,
+        "created_at": version.created_at.isoformat(),
+        "made_from": {
+            key: provenance[key] for key in ("scenario_tree", "inflow_model", "rule_curves", "seed", "code_version")
+        },
+    }
+
+
+def _shortcomings(problem: Problem, curves: Version) -> Iterator[str]:
+    basin = problem.network.basin
+    for (name, dam), last_release in zip(basin.reservoirs.items(), problem.start.last_release, strict=True):
+        if dam.max_ramp and np.isnan(last_release):
+            yield f"{name}: yesterday's release is not known, so max_ramp does not bind today's."
+    if problem.rule_curve is not None:
+        if not curves.content.summary["record_long_enough"]:
+            yield "The record is too short for the rule curves to guarantee supply."
+        for curve in curves.content.summary["curves"]:
+            if not curve["feasible"]:
+                yield f"{curve['reservoir']}: no storage guarantees supply all year, so its rule curve is capped."

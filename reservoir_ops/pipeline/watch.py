@@ -1,0 +1,67 @@
+"""Deciding when forecast files call for a run."""
+
+import uuid
+from typing import Self
+
+from pydantic import BaseModel
+
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.store import feeds, results
+from reservoir_ops.store.feeds import FeedKey
+from reservoir_ops.store.results import digest
+
+MOST_ATTEMPTS = 6
+_DIGITS = 16
+
+
+class Watch(BaseModel):
+    """What the sensor remembers between looks."""
+
+    listing: str = ""
+    """A hash of the files' names, sizes and times at the last look."""
+    examined: str = ""
+    """The same when their content was last read."""
+    contents: set[str] = set()
+    """What was in them then."""
+    request: str = "none"
+    """The key of the last run asked for. Each is new, because a failed run uses its key up."""
+    requested_at: float = 0.0
+    attempts: int = 0
+
+    @classmethod
+    def start(cls, workspace: Workspace) -> Self:
+        """Whatever the last plan already saw is not news."""
+        with workspace.store.transaction() as db:
+            day = results.last_published_day(db, "release_plan")
+            plan = results.in_force(db, "release_plan", day) if day else None
+            through = plan.provenance["last_ingest"] if plan else 0
+            keys = [FeedKey.of_forecast(workspace.basin, name) for name in workspace.basin.forecasts]
+            return cls(
+                contents={one[:_DIGITS] for key in keys for one in feeds.file_digests(db, key, through).values()}
+            )
+
+    def look(self, workspace: Workspace, now: float, *, failed: bool) -> str | None:
+        """Why no run is due; or None, with a new `request`. `failed` is whether the last request's run did."""
+        patterns = sorted({forecast.file for forecast in workspace.basin.forecasts.values()})
+        files = [file for pattern in patterns for file in workspace.files(pattern)]
+        listing = digest([(file.name, (stat := file.path.stat()).st_size, stat.st_mtime_ns) for file in files])
+        settled, self.listing = listing == self.listing, listing
+        if not settled:
+            return "Forecast files have changed since the last look and may still be being written."
+        if listing != self.examined:
+            contents = {file.digest[:_DIGITS] for file in files}
+            news, self.contents, self.examined = contents - self.contents, contents, listing
+            if news:
+                self._ask(now, attempt=1)
+                return None
+        if not failed:
+            return "No new forecast."
+        if self.attempts >= MOST_ATTEMPTS:
+            return f"The run failed {self.attempts} times. Mend the cause, then start the job or deliver a forecast."
+        if now < self.requested_at + workspace.basin.schedule.sensor_interval_s * 3 ** (self.attempts - 1):
+            return "The last run failed and will be tried again shortly."
+        self._ask(now, attempt=self.attempts + 1)
+        return None
+
+    def _ask(self, now: float, attempt: int) -> None:
+        self.request, self.requested_at, self.attempts = uuid.uuid4().hex, now, attempt

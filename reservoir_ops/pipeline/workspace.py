@@ -1,0 +1,92 @@
+"""A basin file together with its store."""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time
+from functools import cache
+from importlib.metadata import version as installed_version
+from pathlib import Path
+from typing import Any
+
+import reservoir_ops
+from reservoir_ops.basin.load import BasinFile, load_basin
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.feeds.files import FeedFile, find_files
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.store import feeds, results
+from reservoir_ops.store.database import Store
+from reservoir_ops.store.results import Content, Kind, Version, digest
+
+
+@dataclass(frozen=True)
+class Workspace:
+    file: BasinFile
+    store: Store
+
+    @classmethod
+    def open(cls, home: Home, basin_file: Path) -> "Workspace":
+        file = load_basin(basin_file)
+        return cls(file, Store(home.store_path(file.basin.name)))
+
+    @property
+    def basin(self) -> Basin:
+        return self.file.basin
+
+    def today(self) -> date:
+        return datetime.now(self.basin.zone).date()
+
+    def known_at(self, day: date) -> datetime:
+        """The moment up to which a plan for `day` may see forecasts: its start, or now while it lasts."""
+        if day > self.today():
+            raise InputError(f"{day} has not begun in {self.basin.timezone}. Choose {self.today()} or an earlier day.")
+        return datetime.now(UTC) if day == self.today() else datetime.combine(day, time(), self.basin.zone)
+
+    def files(self, pattern: str) -> list[FeedFile]:
+        return find_files(self.file.path.parent, pattern)
+
+    def publish(
+        self, kind: Kind, day: date, identity: str, make: Callable[[], tuple[Content, dict[str, Any]]]
+    ) -> Version:
+        """Put the result with this identity in force for `day`, making it first if the store lacks it.
+
+        `make` returns the content, and what to record about it besides the basin file, seed, code and feeds.
+        """
+        with self.store.transaction() as db:
+            if version := results.find(db, kind, day, identity):
+                results.publish(db, version, day)
+                return version
+            last_ingest = feeds.last_ingest(db)
+        content, about = make()
+        provenance = {
+            "basin_file": self.file.text,
+            "seed": self.basin.planning.seed,
+            "code_version": code_version(),
+            "last_ingest": last_ingest,
+            **about,
+        }
+        with self.store.transaction() as db:
+            version = results.add(db, kind, day, identity, content, provenance)
+            results.publish(db, version, day)
+        return version
+
+    def in_force(self, kind: Kind, day: date) -> Version:
+        with self.store.transaction() as db:
+            version = results.in_force(db, kind, day)
+        if version is None:
+            raise ResultError(f"{self.basin.name} has no {kind} for {day}. Run the daily job for that day.")
+        return version
+
+    def identity(self, *inputs: object) -> str:
+        """For a result that follows from `inputs`, this basin and this code."""
+        return digest(self.basin.fingerprint(), code_version(), *inputs)
+
+
+@cache
+def code_version() -> str:
+    """The release, and a hash of the source so that an edited checkout is told apart from it."""
+    root = Path(reservoir_ops.__file__).parent
+    sources = (p for p in sorted(root.rglob("*.py")) if p.relative_to(root).parts[0] not in ("assets", "sensors"))
+    source_hash = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    return f"{installed_version('reservoir-ops')}+{source_hash[:12]}"

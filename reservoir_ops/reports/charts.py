@@ -1,0 +1,111 @@
+"""Charts of stored results, in the basin's units."""
+
+import base64
+import io
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, DateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from reservoir_ops.basin.arrays import Days, Floats, days_from
+from reservoir_ops.basin.fields import Units
+from reservoir_ops.reports.tables import Summary
+
+Arrays = Mapping[str, Any]
+_WATER, _RELEASE = "#1f6fb2", "#c2571a"
+_LIMITS = {
+    "max_storage": ("#555555", "-"),
+    "flood_limit": ("#b3261e", "--"),
+    "rule_curve": ("#2e7d32", "--"),
+    "min_storage": ("#555555", ":"),
+}
+_MOST_PANELS = 8
+
+
+def plan_chart(plan: Summary, arrays: Arrays, units: Units) -> Figure:
+    """For each reservoir, storage against its limits, and inflow against release."""
+    _, horizon, count = arrays["storage"].shape
+    days, weights = days_from(date.fromisoformat(plan["date"]), horizon), arrays["probability"]
+    figure, panels = _panels(count, 2)
+    for dam, (storage, flows) in enumerate(panels):
+        _fan(storage, days, arrays["storage"][..., dam] / units.volume.scale, weights, _WATER, "storage")
+        for limit, (colour, style) in _LIMITS.items():
+            if np.isfinite(arrays[limit][:, dam]).any():
+                line = arrays[limit][:, dam] / units.volume.scale
+                storage.plot(days, line, color=colour, linestyle=style, linewidth=1, label=limit.replace("_", " "))
+        _fan(flows, days, arrays["reaching"][..., dam] / units.flow.scale, weights, _WATER, "inflow")
+        _fan(flows, days, arrays["release"][..., dam] / units.flow.scale, weights, _RELEASE, "release")
+        _finish(storage, f"{arrays['nodes'][dam]}: end-of-day storage, {units.volume.name}")
+        _finish(flows, f"{arrays['nodes'][dam]}: inflow and release, {units.flow.name}")
+    return figure
+
+
+def scenario_chart(tree: Summary, arrays: Arrays, units: Units) -> Figure:
+    days = days_from(date.fromisoformat(tree["date"]), arrays["inflow"].shape[1])
+    figure, panels = _panels(len(tree["series"]), 1)
+    for series, (axes,) in enumerate(panels):
+        _fan(axes, days, arrays["inflow"][..., series] / units.flow.scale, arrays["probability"], _WATER, "mean")
+        _finish(axes, f"{tree['series'][series]}, {units.flow.name}")
+    return figure
+
+
+def rule_curve_chart(summary: Summary, units: Units) -> Figure:
+    figure, panels = _panels(len(summary["curves"]), 1)
+    for curve, (axes,) in zip(summary["curves"], panels, strict=False):
+        points = curve["points"]
+        days = np.array([f"{2001 + (p['day'] < points[0]['day'])}-{p['day']}" for p in points], dtype="datetime64[D]")
+        storage = [point["storage_hm3"] / units.volume.scale for point in points]
+        axes.plot(days, storage, color=_LIMITS["rule_curve"][0], label=curve["method"])
+        _finish(
+            axes,
+            f"{curve['reservoir']}: least storage for {summary['guarantee_days']} days of supply, {units.volume.name}",
+        )
+    return figure
+
+
+def as_markdown(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=90)
+    return f"![chart](data:image/png;base64,{base64.b64encode(image.getvalue()).decode()})"
+
+
+def _panels(rows: int, columns: int) -> tuple[Figure, Any]:
+    shown = min(rows, _MOST_PANELS)
+    figure = Figure(figsize=(9, 0.3 + 2.5 * shown), layout="constrained")
+    if shown < rows:
+        figure.suptitle(f"The first {shown} of {rows}", fontsize=9)
+    return figure, figure.subplots(shown, columns, squeeze=False)
+
+
+def _fan(axes: Axes, days: Days, paths: Floats, weights: Floats, colour: str, label: str) -> None:
+    """The mean, the middle 80 % and the whole range."""
+    for shares, alpha in (([0, 1], 0.1), ([0.1, 0.9], 0.22)):
+        low, high = np.quantile(paths, shares, axis=0, weights=weights, method="inverted_cdf")
+        axes.fill_between(days, low, high, color=colour, alpha=alpha, linewidth=0)
+    axes.plot(days, weights @ paths, color=colour, label=label)
+
+
+def _finish(axes: Axes, title: str) -> None:
+    axes.set_title(title, loc="left", fontsize=10)
+    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7, interval_multiples=False))
+    axes.xaxis.set_major_formatter(DateFormatter("%d %b"))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.set_ylim(bottom=min(axes.dataLim.ymin, 0))
+    axes.margins(x=0)
+    axes.tick_params(labelsize=8)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(
+        fontsize=7,
+        ncols=5,
+        frameon=False,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.12),
+        columnspacing=1,
+        handlelength=1.6,
+    )

@@ -1,0 +1,88 @@
+"""A plan as it is stored and as `--json` prints it. Units are fixed, and named in the keys."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_ops.basin.arrays import Floats
+from reservoir_ops.basin.units import M3S
+from reservoir_ops.planning.problem import Plan
+from reservoir_ops.simulation.breaches import Violation
+
+
+def plan_summary(plan: Plan, sources: list[dict[str, Any]], degraded: list[str]) -> dict[str, Any]:
+    network, run, tree = plan.problem.network, plan.run, plan.problem.tree
+    basin, dams, energy = network.basin, network.reservoirs, run.energy(network)
+
+    def rows(label: str, names: list[str], **by_path: Floats) -> list[dict[str, Any]]:
+        means = {key: plan.expected(values) for key, values in by_path.items()}
+        return [
+            {label: name, "date": str(date), **{key: _number(mean[day, place]) for key, mean in means.items()}}
+            for place, name in enumerate(names)
+            for day, date in enumerate(network.days)
+        ]
+
+    return {
+        "basin": basin.name,
+        "description": basin.description,
+        "date": str(network.days[0]),
+        "method": basin.planning.method,
+        "status": "degraded" if degraded else "ok",
+        "degraded": degraded,
+        "sources": sources,
+        "scenarios": len(tree.probability),
+        "violations": [_violation(violation) for violation in plan.violations],
+        "goals": [{"goals": level.goals, "value": _number(level.value)} for level in plan.levels],
+        "releases": rows(
+            "reservoir",
+            list(basin.reservoirs),
+            release_m3s=run.release(network) / M3S,
+            storage_hm3=run.storage,
+            inflow_m3s=run.reaching[..., dams] / M3S,
+            spill_m3s=(run.flow * network.is_spill) @ network.leaves[:, dams] / M3S,
+            overflow_m3s=run.overflow[..., dams] / M3S,
+        ),
+        "links": rows("link", list(basin.links), flow_m3s=run.flow / M3S, energy_mwh=energy),
+    }
+
+
+def plan_arrays(plan: Plan) -> dict[str, NDArray[Any]]:
+    """Every scenario, with enough of the basin to draw it without the basin file."""
+    problem, run = plan.problem, plan.run
+    network = problem.network
+    return {
+        "probability": problem.tree.probability,
+        "start_storage": problem.start.storage,
+        "last_release": problem.start.last_release,
+        "storage": run.storage,
+        "release": run.release(network),
+        "flow": run.flow,
+        "overflow": run.overflow,
+        "reaching": run.reaching,
+        "nodes": np.array(network.basin.nodes),
+        "links": np.array(list(network.basin.links)),
+        "min_storage": network.min_storage,
+        "max_storage": network.max_storage,
+        "flood_limit": network.flood_limit,
+        "rule_curve": np.full_like(network.min_storage, np.nan)
+        if problem.curve_to_keep is None
+        else problem.curve_to_keep,
+    }
+
+
+def _violation(violation: Violation) -> dict[str, Any]:
+    unit, scale = ("m3s", M3S) if violation.kind == "flow" else ("hm3", 1.0)
+    return {
+        "rule": violation.rule,
+        "place": violation.place,
+        "date": violation.day.isoformat(),
+        "probability": _number(violation.probability),
+        f"amount_{unit}": _number(violation.amount / scale),
+        f"worst_{unit}": _number(violation.worst / scale),
+    }
+
+
+def _number(value: float) -> float:
+    """Without solver noise, or the minus zero that it leaves."""
+    return round(float(value), 9) + 0.0

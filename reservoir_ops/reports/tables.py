@@ -1,0 +1,98 @@
+"""Stored results as tables and sentences, in the basin's units. The terminal and the UI show the same ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+from reservoir_ops.basin.fields import Units
+from reservoir_ops.basin.units import M3S
+
+Summary = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+    text_columns: int = 1
+    """How many columns, from the left, hold words and not numbers."""
+
+    def markdown(self) -> str:
+        rule = [":--" if column < self.text_columns else "--:" for column in range(len(self.header))]
+        return "\n".join(f"| {' | '.join(row)} |" for row in (self.header, rule, *self.rows))
+
+
+def releases(plan: Summary, units: Units, *, today_only: bool = False) -> Table:
+    flow, volume = units.flow, units.volume
+    flows = {"Inflow": "inflow_m3s", "Release": "release_m3s", "of which spill": "spill_m3s"}
+    return Table(
+        ["Reservoir", "Date", *(f"{label}, {flow.name}" for label in flows), f"End storage, {volume.name}"],
+        [
+            [
+                row["reservoir"],
+                row["date"],
+                *(flow.digits(row[key] * M3S) for key in flows.values()),
+                volume.digits(row["storage_hm3"]),
+            ]
+            for row in plan["releases"]
+            if not today_only or row["date"] == plan["date"]
+        ],
+        text_columns=2,
+    )
+
+
+def todays_links(plan: Summary, units: Units) -> Table:
+    return Table(
+        ["Link", f"Flow, {units.flow.name}", "Energy, MWh"],
+        [
+            [
+                row["link"],
+                units.flow.digits(row["flow_m3s"] * M3S),
+                f"{row['energy_mwh']:,.0f}" if row["energy_mwh"] else "",
+            ]
+            for row in plan["links"]
+            if row["date"] == plan["date"]
+        ],
+    )
+
+
+def violations(plan: Summary, units: Units) -> Table:
+    """One row per limit and place."""
+    rows = []
+    for (rule, place), group in groupby(plan["violations"], key=lambda row: (row["rule"], row["place"])):
+        days = list(group)
+        if "worst_m3s" in days[0]:
+            worst = units.flow.show(max(day["worst_m3s"] for day in days) * M3S)
+        else:
+            worst = units.volume.show(max(day["worst_hm3"] for day in days))
+        chance = max(day["probability"] for day in days)
+        rows.append([rule, place, days[0]["date"], str(len(days)), f"{chance:.0%}" if chance >= 0.01 else "<1%", worst])
+    return Table(["Limit", "Place", "From", "Days", "Highest chance", "At worst by"], rows, text_columns=3)
+
+
+def sources(summary: Summary) -> list[str]:
+    """Where each series' scenarios come from."""
+    sentences = []
+    for source in summary["sources"]:
+        parts = []
+        if source["forecast"]:
+            issue = f"forecast {source['forecast']} of {source['issued']}"
+            parts.append(f"{source['forecast_days']} days from {issue} ({source['members']} members)")
+        if source["model_days"]:
+            parts.append(f"{source['model_days']} days from the inflow model")
+        sentences.append(f"{source['series']}: {', then '.join(parts)}.")
+    return sentences
+
+
+def rule_curves(summary: Summary, units: Units) -> Table:
+    """Each curve on the first of each month."""
+    curves = summary["curves"]
+    return Table(
+        ["Day", *(f"{c['reservoir']}, {units.volume.name}{'' if c['feasible'] else ' (infeasible)'}" for c in curves)],
+        [
+            [points[0]["day"], *(units.volume.digits(point["storage_hm3"]) for point in points)]
+            for points in zip(*(curve["points"] for curve in curves), strict=True)
+            if points[0]["day"].endswith("-01")
+        ],
+    )

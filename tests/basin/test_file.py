@@ -1,0 +1,141 @@
+import re
+from datetime import date
+
+import jsonschema
+import numpy as np
+import pytest
+import yaml
+from pytest import approx
+
+from reservoir_ops.basin.arrays import day_of_year, days_from
+from reservoir_ops.basin.consistency import remarks
+from reservoir_ops.basin.load import json_schema, load_basin, parse_basin
+from reservoir_ops.basin.network import Network
+from reservoir_ops.basin.record import DailySeries
+from reservoir_ops.basin.units import parse_quantity, parse_unit
+from reservoir_ops.errors import InputError
+from tests.tiny import tiny
+
+VALID = """\
+name: test
+timezone: Europe/Brussels
+units: {volume: hm3, flow: m3/s, level: m}
+series:
+  q: {file: q.csv, column: q, unit: l/s}
+reservoirs:
+  lake:
+    inflow: q
+    initial_storage: 18
+    min_storage: 2
+    max_storage: 22
+junctions:
+  river: {min_flow: 0.2}
+links:
+  outlet: {from: lake, to: river}
+planning:
+  goals: [min_flow, end_storage]
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "line", "says"),
+    [
+        ("min_storage", "min_storge", 10, 'Did you mean "min_storage"?'),
+        ("to: river", "to: rivr", 15, 'goes to "rivr", which is not a node. Did you mean "river"?'),
+        ("max_storage: 22", "max_storage: 22 m3/s", 11, "measures flow, but this needs a unit of volume"),
+        ("max_storage: 22", "max_storage: 22,5", 11, "decimal point"),
+        ("max_storage: 22", "max_storage: .inf", 11, "not a number"),
+        ("max_storage: 22", "max_storage: -22", 11, "cannot be negative"),
+        ("max_storage: 22", "max_storage: [1, 2]", 11, "twelve monthly values"),
+        ("max_storage: 22", "max_storage:", 11, "no value is given"),
+        ("max_storage: 22", "max_storage: {linear: {13-01: 5}}", 11, "not a day of every year"),
+        ("max_storage: 22", "max_storage: 1", 10, "above max_storage"),
+        ("    max_storage: 22\n", "", 7, "max_storage is missing"),
+        ("min_storage: 2", "max_storage: 2", 11, "already given on line 10"),
+        ("min_storage: 2", "levels: {1: 100, 2: 90}", 10, "the level falls"),
+        ("    initial_storage: 18\n", "", 7, "observed_storage or initial_storage"),
+        ("initial_storage: 18", "observed_storage: q", 9, "needs a volume"),
+        ("inflow: q", "inflow: flow", 8, '"flow" is not a series'),
+        ("min_flow: 0.2", "min_flow: q", 13, "its future is unknown"),
+        ("unit: l/s", "unit: litres", 5, "not a known unit"),
+        ("Europe/Brussels", "Europe/Brusels", 2, 'Did you mean "Europe/Brussels"?'),
+        ("end_storage]", "end_storge]", 17, 'Did you mean "end_storage"?'),
+        ("end_storage]", "energy]", 17, "has no plant"),
+        ("end_storage]", "min_flow]", 17, "listed twice"),
+        ("to: river}", "to: lake}", 15, "in a circle"),
+        ("to: river}", "to: river", 15, "not valid YAML"),
+        ("name: test", "name: ../test", 1, "cannot name a store"),
+        ("name: test", "name: !!python/name:os.system ''", 1, "YAML tags"),
+    ],
+)
+def test_a_mistake_is_reported_with_its_line_and_cure(old, new, line, says):
+    with pytest.raises(InputError, match=rf"^basin\.yaml:{line}: .*{re.escape(says)}"):
+        parse_basin(VALID.replace(old, new))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_saved_on_windows_means_the_same(tmp_path, encoding):
+    (tmp_path / "b.yaml").write_text(VALID, encoding=encoding, newline="\r\n")
+    assert load_basin(tmp_path / "b.yaml").basin == parse_basin(VALID)
+
+
+@pytest.mark.parametrize(
+    ("text", "default", "expected"),
+    [
+        ("55000 m3/day", "m3/s", 0.055),
+        ("1", "m3/s", 0.0864),
+        ("1000", "cfs", 2.4465755),
+        ("1 taf", "hm3", 1.2334818),
+        ("3 Mm³", "taf", 3.0),
+        ("1e3ft", "m", 304.8),
+        ("50 °F", "degC", 10.0),
+    ],
+)
+def test_quantities_convert_to_internal_units(text, default, expected):
+    assert parse_quantity(text, parse_unit(default)) == approx(expected)
+
+
+def limit_on(limit, *days, record=None):
+    days = np.array(days, dtype="datetime64[D]")
+    return tiny(lake={"flood_limit": limit}).reservoirs["lake"].flood_limit.on(days, record or {}).tolist()
+
+
+def test_limits_vary_through_the_year_and_across_new_year():
+    assert limit_on(list(range(1, 13)), "2020-02-29", "2020-12-31") == [2, 12]
+    assert limit_on({"linear": {"12-22": 40, "01-11": 60}}, "2020-12-22", "2021-01-01") == [40, 50]
+    assert limit_on({"steps": {"06-21": 40, "09-21": 60}}, "2021-01-01", "2021-06-21", "2021-09-20") == [60, 40, 40]
+
+
+def test_a_limit_from_a_series_must_cover_the_plan():
+    basin = tiny(river={"min_flow": "owed"}, series={"owed": {"file": "x", "column": "x", "unit": "hm3/day"}})
+    record = {"owed": DailySeries(date(2021, 1, 1), np.array([1.0, 2.0]))}
+    assert Network.over(basin, days_from(date(2021, 1, 1), 2), record).min_flow.ravel().tolist() == [1, 2]
+    with pytest.raises(InputError, match="no value for 2021-01-03"):
+        Network.over(basin, days_from(date(2021, 1, 1), 3), record)
+
+
+def test_a_date_has_the_same_place_in_leap_years():
+    days = np.array(["2020-02-29", "2020-03-01", "2021-03-01", "2020-12-31", "1900-03-01"], dtype="datetime64[D]")
+    assert day_of_year(days).tolist() == [58, 59, 59, 364, 59]
+
+
+def test_a_stated_limit_that_the_goals_omit_is_still_pursued_and_the_user_is_told():
+    basin = tiny(river={"min_flow": 1, "flood_flow": 9}, goals=["flood_flow", "end_storage"])
+    assert [next(iter(level)) for level in basin.priorities] == ["overflow", "flood_flow", "min_flow", "end_storage"]
+    assert "min_flow" in remarks(basin)[0]
+
+
+def test_folsom_loads_as_written(reference):
+    basin = load_basin(reference / "cases/folsom.yaml").basin
+    network = Network.over(basin, days_from(date(2017, 2, 6), 1), {})
+    assert network.flood_limit[0, 0] == approx(567 * 1.23348, rel=1e-5)
+    assert network.max_flow[0, 0] == approx(8600 * 1.98347 * 1.23348e-3, rel=1e-5)
+    assert basin.priorities[-1] == {"energy": 1, "end_storage": 280, "flood_limit": 760}
+
+
+@pytest.mark.parametrize("case", ["folsom", "eupen"])
+def test_the_json_schema_accepts_the_cases_and_rejects_a_misspelt_key(reference, case):
+    content = yaml.safe_load((reference / f"cases/{case}.yaml").read_text())
+    jsonschema.validate(content, json_schema())
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(content | {"planing": {}}, json_schema())

@@ -1,0 +1,98 @@
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from reservoir_ops.pipeline.ingest import ingest
+from reservoir_ops.pipeline.inputs import Inputs
+from reservoir_ops.pipeline.validation import forecast_findings, observation_findings
+from reservoir_ops.quality.suite import Rule, run_suite
+
+WARNING, ERROR = False, True
+
+
+def load(folder):
+    ingest(folder.workspace())
+    return Inputs.load(folder.workspace(), folder.day)
+
+
+def findings(folder):
+    inputs = load(folder)
+    return {(found.check, found.blocks) for found in (*observation_findings(inputs), *forecast_findings(inputs))}
+
+
+def test_sound_data_pass(folder):
+    assert findings(folder) == set()
+
+
+@pytest.mark.parametrize(
+    ("days_ago", "row", "expected"),
+    [
+        (20, None, ("gaps", WARNING)),
+        (20, "2,5500", ("range", WARNING)),
+        (1, "2,5500", ("range", ERROR)),
+        (20, "300,55", ("spikes", WARNING)),
+        (20, "2,20", ("spikes", WARNING)),
+        (1, "2,", ("staleness", ERROR)),
+    ],
+)
+def test_a_fault_in_a_record_is_an_error_only_if_today_needs_it(folder, days_ago, row, expected):
+    folder.set_record(days_ago, row)
+    assert findings(folder) == {expected}
+
+
+def test_a_flood_that_recedes_is_not_a_spike(folder):
+    for days_ago, flow in ((21, 300), (20, 120), (19, 30)):
+        folder.set_record(days_ago, f"{flow},55")
+    assert findings(folder) == set()
+
+
+def test_a_repeated_row_is_a_warning(folder):
+    folder.records.write_text(folder.records.read_text() + folder.records.read_text().splitlines()[5])
+    assert findings(folder) == {("duplicates", WARNING)}
+
+
+@pytest.mark.parametrize(("lag", "blocks"), [(7, WARNING), (8, ERROR)])
+def test_inflow_may_lag_by_a_week(folder, lag, blocks):
+    for days_ago in range(1, lag + 1):
+        folder.set_record(days_ago, ",55")
+    assert ("staleness", blocks) in findings(folder)
+
+
+def test_short_gaps_are_bridged_and_long_ones_are_not(folder):
+    for days_ago, row in {31: "1,55", 30: None, 29: None, 28: "4,55", 13: None, 12: None, 11: None, 10: None}.items():
+        folder.set_record(days_ago, row)
+    values = load(folder).record["q"].values
+    assert values[-31:-27].tolist() == [1, 2, 3, 4]
+    assert np.isnan(values[-13:-9]).all()
+
+
+def test_an_ensemble_cut_short_is_an_error(folder):
+    path = folder.write_forecast("first.csv", [2, 3, 4])
+    path.write_text("\n".join(path.read_text().splitlines()[:-2]))
+    assert findings(folder) == {("completeness", ERROR)}
+
+
+def test_an_ensemble_with_fewer_members_than_the_last_is_a_warning(folder):
+    folder.write_forecast("older.csv", [1, 2, 3, 4], issued=folder.day - timedelta(2))
+    assert findings(folder) == {("completeness", WARNING)}
+
+
+def test_an_unbelievable_forecast_is_an_error(folder):
+    folder.write_basin(series={"q": {"valid_range": [0, 50]}})
+    folder.write_forecast("first.csv", [2, 3, 400])
+    assert findings(folder) == {("range", ERROR)}
+
+
+@pytest.mark.parametrize(("age", "used"), [(4, True), (5, False)])
+def test_a_late_forecast_is_a_warning_and_an_old_one_is_not_used(folder, age, used):
+    folder.write_forecast("first.csv", [2, 3, 4], issued=folder.day - timedelta(age))
+    assert findings(folder) == {("staleness", WARNING)}
+    assert ("q" in load(folder).forecasts) == used
+
+
+def test_an_expectation_that_crashes_is_an_error():
+    rule = Rule("gaps", "ExpectColumnValuesToNotBeNull", {"column": "absent"}, str)
+    (found,) = run_suite({"value": np.ones(3)}, [rule])
+    assert found.blocks
+    assert "could not run" in found.message

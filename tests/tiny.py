@@ -1,0 +1,70 @@
+"""Basins small enough to work out by hand. Volumes are hm3 and flows hm3/day."""
+
+from datetime import date
+
+import numpy as np
+import yaml
+
+from reservoir_ops.basin.arrays import days_from
+from reservoir_ops.basin.load import parse_basin
+from reservoir_ops.basin.network import Network, State
+from reservoir_ops.planning.problem import Problem
+from reservoir_ops.planning.tree_planner import plan_on_tree
+from reservoir_ops.scenarios.tree import ScenarioTree
+
+FIRST_DAY = date(2021, 3, 1)
+ONE_LAKE = {
+    "name": "tiny",
+    "timezone": "UTC",
+    "units": {"volume": "hm3", "flow": "hm3/day", "level": "m"},
+    "series": {"q": {"file": "records.csv", "column": "q", "unit": "hm3/day"}},
+    "reservoirs": {"lake": {"inflow": "q", "initial_storage": 50, "max_storage": 100}},
+    "junctions": {"river": {}},
+    "links": {"outlet": {"from": "lake", "to": "river"}},
+}
+
+
+def merged(base, changes):
+    """`changes` laid over `base`, key by key. None removes a key."""
+    result = dict(base)
+    for key, value in changes.items():
+        both_mappings = isinstance(value, dict) and isinstance(result.get(key), dict)
+        result[key] = merged(result[key], value) if both_mappings else value
+    return {key: value for key, value in result.items() if value is not None}
+
+
+def basin_text(lake=None, river=None, outlet=None, goals=None, **sections):
+    parts = {"reservoirs": {"lake": lake or {}}, "junctions": {"river": river or {}}, "links": {"outlet": outlet or {}}}
+    content = merged(merged(ONE_LAKE, parts), sections)
+    return yaml.safe_dump(merged(content, {"planning": {"goals": goals}} if goals else {}), sort_keys=False)
+
+
+def tiny(**changes):
+    """One lake, half full, with one outlet to a river; and whatever `changes` add."""
+    return parse_basin(basin_text(**changes))
+
+
+def problem(basin, inflow, *, groups=None, probability=None, last_release=np.nan, rule_curve=None, record=None):
+    """`inflow` is [day], [path, day] or [path, day, series]. By default all paths share all decisions."""
+    inflow = np.array(inflow, dtype=float)
+    inflow = np.atleast_2d(inflow)[..., None] if inflow.ndim < 3 else inflow
+    paths, days, _ = inflow.shape
+    probability = np.full(paths, 1 / paths) if probability is None else np.array(probability)
+    tree = ScenarioTree.from_groups(inflow, probability, np.array(groups or np.zeros((paths, days), dtype=int)))
+    storage = np.array([dam.initial_storage for dam in basin.reservoirs.values()])
+    start = State(storage, np.full(len(storage), last_release, dtype=float))
+    curve = None if rule_curve is None else np.array(rule_curve, dtype=float)[:, None]
+    return Problem(Network.over(basin, days_from(FIRST_DAY, days), record or {}), start, tree, curve)
+
+
+def plan(basin, inflow, **options):
+    return plan_on_tree(problem(basin, inflow, **options))
+
+
+def flow(plan, link):
+    """[path, day], or [day] if there is one path."""
+    return plan.run.flow[..., list(plan.problem.network.basin.links).index(link)].squeeze()
+
+
+def storage(plan, reservoir="lake"):
+    return plan.run.storage[..., list(plan.problem.network.basin.reservoirs).index(reservoir)].squeeze()

@@ -1,7 +1,16 @@
 """Dagster assets and checks. Each loads, calls the library and describes what came of it."""
 
+import dagster as dg
+
 from .checks import basin_checks
-from .daily import basin_assets
+from .curves import curve_assets
+from .feeds import feed_assets
+from .inflow import inflow_assets
+from .plans import plan_assets
 from .scope import BasinScope, HomeResource
 
 __all__ = ["BasinScope", "HomeResource", "basin_assets", "basin_checks"]
+
+
+def basin_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
+    return [*feed_assets(scope), *inflow_assets(scope), *curve_assets(scope), *plan_assets(scope)]

@@ -52,7 +52,7 @@ def problem(basin, inflow, *, groups=None, probability=None, last_release=np.nan
     probability = np.full(paths, 1 / paths) if probability is None else np.array(probability)
     tree = ScenarioTree.from_groups(inflow, probability, np.array(groups or np.zeros((paths, days), dtype=int)))
     storage = np.array([dam.initial_storage for dam in basin.reservoirs.values()])
-    start = State(storage, np.full(len(storage), last_release, dtype=float))
+    start = State(storage, np.full(len(storage), last_release, dtype=float), np.zeros((0, len(basin.links))))
     curve = None if rule_curve is None else np.array(rule_curve, dtype=float)[:, None]
     return Problem(Network.over(basin, days_from(FIRST_DAY, days), record or {}), start, tree, curve)
 

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any
@@ -12,6 +13,7 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Field,
     PlainValidator,
     ValidationInfo,
     WithJsonSchema,
@@ -63,6 +65,9 @@ class Curve:
     def __call__(self, at: Floats | float) -> Floats:
         return np.asarray(np.interp(at, self.x, self.y))
 
+    def inverse(self) -> "Curve":
+        return Curve(self.y, self.x)
+
 
 def quantity(given: object, info: ValidationInfo, *, kind: Kind) -> float:
     """Read a quantity in the file's units, which the loader passes as the validation context."""
@@ -93,6 +98,19 @@ def curve(given: object, info: ValidationInfo, *, x: Kind, y: Kind | None, risin
     return Curve(tuple(point[0] for point in points), tuple(point[1] for point in points))
 
 
+def number_or_curve(given: object, info: ValidationInfo, *, x: Kind, y: Kind | None, rising: bool) -> Curve:
+    if isinstance(given, dict):
+        return curve(given, info, x=x, y=y, rising=rising)
+    return Curve((0.0,), (quantity(given, info, kind=y) if y else parse_number(given),))
+
+
+@dataclass(frozen=True)
+class NamesSeries:
+    """Marks a key whose value is the name of an observed series of this kind, so that the loader can check it."""
+
+    kind: Kind
+
+
 def _name(text: str) -> str:
     if not re.fullmatch(r"[^\W\d_][\w\- ]*", text):
         raise ValueError(f'"{text}" cannot be a name. Start with a letter; then use letters, digits, spaces, _ or -.')
@@ -101,6 +119,17 @@ def _name(text: str) -> str:
 
 def _unit(given: object, *, kind: Kind | None) -> Unit:
     return parse_unit(str(given), kind)
+
+
+def written_like(pattern: str, example: str) -> BeforeValidator:
+    """For dates and times, which Pydantic would also take as a bare number of seconds."""
+
+    def check(given: object) -> object:
+        if not re.fullmatch(pattern, str(given)):
+            raise ValueError(f'"{given}" should be written like {example}.')
+        return given
+
+    return BeforeValidator(check)
 
 
 _ONE = {"type": ["number", "string"]}
@@ -120,6 +149,12 @@ AnyUnit = Annotated[Unit, PlainValidator(partial(_unit, kind=None)), TEXT]
 Volume = Annotated[float, PlainValidator(partial(quantity, kind="volume")), ONE_VALUE]
 Level = Annotated[float, PlainValidator(partial(quantity, kind="level")), ONE_VALUE]
 Power = Annotated[float, PlainValidator(partial(quantity, kind="power")), ONE_VALUE]
+Flow = Annotated[float, PlainValidator(partial(quantity, kind="flow")), ONE_VALUE]
+Area = Annotated[float, PlainValidator(partial(quantity, kind="area")), ONE_VALUE]
+Count = Annotated[int, Field(ge=1)]
+Date = Annotated[date, written_like(r"\d{4}-\d\d-\d\d", "2024-10-01")]
+VaryingDepth = Annotated[Varying, PlainValidator(partial(varying, kind="depth")), VARYING]
+VaryingPrice = Annotated[Varying, PlainValidator(partial(varying, kind="price")), VARYING]
 VaryingVolume = Annotated[Varying, PlainValidator(partial(varying, kind="volume")), VARYING]
 VaryingFlow = Annotated[Varying, PlainValidator(partial(varying, kind="flow")), VARYING]
 

@@ -1,11 +1,12 @@
-"""The `planning.goals` list: what a plan strives for, in order."""
+"""`planning.goals` and `planning.risk`: what a plan strives for, in order, and how it weighs the scenarios."""
 
-from collections.abc import Collection
-from typing import Annotated, Any, Literal, get_args
+import re
+from collections.abc import Collection, Sequence
+from typing import Annotated, Any, Literal, Self, cast, get_args
 
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
-from reservoir_ops.basin.fields import KeyProblem, Number
+from reservoir_ops.basin.fields import Count, KeyProblem, Number, Section
 from reservoir_ops.errors import suggest
 
 Goal = Literal[
@@ -16,8 +17,11 @@ Goal = Literal[
     "demand",
     "flood_limit",
     "rule_curve",
+    "storage_target",
+    "zones",
     "end_storage",
     "energy",
+    "outflow",
     "spill",
     "storage",
 ]
@@ -25,35 +29,71 @@ DEFAULT_ORDER: tuple[Goal, ...] = get_args(Goal)
 
 SAFETY: tuple[Goal, ...] = ("overflow", "max_ramp")
 """Goals that come first unless the file places them."""
-PREFERENCES: tuple[Goal, ...] = ("end_storage", "energy", "spill", "storage")
+PREFERENCES: tuple[Goal, ...] = ("end_storage", "energy", "outflow", "spill", "storage")
 """Goals that state no limit, so that nothing is ignored when a file leaves them out."""
+FEARS_FLOOD: tuple[Goal, ...] = ("overflow", "flood_flow", "flood_limit")
+FEARS_DROUGHT: tuple[Goal, ...] = ("min_flow", "demand", "rule_curve", "zones")
+
+_ENTRY = rf"{'|'.join(DEFAULT_ORDER)}|demand [1-9]\d*"
+
+
+def goal_of(entry: str) -> Goal:
+    """An entry in the list is a goal, or "demand 2" for only the demands of that priority."""
+    return cast("Goal", entry.partition(" ")[0])
+
+
+def demand_priority(entry: str) -> int | None:
+    return int(number) if (number := entry.partition(" ")[2]) else None
 
 
 def _level(given: Any) -> Any:
     level = {given: 1} if isinstance(given, str) else given
     if not isinstance(level, dict) or not level:
         raise ValueError("each entry is a goal, or a mapping of goals to weights.")
-    for goal in level:
-        if goal not in DEFAULT_ORDER:
-            raise KeyProblem(f'"{goal}" is not a goal. {suggest(str(goal), DEFAULT_ORDER)}', goal)
+    for entry in level:
+        if not re.fullmatch(_ENTRY, entry):
+            raise KeyProblem(f'"{entry}" is not a goal. {suggest(entry, DEFAULT_ORDER)}', entry)
     return level
 
 
-_NAMES = {"enum": list(DEFAULT_ORDER)}
+_NAMES = {"anyOf": [{"enum": list(DEFAULT_ORDER)}, {"type": "string", "pattern": r"^demand [1-9]\d*$"}]}
 Priority = Annotated[
-    dict[Goal, Annotated[Number, Field(gt=0)]],
+    dict[str, Annotated[Number, Field(gt=0)]],
     BeforeValidator(_level),
     WithJsonSchema({"anyOf": [_NAMES, {"type": "object", "propertyNames": _NAMES}]}),
 ]
-"""Goals of equal priority, each with its weight."""
+"""Entries of equal priority, each with its weight."""
 
 
-def complete_order(listed: tuple[Priority, ...], stated: Collection[Goal]) -> tuple[Priority, ...]:
-    """The file's goals, with each limit that it states but does not rank put where the default order has it."""
+class Risk(Section):
+    measure: Literal["expected", "cvar", "worst"] = "expected"
+    tail: Annotated[Number, Field(gt=0, le=1)] = 0.1
+    """For `cvar`: the share of worst scenarios whose mean counts."""
+    tolerance: dict[Count, Annotated[Number, Field(ge=0, lt=1)]] = Field(default_factory=dict)
+    """By day of the plan: the share of most extreme scenarios that may pass the limit without counting."""
+
+    @model_validator(mode="after")
+    def _tail_is_used(self) -> Self:
+        if "tail" in self.model_fields_set and self.measure != "cvar":
+            raise KeyProblem("only `measure: cvar` has a tail.", "tail")
+        return self
+
+
+def complete_order(listed: Sequence[Priority], stated: Collection[Goal], ranks: Sequence[int]) -> tuple[Priority, ...]:
+    """The file's goals, with each limit that it states but does not rank put where the default order has it.
+
+    "demand" stands for each of the demands' priorities, `ranks`, that is not listed by itself.
+    """
     levels = list(listed)
     for goal in reversed(DEFAULT_ORDER):
         if goal in stated and not any(goal in level for level in levels):
-            higher = DEFAULT_ORDER[: DEFAULT_ORDER.index(goal)]
-            place = next((i for i, level in enumerate(levels) if not set(level) & set(higher)), len(levels))
-            levels.insert(0 if goal in SAFETY else place, {goal: 1.0})
-    return tuple(levels)
+            higher = set(DEFAULT_ORDER[: DEFAULT_ORDER.index(goal) + 1])
+            lower = (place for place, level in enumerate(levels) if not higher & set(map(goal_of, level)))
+            levels.insert(0 if goal in SAFETY else next(lower, len(levels)), {goal: 1.0})
+    unlisted = [f"demand {rank}" for rank in ranks if not any(f"demand {rank}" in level for level in levels)]
+    if len(ranks) == len(unlisted) == 1:
+        return tuple(levels)
+    spelt_out: list[Priority] = []
+    for level in levels:
+        spelt_out += [{entry: level["demand"]} for entry in unlisted] if list(level) == ["demand"] else [level]
+    return tuple(spelt_out)

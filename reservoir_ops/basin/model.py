@@ -1,18 +1,21 @@
 """The basin file as a whole."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
-from reservoir_ops.basin.fields import Location, Name, Section, Units
-from reservoir_ops.basin.goals import PREFERENCES, Goal, Priority, complete_order
+from reservoir_ops.basin.curve_settings import RuleCurves
+from reservoir_ops.basin.fields import Location, Name, NamesSeries, Section, Units
+from reservoir_ops.basin.goals import PREFERENCES, Goal, Priority, complete_order, goal_of
+from reservoir_ops.basin.inflow_settings import InflowSettings
 from reservoir_ops.basin.river import Demand, Junction, Link, Reservoir
-from reservoir_ops.basin.settings import Planning, RuleCurves, Schedule
+from reservoir_ops.basin.settings import Planning, Schedule
 from reservoir_ops.basin.sources import Forecast, Series
+from reservoir_ops.basin.units import Kind
 from reservoir_ops.basin.varying import FromSeries
 from reservoir_ops.errors import suggest
 
@@ -46,6 +49,7 @@ class Basin(Section):
     junctions: dict[Name, Junction] = Field(default_factory=dict)
     demands: dict[Name, Demand] = Field(default_factory=dict)
     links: dict[Name, Link]
+    inflow: InflowSettings = Field(default_factory=InflowSettings)
     planning: Planning = Field(default_factory=Planning)
     rule_curves: RuleCurves = Field(default_factory=RuleCurves)
     schedule: Schedule = Field(default_factory=Schedule)
@@ -76,7 +80,17 @@ class Basin(Section):
     @cached_property
     def limit_series(self) -> dict[Location, FromSeries]:
         """Every place in the file where a series sets a limit."""
-        return dict(_series_within(self, ()))
+        return {place: value for place, value, _ in _within(self, ()) if isinstance(value, FromSeries)}
+
+    @cached_property
+    def named_series(self) -> dict[Location, tuple[str, Kind]]:
+        """Every place in the file that names one observed series, and the kind that it must be."""
+        return {
+            place: (value, mark.kind)
+            for place, value, marks in _within(self, ())
+            for mark in marks
+            if isinstance(mark, NamesSeries) and isinstance(value, str)
+        }
 
     @cached_property
     def possible_goals(self) -> frozenset[Goal]:
@@ -84,12 +98,15 @@ class Basin(Section):
         dams, places = self.reservoirs.values(), self.junctions.values()
         present: dict[Goal, bool] = {
             "overflow": True,
-            "max_ramp": any(dam.max_ramp for dam in dams),
+            "max_ramp": any(dam.ramps for dam in dams),
             "flood_flow": any(place.flood_flow for place in places),
             "min_flow": any(place.min_flow for place in places),
             "demand": bool(self.demands),
             "flood_limit": any(dam.flood_limit for dam in dams),
             "rule_curve": True,
+            "storage_target": any(dam.storage_target for dam in dams),
+            "zones": any(dam.zones for dam in dams),
+            "outflow": True,
             "end_storage": True,
             "energy": any(link.plant for link in self.links.values()),
             "spill": True,
@@ -100,12 +117,19 @@ class Basin(Section):
     @cached_property
     def priorities(self) -> tuple[Priority, ...]:
         """The goals in force, top first."""
-        if self.planning.goals is None:
-            return complete_order((), self.possible_goals - {"spill", "storage"})
         stated = set(self.possible_goals - set(PREFERENCES))
-        if "rule_curves" not in self.model_fields_set:
+        if self.planning.goals is None:
+            stated |= self.possible_goals & {"end_storage", "energy"}
+        elif "rule_curves" not in self.model_fields_set:
             stated.remove("rule_curve")
-        return complete_order(self.planning.goals, stated)
+        return complete_order(self.planning.goals or (), stated, self.demand_priorities)
+
+    @property
+    def demand_priorities(self) -> list[int]:
+        return sorted({demand.priority for demand in self.demands.values()})
+
+    def pursues(self, goal: Goal) -> bool:
+        return any(goal_of(entry) == goal for level in self.priorities for entry in level)
 
     def fingerprint(self) -> str:
         """All that bears on a result, but not where the data lie, when the job runs or how the file is laid out."""
@@ -119,12 +143,14 @@ class Basin(Section):
         return self
 
 
-def _series_within(value: object, location: Location) -> Iterator[tuple[Location, FromSeries]]:
-    if isinstance(value, FromSeries):
-        yield location, value
-    elif isinstance(value, BaseModel):
-        for key in type(value).model_fields:
-            yield from _series_within(getattr(value, key), (*location, key))
+def _within(
+    value: object, place: Location, marks: Sequence[object] = ()
+) -> Iterator[tuple[Location, object, Sequence[object]]]:
+    """Every value in a section, however deep, with the annotations of its key."""
+    yield place, value, marks
+    if isinstance(value, BaseModel):
+        for key, field in type(value).model_fields.items():
+            yield from _within(getattr(value, key), (*place, key), field.metadata)
     elif isinstance(value, dict | tuple):
-        for place, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from _series_within(item, (*location, place))
+        for position, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from _within(item, (*place, position), marks)

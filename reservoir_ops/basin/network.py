@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import Bools, Days, Floats, Ints
+from reservoir_ops.basin.arrays import Bools, Days, Floats, Ints, months_of
 from reservoir_ops.basin.consistency import downstream_order
+from reservoir_ops.basin.fields import Curve
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.record import Record
+from reservoir_ops.basin.river import Link
 from reservoir_ops.basin.varying import Varying
 from reservoir_ops.errors import InputError
 
@@ -25,6 +27,8 @@ class State:
     """[reservoir]"""
     last_release: Floats
     """[reservoir] yesterday's outflow; NaN where it is not known."""
+    in_transit: Floats
+    """[day, link] water already on its way, by the day it arrives: as many days as `Network.longest_delay`."""
 
 
 @dataclass(frozen=True)
@@ -37,17 +41,26 @@ class Network:
     basin: Basin
     days: Days
     min_storage: Floats
-    """[day, reservoir], as are the next three."""
+    """[day, reservoir], as are all down to `evaporation`."""
     max_storage: Floats
     flood_limit: Floats
-    max_ramp: Floats
+    storage_target: Floats
+    """NaN on days that have none."""
+    ramp_up: Floats
+    ramp_down: Floats
+    evaporation: Floats
+    """hm3 per km2 of surface."""
     min_flow: Floats
     """[day, junction], as is the next."""
     flood_flow: Floats
     demand: Floats
     """[day, demand]"""
     max_flow: Floats
-    """[day, link]"""
+    """[day, link] after outages, and at the best level."""
+    zone_tops: Floats
+    """[day, zone] for the zones of all reservoirs in turn."""
+    price: Floats
+    """[day] 1 if none is stated."""
 
     @classmethod
     def over(cls, basin: Basin, days: Days, record: Record) -> "Network":
@@ -63,11 +76,16 @@ class Network:
             min_storage=limits("min_storage", dams, 0.0),
             max_storage=limits("max_storage", dams, np.inf),
             flood_limit=limits("flood_limit", dams, np.inf),
-            max_ramp=limits("max_ramp", dams, np.inf),
+            storage_target=np.where(_target_days(basin, days)[:, None], limits("storage_target", dams, np.nan), np.nan),
+            ramp_up=limits("ramp_up", dams, np.inf),
+            ramp_down=limits("ramp_down", dams, np.inf),
+            evaporation=limits("evaporation", dams, 0.0) / 1000,
             min_flow=limits("min_flow", places, 0.0),
             flood_flow=limits("flood_flow", places, np.inf),
             demand=limits("flow", basin.demands.values(), 0.0),
-            max_flow=limits("max_flow", basin.links.values(), np.inf),
+            max_flow=np.minimum(limits("max_flow", basin.links.values(), np.inf), _works_allow(basin, days)),
+            zone_tops=limits("top", [zone for dam in dams for zone in dam.zones.values()], 0.0),
+            price=limits("energy_price", [basin.planning], 1.0)[:, 0],
         )
         for day, dam in np.argwhere(network.min_storage > network.max_storage):
             raise InputError(f"{basin.nodes[dam]}: min_storage is above max_storage on {days[day]}. Check its series.")
@@ -114,6 +132,43 @@ class Network:
         return np.asarray(self.source < self.reservoirs.stop)
 
     @cached_property
+    def return_share(self) -> Floats:
+        """[link] 0 unless it leaves a demand."""
+        return np.array([link.share or 0.0 for link in self.basin.links.values()])
+
+    @cached_property
+    def travel(self) -> Floats:
+        """[delay in days, link] the fraction that arrives then."""
+        times = [link.travel_time for link in self.basin.links.values()]
+        return np.array([np.pad(time, (0, max(map(len, times)) - len(time))) for time in times]).T
+
+    @property
+    def longest_delay(self) -> int:
+        return len(self.travel) - 1
+
+    @cached_property
+    def crest(self) -> Floats:
+        """[link] the storage below which it cannot draw the reservoir; 0 if there is none."""
+        crests = []
+        for link in self.basin.links.values():
+            levels = self._levels_at(link)
+            at_level = levels.inverse()(link.crest) if levels and link.crest is not None else 0.0
+            crests.append(link.crest_storage or float(at_level))
+        return np.array(crests)
+
+    @cached_property
+    def ratings(self) -> dict[int, Curve]:
+        """By link: capacity against the morning's storage, for the links where that matters."""
+        ratings = {}
+        for number, link in enumerate(self.basin.links.values()):
+            if link.max_flow_by_storage:
+                ratings[number] = link.max_flow_by_storage
+            elif link.max_flow_by_level and (levels := self._levels_at(link)):
+                storages = np.union1d(levels.x, levels.inverse()(np.array(link.max_flow_by_level.x)))
+                ratings[number] = Curve(tuple(storages), tuple(link.max_flow_by_level(levels(storages))))
+        return ratings
+
+    @cached_property
     def leaves(self) -> Floats:
         """[link, node] 1 where the link starts."""
         return np.eye(self.node_count)[self.source]
@@ -130,7 +185,8 @@ class Network:
         It is the first spill link, or else the widest, preferring the river to another reservoir. Overflow goes the
         same way, whatever that link's capacity.
         """
-        width = self.max_flow.max(axis=0)
+        # Not `max_flow`, so that an outage or the season cannot move the river.
+        width = [link.max_flow.greatest() if link.max_flow else np.inf for link in self.basin.links.values()]
         course = np.full(self.node_count, OUTSIDE)
         for node in range(self.junctions.stop):
             options = np.flatnonzero((self.source == node) & (self.target < self.demands.start))
@@ -162,15 +218,61 @@ class Network:
         inflow[..., self.junctions] = np.maximum(inflow[..., self.junctions], 0.0)
         return inflow
 
-    def energy(self, flow: Floats, mean_storage: Floats) -> Floats:
-        """[..., link] MWh from [..., link] flows and the day's mean [..., reservoir] storage."""
+    def evaporated(self, day: int | Ints, storage: Floats) -> Floats:
+        """[..., reservoir] a day's loss from the surface at the morning's [..., reservoir] storage."""
+        area = np.zeros_like(storage)
+        for number, dam in enumerate(self.basin.reservoirs.values()):
+            if dam.areas:
+                area[..., number] = dam.areas(storage[..., number])
+        return np.asarray(self.evaporation[day] * area)
+
+    def energy(self, flow: Floats, mean_storage: Floats, overflow: Floats) -> Floats:
+        """[..., link] MWh from the day's [..., link] flows, mean [..., reservoir] storage and [..., node] overflow."""
+        tailrace = (flow + overflow @ self.overflows_along) @ self.side_by_side
         energy = np.zeros_like(flow)
         for number, link in enumerate(self.basin.links.values()):
-            if link.plant and (levels := self.basin.reservoirs[link.source].levels):
-                forebay = levels(mean_storage[..., self.source[number]])
-                energy[..., number] = link.plant.energy(flow[..., number], forebay)
+            if link.plant:
+                storage = mean_storage[..., min(self.source[number], self.reservoirs.stop - 1)]
+                energy[..., number] = self.plant_energy(number, flow[..., number], storage, tailrace[..., number])
         return energy
+
+    def plant_energy(self, number: int, flow: Floats, mean_storage: Floats, tailrace_flow: Floats) -> Floats:
+        """MWh at one link. The storage is its reservoir's, and is not looked at if the plant has a fixed forebay."""
+        link = list(self.basin.links.values())[number]
+        assert link.plant is not None
+        levels = self._levels_at(link)
+        forebay = levels(mean_storage) if levels and link.plant.forebay is None else np.array(link.plant.forebay)
+        return link.plant.energy(flow, forebay, tailrace_flow)
+
+    @cached_property
+    def side_by_side(self) -> Floats:
+        """[link, link] 1 where two join the same nodes, and so share a tailrace."""
+        return np.asarray((self.leaves @ self.leaves.T) * (self.enters @ self.enters.T))
+
+    def _levels_at(self, link: Link) -> Curve | None:
+        dam = self.basin.reservoirs.get(link.source)
+        return dam.levels if dam else None
 
     def _numbers(self, names: Iterable[str]) -> Ints:
         number = {name: position for position, name in enumerate(self.basin.nodes)}
         return np.array([number[name] for name in names], dtype=np.int64)
+
+
+def _works_allow(basin: Basin, days: Days) -> Floats:
+    """[day, link] the most that outages and the top of any rating table let through."""
+    allowed = np.full((len(days), len(basin.links)), np.inf)
+    for number, link in enumerate(basin.links.values()):
+        if rating := link.max_flow_by_level or link.max_flow_by_storage:
+            allowed[:, number] = rating.y[-1]
+        for outage in link.outages:
+            during = (days >= np.datetime64(outage.first)) & (days <= np.datetime64(outage.last))
+            allowed[during, number] = np.minimum(allowed[during, number], outage.max_flow)
+    return allowed
+
+
+def _target_days(basin: Basin, days: Days) -> Bools:
+    """Each month's last day if targets are monthly and the span has one; otherwise the span's last day."""
+    month_ends = np.asarray(months_of(days) != months_of(days + 1))
+    if basin.planning.targets_at == "end_of_month" and month_ends.any():
+        return month_ends
+    return np.arange(len(days)) == len(days) - 1

@@ -1,29 +1,12 @@
-"""The `planning`, `rule_curves` and `schedule` sections: how and when results are made."""
+"""The `planning` and `schedule` sections: how and when results are made."""
 
-import re
-from datetime import date, time
+from datetime import time
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from reservoir_ops.basin.fields import KeyProblem, MonthDay, Section
-from reservoir_ops.basin.goals import Priority
-
-Count = Annotated[int, Field(ge=1)]
-
-
-def _written_like(pattern: str, example: str) -> BeforeValidator:
-    """Pydantic would also take a bare number, as seconds since 1970 or since midnight."""
-
-    def check(given: object) -> object:
-        if not re.fullmatch(pattern, str(given)):
-            raise ValueError(f'"{given}" should be written like {example}.')
-        return given
-
-    return BeforeValidator(check)
-
-
-Date = Annotated[date, _written_like(r"\d{4}-\d\d-\d\d", "2024-10-01")]
+from reservoir_ops.basin.fields import Count, Date, KeyProblem, Section, VaryingPrice, written_like
+from reservoir_ops.basin.goals import Goal, Priority, Risk
 
 
 class Tree(Section):
@@ -33,12 +16,21 @@ class Tree(Section):
     """The days of the plan after which each decision node splits."""
     branches: tuple[Count, ...] = (3, 3)
     """Into how many it splits each time, by the inflow seen so far."""
+    max_paths: Annotated[int, Field(ge=3)] = 100
+    """A larger ensemble is reduced to this many paths."""
+    inflows: tuple[Count, ...] | None = None
+    """In place of the two above: how many inflows each stage has after each past, as in [3, 5, 20]."""
 
     @model_validator(mode="after")
     def _stages_agree(self) -> Self:
         if list(self.branch_after) != sorted(set(self.branch_after)):
             raise KeyProblem("list the days in rising order, each once.", "branch_after")
-        if len(self.branches) != len(self.branch_after):
+        if self.inflows is not None:
+            for key in {"branches", "max_paths"} & self.model_fields_set:
+                raise KeyProblem("inflows sets the tree's shape already. Remove one of the two.", key)
+            if len(self.inflows) != len(self.branch_after) + 1:
+                raise KeyProblem(f"give one number for each of the {len(self.branch_after) + 1} stages.", "inflows")
+        elif len(self.branches) != len(self.branch_after):
             raise KeyProblem(f"give one number for each day in branch_after, {list(self.branch_after)}.", "branches")
         return self
 
@@ -48,6 +40,12 @@ class Planning(Section):
     horizon_days: Annotated[int, Field(ge=1, le=366)] = 30
     goals: Annotated[tuple[Priority, ...], Field(min_length=1)] | None = None
     """Top priority first. A mapping trades its goals by weight."""
+    risk: dict[Goal, Risk] = Field(default_factory=dict)
+    """How a goal weighs the scenarios; by their probability unless stated."""
+    targets_at: Literal["end_of_horizon", "end_of_month"] = "end_of_horizon"
+    energy_price: VaryingPrice | None = None
+    """With a price, the goal `energy` counts revenue in place of MWh."""
+    crest_method: Literal["fast", "exact"] = "fast"
     tree: Tree = Field(default_factory=Tree)
     members: Annotated[int, Field(ge=1, le=10_000)] = 50
     """The least number of scenarios when the inflow model has to supply any day."""
@@ -64,18 +62,8 @@ class Planning(Section):
         return self
 
 
-class RuleCurves(Section):
-    method: Literal["merge"] = "merge"
-    guarantee_days: Annotated[int, Field(ge=1, le=3650)] = 365
-    """For how long storage on the curve meets demands and minimum flows."""
-    unfinished_windows: bool = False
-    """Also count windows that the end of the record cuts short, so that a drought counts as soon as it happens."""
-    step: Literal["day"] = "day"
-    year_starts: MonthDay = "10-01"
-
-
 class Schedule(Section):
-    at: Annotated[time, _written_like(r"\d\d:\d\d", '"06:00"')] = time(6, 0)
+    at: Annotated[time, written_like(r"\d\d:\d\d", '"06:00"')] = time(6, 0)
     """When the daily job starts, in the basin's time zone."""
     first_day: Date | None = None
     """The first day offered for backfills in the UI; by default the earliest day run so far."""

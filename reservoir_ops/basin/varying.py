@@ -23,6 +23,9 @@ class Monthly:
     def on(self, days: Days, record: Record) -> Floats:
         return np.array(self.values)[months_of(days)]
 
+    def greatest(self) -> float:
+        return max(self.values)
+
 
 @dataclass(frozen=True)
 class Seasonal:
@@ -40,6 +43,9 @@ class Seasonal:
             return np.asarray(np.interp(days.astype(np.int64), anchors.astype(np.int64), values))
         return values[np.searchsorted(anchors, days, side="right") - 1]
 
+    def greatest(self) -> float:
+        return max(self.values)
+
 
 @dataclass(frozen=True)
 class FromSeries:
@@ -56,6 +62,9 @@ class FromSeries:
                 f"Give it a value for every day from {days.min()} to {days.max()}."
             )
         return values
+
+    def greatest(self) -> float:
+        return np.inf
 
 
 Varying: TypeAlias = Monthly | Seasonal | FromSeries

@@ -74,7 +74,7 @@ class Inputs:
                 raise ResultError(f'"{name}" has no storage for the start of {self.day}. Update its series.')
             storage.append(stored)
             release.append(self._value(dam.observed_release, self.day - DAY))
-        return State(np.array(storage), np.array(release))
+        return State(np.array(storage), np.array(release), np.zeros((0, len(self.basin.links))))
 
     def _value(self, series: str | None, day: date) -> float:
         return float(self.record[series].on(days_from(day, 1))[0]) if series else np.nan

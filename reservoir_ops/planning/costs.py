@@ -76,7 +76,9 @@ def _energy(model: TreeModel) -> Cost:
     """Each plant's yield at this morning's head."""
     network = model.problem.network
     trickle = np.full(len(network.source), 1e-6)
-    return Cost.of(model.flow, -network.energy(trickle, model.problem.start.storage) / trickle)
+    return Cost.of(
+        model.flow, -network.energy(trickle, model.problem.start.storage, np.zeros(network.node_count)) / trickle
+    )
 
 
 def _sooner_costs_more(model: TreeModel) -> Floats:

@@ -77,14 +77,14 @@ def rule_curve(problem: Problem, water: Water) -> SoftLimit | None:
 def ramping(problem: Problem, water: Water) -> SoftLimit:
     """A dam's release changes by at most `max_ramp` a day, starting from yesterday's actual release."""
     network, tree, states = problem.network, problem.tree, problem.tree.states
-    dams = np.flatnonzero(np.isfinite(network.max_ramp).any(axis=0))
+    dams = np.flatnonzero(np.isfinite(network.ramp_up).any(axis=0))
     day = node_days(problem)
     before = np.empty(tree.node_count, dtype=np.int64)
     before[states.node] = np.where(states.day > 0, states.node[states.parent], -1)
     release = water.release @ sparse.csr_array(network.leaves[network.is_release][:, dams])
     yesterday = problem.start.last_release[dams]
     change = release - pick(before, tree.node_count) @ release - np.outer(day == 0, np.nan_to_num(yesterday))
-    allowed = np.where(np.outer(day == 0, np.isnan(yesterday)), np.inf, network.max_ramp[day][:, dams])
+    allowed = np.where(np.outer(day == 0, np.isnan(yesterday)), np.inf, network.ramp_up[day][:, dams])
     excess = bounded(0.0, np.full(allowed.shape, np.inf))
     return SoftLimit(excess, states.node, [change - excess <= allowed, -change - excess <= allowed])
 

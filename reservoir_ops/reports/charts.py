@@ -18,7 +18,7 @@ from reservoir_ops.reports.tables import Summary
 
 Arrays = Mapping[str, Any]
 _WATER, _RELEASE = "#1f6fb2", "#c2571a"
-_LIMITS = {
+LIMIT_STYLES = {
     "max_storage": ("#555555", "-"),
     "flood_limit": ("#b3261e", "--"),
     "rule_curve": ("#2e7d32", "--"),
@@ -31,40 +31,26 @@ def plan_chart(plan: Summary, arrays: Arrays, units: Units) -> Figure:
     """For each reservoir, storage against its limits, and inflow against release."""
     _, horizon, count = arrays["storage"].shape
     days, weights = days_from(date.fromisoformat(plan["date"]), horizon), arrays["probability"]
-    figure, panels = _panels(count, 2)
+    figure, panels = panel_grid(count, 2)
     for dam, (storage, flows) in enumerate(panels):
-        _fan(storage, days, arrays["storage"][..., dam] / units.volume.scale, weights, _WATER, "storage")
-        for limit, (colour, style) in _LIMITS.items():
+        fan(storage, days, arrays["storage"][..., dam] / units.volume.scale, weights, _WATER, "storage")
+        for limit, (colour, style) in LIMIT_STYLES.items():
             if np.isfinite(arrays[limit][:, dam]).any():
                 line = arrays[limit][:, dam] / units.volume.scale
                 storage.plot(days, line, color=colour, linestyle=style, linewidth=1, label=limit.replace("_", " "))
-        _fan(flows, days, arrays["reaching"][..., dam] / units.flow.scale, weights, _WATER, "inflow")
-        _fan(flows, days, arrays["release"][..., dam] / units.flow.scale, weights, _RELEASE, "release")
-        _finish(storage, f"{arrays['nodes'][dam]}: end-of-day storage, {units.volume.name}")
-        _finish(flows, f"{arrays['nodes'][dam]}: inflow and release, {units.flow.name}")
+        fan(flows, days, arrays["reaching"][..., dam] / units.flow.scale, weights, _WATER, "inflow")
+        fan(flows, days, arrays["release"][..., dam] / units.flow.scale, weights, _RELEASE, "release")
+        finish(storage, f"{arrays['nodes'][dam]}: end-of-day storage, {units.volume.name}")
+        finish(flows, f"{arrays['nodes'][dam]}: inflow and release, {units.flow.name}")
     return figure
 
 
 def scenario_chart(tree: Summary, arrays: Arrays, units: Units) -> Figure:
     days = days_from(date.fromisoformat(tree["date"]), arrays["inflow"].shape[1])
-    figure, panels = _panels(len(tree["series"]), 1)
+    figure, panels = panel_grid(len(tree["series"]), 1)
     for series, (axes,) in enumerate(panels):
-        _fan(axes, days, arrays["inflow"][..., series] / units.flow.scale, arrays["probability"], _WATER, "mean")
-        _finish(axes, f"{tree['series'][series]}, {units.flow.name}")
-    return figure
-
-
-def rule_curve_chart(summary: Summary, units: Units) -> Figure:
-    figure, panels = _panels(len(summary["curves"]), 1)
-    for curve, (axes,) in zip(summary["curves"], panels, strict=False):
-        points = curve["points"]
-        days = np.array([f"{2001 + (p['day'] < points[0]['day'])}-{p['day']}" for p in points], dtype="datetime64[D]")
-        storage = [point["storage_hm3"] / units.volume.scale for point in points]
-        axes.plot(days, storage, color=_LIMITS["rule_curve"][0], label=curve["method"])
-        _finish(
-            axes,
-            f"{curve['reservoir']}: least storage for {summary['guarantee_days']} days of supply, {units.volume.name}",
-        )
+        fan(axes, days, arrays["inflow"][..., series] / units.flow.scale, arrays["probability"], _WATER, "mean")
+        finish(axes, f"{tree['series'][series]}, {units.flow.name}")
     return figure
 
 
@@ -74,7 +60,7 @@ def as_markdown(figure: Figure) -> str:
     return f"![chart](data:image/png;base64,{base64.b64encode(image.getvalue()).decode()})"
 
 
-def _panels(rows: int, columns: int) -> tuple[Figure, Any]:
+def panel_grid(rows: int, columns: int) -> tuple[Figure, Any]:
     shown = min(rows, _MOST_PANELS)
     figure = Figure(figsize=(9, 0.3 + 2.5 * shown), layout="constrained")
     if shown < rows:
@@ -82,7 +68,7 @@ def _panels(rows: int, columns: int) -> tuple[Figure, Any]:
     return figure, figure.subplots(shown, columns, squeeze=False)
 
 
-def _fan(axes: Axes, days: Days, paths: Floats, weights: Floats, colour: str, label: str) -> None:
+def fan(axes: Axes, days: Days, paths: Floats, weights: Floats, colour: str, label: str) -> None:
     """The mean, the middle 80 % and the whole range."""
     for shares, alpha in (([0, 1], 0.1), ([0.1, 0.9], 0.22)):
         low, high = np.quantile(paths, shares, axis=0, weights=weights, method="inverted_cdf")
@@ -90,7 +76,7 @@ def _fan(axes: Axes, days: Days, paths: Floats, weights: Floats, colour: str, la
     axes.plot(days, weights @ paths, color=colour, label=label)
 
 
-def _finish(axes: Axes, title: str) -> None:
+def finish(axes: Axes, title: str) -> None:
     axes.set_title(title, loc="left", fontsize=10)
     axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7, interval_multiples=False))
     axes.xaxis.set_major_formatter(DateFormatter("%d %b"))

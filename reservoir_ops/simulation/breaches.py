@@ -47,7 +47,7 @@ def margins(network: Network, run: Trajectory, rule_curve: Floats | None) -> lis
     found = [
         Margin("overflow", "flow", basin.nodes, np.where(run.overflow > 0, run.overflow, -np.inf)),
         Margin("min_storage", "volume", dams, below(network.min_storage, run.storage)),
-        Margin("max_ramp", "flow", dams, np.where(np.isnan(change), -np.inf, change - network.max_ramp)),
+        Margin("max_ramp", "flow", dams, np.where(np.isnan(change), -np.inf, change - network.ramp_up)),
         Margin("flood_flow", "flow", places, passing - network.flood_flow),
         Margin("min_flow", "flow", places, below(network.min_flow, passing)),
         Margin("demand", "flow", tuple(basin.demands), below(network.demand, run.reaching[..., network.demands])),

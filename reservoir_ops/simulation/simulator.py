@@ -31,7 +31,7 @@ class Trajectory:
 
     def energy(self, network: Network) -> Floats:
         """[path, day, link]"""
-        return network.energy(self.flow, (self.morning_storage + self.storage) / 2)
+        return network.energy(self.flow, (self.morning_storage + self.storage) / 2, self.overflow)
 
     def release(self, network: Network) -> Floats:
         """[path, day, reservoir] through all outlets, without overflow."""

@@ -1,0 +1,72 @@
+"""The scenario tree and the release plan."""
+
+import dagster as dg
+from dagster import MetadataValue
+
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.units import M3S
+from reservoir_ops.pipeline.plans import publish_release_plan
+from reservoir_ops.pipeline.scenarios import publish_scenario_tree
+from reservoir_ops.reports import tables
+from reservoir_ops.store.results import Version
+
+from .scope import BasinScope
+from .versioned import Metadata, markdown, versioned
+
+
+def plan_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
+    forecasts = ["forecasts"] if scope.has_forecasts else []
+    return [
+        versioned(
+            scope,
+            "scenario_tree",
+            "Inflow paths from the newest forecast and the model, and when decisions may tell them apart.",
+            ["validated_series", "inflow_model", *forecasts],
+            publish_scenario_tree,
+            _scenario_tree_figures,
+        ),
+        versioned(
+            scope,
+            "release_plan",
+            "What to release today and on the days ahead, checked by the simulator.",
+            ["validated_series", "scenario_tree", "rule_curves"],
+            publish_release_plan,
+            _release_plan_figures,
+        ),
+    ]
+
+
+def _scenario_tree_figures(version: Version, basin: Basin) -> Metadata:
+    from reservoir_ops.reports import charts
+
+    tree, arrays = version.content.summary, version.content.arrays
+    return {
+        "scenarios": len(arrays["probability"]),
+        "decision nodes": int(arrays["node"].max()) + 1,
+        "sources": " ".join(tables.sources(tree)),
+        "chart": MetadataValue.md(charts.as_markdown(charts.scenario_chart(tree, arrays, basin.units))),
+    }
+
+
+def _release_plan_figures(version: Version, basin: Basin) -> Metadata:
+    from reservoir_ops.reports import charts
+
+    plan, units = version.content.summary, basin.units
+    today = [row for row in plan["releases"] if row["date"] == plan["date"]]
+    violations = tables.violations(plan, units)
+    return {
+        **({"about": plan["description"]} if plan["description"] else {}),
+        "status": " ".join([plan["status"] + ("." if plan["degraded"] else ""), *plan["degraded"]]),
+        **{
+            f"{row['reservoir']}: release today, {units.flow.name}": round(
+                row["release_m3s"] * M3S / units.flow.scale, 3
+            )
+            for row in today
+        },
+        "violations": len(violations.rows),
+        **({"limits at risk": markdown(violations)} if violations.rows else {}),
+        "sources": " ".join(tables.sources(plan)),
+        "chart": MetadataValue.md(charts.as_markdown(charts.plan_chart(plan, version.content.arrays, units))),
+        "releases": markdown(tables.releases(plan, units)),
+        "solve time, s": round(version.provenance["timings_s"]["solve"], 3),
+    }

@@ -1,0 +1,45 @@
+"""An asset that publishes one versioned result a day."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+import dagster as dg
+
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.reports.tables import Table
+from reservoir_ops.store.results import Version
+
+from .scope import BasinScope, HomeResource, day_of
+
+Metadata = dict[str, Any]
+"""What a materialisation shows in the UI. Import Matplotlib only where a chart is drawn."""
+
+
+def versioned(
+    scope: BasinScope,
+    name: str,
+    description: str,
+    needs: list[str],
+    publish: Callable[[Workspace, date], Version],
+    figures: Callable[[Version, Basin], Metadata],
+) -> dg.AssetsDefinition:
+    @dg.asset(
+        key=scope.key(name),
+        description=description,
+        deps=[scope.key(need) for need in needs],
+        group_name=scope.name,
+        partitions_def=scope.days,
+    )
+    def asset(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult[None]:
+        with home.open(scope.path) as workspace:
+            version = publish(workspace, day_of(context))
+        metadata = {"version": version.number, **figures(version, workspace.basin)}
+        return dg.MaterializeResult(data_version=dg.DataVersion(version.content_hash), metadata=metadata)
+
+    return asset
+
+
+def markdown(table: Table) -> dg.MetadataValue[str]:
+    return dg.MetadataValue.md(table.markdown())

@@ -78,6 +78,12 @@ class Basin(Section):
         return tuple(sorted({name for node in self.catchments.values() for name in node.inflow}))
 
     @cached_property
+    def inflow_weights(self) -> tuple[float, ...]:
+        """[series] how many times over each enters the basin."""
+        nodes = self.catchments.values()
+        return tuple(sum(abs(node.inflow.get(name, 0.0)) for node in nodes) for name in self.inflow_series)
+
+    @cached_property
     def limit_series(self) -> dict[Location, FromSeries]:
         """Every place in the file where a series sets a limit."""
         return {place: value for place, value, _ in _within(self, ()) if isinstance(value, FromSeries)}

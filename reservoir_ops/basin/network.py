@@ -203,6 +203,15 @@ class Network:
         return np.asarray(self.course[:, None] == np.arange(len(self.source)), dtype=np.float64)
 
     @cached_property
+    def ends_up(self) -> Ints:
+        """[node] where water that reaches it comes to rest if nothing diverts it: a reservoir, demand or outlet."""
+        ends = np.arange(self.node_count)
+        for node in self.order[::-1]:
+            if node >= self.reservoirs.stop and self.course[node] != OUTSIDE:
+                ends[node] = ends[self.target[self.course[node]]]
+        return ends
+
+    @cached_property
     def is_outlet(self) -> Bools:
         """[node] whether it is a junction from which the river leaves the basin."""
         nodes = np.arange(self.node_count)
@@ -275,4 +284,4 @@ def _target_days(basin: Basin, days: Days) -> Bools:
     month_ends = np.asarray(months_of(days) != months_of(days + 1))
     if basin.planning.targets_at == "end_of_month" and month_ends.any():
         return month_ends
-    return np.arange(len(days)) == len(days) - 1
+    return np.asarray(np.arange(len(days)) == len(days) - 1)

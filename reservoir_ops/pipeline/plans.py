@@ -5,14 +5,13 @@ from dataclasses import replace
 from datetime import date
 from typing import Any
 
-import numpy as np
-
 from reservoir_ops.basin.arrays import days_from
 from reservoir_ops.basin.network import Network
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.curves import curves_of
 from reservoir_ops.pipeline.inputs import Inputs
 from reservoir_ops.pipeline.scenarios import tree_of
+from reservoir_ops.pipeline.start import morning_state
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.reports.plan_summary import plan_arrays, plan_summary
@@ -25,16 +24,14 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
     if tree.content.summary["basin"] != workspace.identity():
         raise ResultError(f"the basin file or the code has changed since the scenarios for {day}. Run the whole job.")
     days = days_from(day, basin.planning.horizon_days)
-    problem = Problem(
-        Network.over(basin, days, inputs.record), inputs.start(), tree_of(tree), curves_of(curves).at_end_of(days)
-    )
+    start, assumed = morning_state(basin, inputs.record, day)
+    problem = Problem(Network.over(basin, days, inputs.record), start, tree_of(tree), curves_of(curves).at_end_of(days))
     if problem.curve_to_keep is None:
         problem = replace(problem, rule_curve=None)
-    degraded = [*tree.content.summary["degraded"], *_shortcomings(problem, curves)]
+    degraded = [*tree.content.summary["degraded"], *assumed, *_shortcomings(problem, curves)]
     limits = {limit.series: inputs.record[limit.series].on(days).tolist() for limit in basin.limit_series.values()}
-    start = problem.start
     identity = workspace.identity(
-        tree.content_hash, start.storage, start.last_release, problem.rule_curve, limits, degraded
+        tree.content_hash, start.storage, start.last_release, start.in_transit, problem.rule_curve, limits, degraded
     )
 
     def make() -> tuple[Content, dict[str, Any]]:
@@ -42,7 +39,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         from reservoir_ops.planning.tree_planner import plan_on_tree
 
         plan = plan_on_tree(problem)
-        summary = plan_summary(plan, tree.content.summary["sources"], degraded)
+        summary = plan_summary(plan, tree.content.summary, degraded)
         about = {
             "scenario_tree": tree.number,
             "inflow_model": tree.provenance["inflow_model"],
@@ -71,10 +68,6 @@ def plan_json(version: Version) -> dict[str, Any]:
 
 
 def _shortcomings(problem: Problem, curves: Version) -> Iterator[str]:
-    basin = problem.network.basin
-    for (name, dam), last_release in zip(basin.reservoirs.items(), problem.start.last_release, strict=True):
-        if dam.max_ramp and np.isnan(last_release):
-            yield f"{name}: yesterday's release is not known, so max_ramp does not bind today's."
     if problem.rule_curve is not None:
         if not curves.content.summary["record_long_enough"]:
             yield "The record is too short for the rule curves to guarantee supply."

@@ -3,6 +3,8 @@
 import time
 from datetime import date
 
+import numpy as np
+
 from reservoir_ops.pipeline.inflow import paths_for
 from reservoir_ops.pipeline.inputs import Inputs
 from reservoir_ops.pipeline.workspace import Workspace
@@ -16,12 +18,14 @@ def publish_scenario_tree(workspace: Workspace, day: date) -> Version:
     model = workspace.in_force("inflow_model", day)
     started = time.perf_counter()
     paths = paths_for(inputs, model)
-    tree = build_tree(paths.inflow, basin.planning.tree)
+    built = build_tree(paths.inflow, basin.planning.tree, np.array(basin.inflow_weights))
+    tree = built.tree
     about = {"inflow_model": model.number, "seconds": time.perf_counter() - started}
     summary = {
         "date": day.isoformat(),
         "series": list(basin.inflow_series),
         "sources": paths.sources,
+        "reduction": {"members": len(paths.inflow), "distance_hm3": built.distance, "spread_hm3": built.spread},
         "degraded": paths.degraded,
         "basin": workspace.identity(),
     }

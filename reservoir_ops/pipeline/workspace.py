@@ -1,6 +1,8 @@
 """A basin file together with its store."""
 
 import hashlib
+import os
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time
@@ -44,6 +46,11 @@ class Workspace:
         return datetime.now(UTC) if day == self.today() else datetime.combine(day, time(), self.basin.zone)
 
     def files(self, pattern: str) -> list[FeedFile]:
+        """`${NAME}` in the pattern stands for an environment variable."""
+        for name in re.findall(r"\$\{(\w+)\}", pattern):
+            if not (value := os.environ.get(name)):
+                raise InputError(f"{self.file.path}: {pattern} needs the environment variable {name}. Set it.")
+            pattern = pattern.replace(f"${{{name}}}", str(Path(value).resolve()) if Path(value).is_dir() else value)
         return find_files(self.file.path.parent, pattern)
 
     def publish(

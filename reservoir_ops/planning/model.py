@@ -3,9 +3,11 @@
 import numpy as np
 
 from reservoir_ops.basin.arrays import Floats, Ints
+from reservoir_ops.planning.evaporation import evaporation_slope, losses_near
 from reservoir_ops.planning.limits import soft_limits
 from reservoir_ops.planning.problem import Problem
-from reservoir_ops.planning.water import declare_water, junction_balance, reservoir_balance
+from reservoir_ops.planning.ratings import ratings
+from reservoir_ops.planning.water import Water, junction_balance, reservoir_balance, return_flows
 from reservoir_ops.simulation.simulator import Trajectory, simulate
 from reservoir_ops.solver.program import Program
 
@@ -16,15 +18,24 @@ class TreeModel:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         network, states = problem.network, problem.tree.states
-        self.water = water = declare_water(problem)
-        self.limits = soft_limits(problem, water)
-        self.balance = reservoir_balance(problem, water)
+        self.water = water = Water.declare(problem)
+        self.losses = water.losses
+        self.limits = soft_limits(water)
+        self.ratings = list(ratings(water))
+        self.balance = reservoir_balance(water)
+        limits = [limit for family in self.limits.values() for limit in family]
         self.program = program = Program(
-            [*water.variables, *(limit.passed for limit in self.limits.values())],
+            [
+                *water.variables,
+                *(limit.passed for limit in limits),
+                *(variable for rating in self.ratings for variable in (rating.part, rating.spare)),
+            ],
             [
                 self.balance,
-                *junction_balance(problem, water),
-                *(constraint for limit in self.limits.values() for constraint in limit.constraints),
+                *junction_balance(water),
+                *return_flows(water),
+                *(constraint for rating in self.ratings for constraint in rating.constraints),
+                *(constraint for limit in limits for constraint in limit.constraints),
             ],
             network.basin.planning.time_limit_s,
         )
@@ -38,9 +49,30 @@ class TreeModel:
         """[path, day, ...] the solution in [state, ...] columns."""
         return self.program.values[columns][self.problem.tree.states.of]
 
-    def simulate(self, *, together: bool = False) -> Trajectory:
-        """What the solution's flows would really do; `together` if a cut in one path is to apply to its whole node."""
-        problem = self.problem
-        inflow = self.water.inflow[problem.tree.states.of]
-        alike = problem.tree.node if together else None
-        return simulate(problem.network, problem.start, inflow, self.by_path(self.flow), alike)
+    def morning(self, storage: Floats) -> Floats:
+        """[state, reservoir] from the same at the end of the day."""
+        return np.vstack([storage, self.problem.start.storage])[self.problem.tree.states.parent]
+
+    def simulate(self) -> Trajectory:
+        """What the solution's flows would really do, if a cut in one path applies to its whole node."""
+        network, tree = self.problem.network, self.problem.tree
+        return simulate(
+            network, self.problem.start, self.losses.inflow[tree.states.of], self.by_path(self.flow), tree.node
+        )
+
+    def evaporation_error(self) -> float:
+        """The most, over any path, by which the solution's evaporation misses the true curves', in hm3."""
+        network, states, dams = self.problem.network, self.problem.tree.states, self.losses.dams
+        if not dams.size:
+            return 0.0
+        morning = self.morning(self.program.values[self.storage])
+        planned = self.losses.base + (evaporation_slope(self.problem)[states.day] * morning)[:, dams]
+        error = np.abs(planned - network.evaporated(states.day, morning)[:, dams]).sum(axis=1)
+        return float(error[states.of].sum(axis=1).max())
+
+    def restart_near(self, run: Trajectory) -> None:
+        """Drop all that was held, and make evaporation exact along `run`."""
+        self.losses = losses_near(self.problem, run.morning_storage)
+        self.program.bounds[:, self.program.columns(self.water.base_loss)] = self.losses.base
+        self.program.bounds[0, self.storage] = self.losses.floor
+        self.program.restart()

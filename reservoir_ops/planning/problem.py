@@ -6,11 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from reservoir_ops.basin.arrays import Floats
+from reservoir_ops.basin.fields import Curve
 from reservoir_ops.basin.goals import Priority
 from reservoir_ops.basin.network import Network, State
 from reservoir_ops.scenarios.tree import ScenarioTree
-from reservoir_ops.simulation.breaches import Margin, Violation, margins, violations
+from reservoir_ops.simulation.breaches import Binding, Margin, Violation, binding, margins, violations
 from reservoir_ops.simulation.simulator import Trajectory
+
+_ALL_ALIKE = Curve((0.0,), (1.0,))
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,14 @@ class Problem:
     @cached_property
     def curve_to_keep(self) -> Floats | None:
         """The rule curve, if it is a goal. It never asks for more than the operator's own limits allow."""
-        if self.rule_curve is None or not any("rule_curve" in level for level in self.network.basin.priorities):
+        if self.rule_curve is None or not self.network.basin.pursues("rule_curve"):
             return None
         return np.minimum(self.rule_curve, np.minimum(self.network.flood_limit, self.network.max_storage))
+
+    @cached_property
+    def water_values(self) -> list[Curve]:
+        """[reservoir] from each storage upward, what a unit left at the end is worth."""
+        return [dam.water_value or _ALL_ALIKE for dam in self.network.basin.reservoirs.values()]
 
 
 @dataclass(frozen=True)
@@ -40,6 +48,24 @@ class Achieved:
 
     goals: Priority
     value: float
+    water_value: Floats
+    """[reservoir] by how much the value would fall with one more hm3 in store this morning."""
+    linearisations: int = 0
+    converged: bool = True
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The first priority at which the plan does worse than it could if water ignored crests."""
+
+    priority: int
+    """1 for the top."""
+    value: float
+    bound: float
+
+    @property
+    def relative(self) -> float:
+        return (self.value - self.bound) / max(abs(self.value), abs(self.bound))
 
 
 @dataclass(frozen=True)
@@ -48,8 +74,13 @@ class Plan:
     run: Trajectory
     """The simulator's account of the planned releases."""
     levels: tuple[Achieved, ...]
+    gap: Gap | None
+    allowance: float
+    """hm3 by which the programme's evaporation differs from the simulator's."""
     build_s: float
     solve_s: float
+    solver_s: float
+    """The part of `solve_s` spent inside HiGHS."""
 
     @cached_property
     def margins(self) -> list[Margin]:
@@ -57,7 +88,11 @@ class Plan:
 
     @cached_property
     def violations(self) -> list[Violation]:
-        return violations(self.problem.network, self.margins, self.problem.tree.probability)
+        return violations(self.problem.network, self.margins, self.problem.tree.probability, self.allowance)
+
+    @cached_property
+    def binding(self) -> list[Binding]:
+        return binding(self.problem.network, self.margins, self.problem.tree.probability, self.allowance)
 
     def expected(self, by_path: Floats) -> Floats:
         return np.tensordot(self.problem.tree.probability, by_path, 1)

@@ -1,35 +1,15 @@
-"""The variables of a tree plan and the physics that binds them."""
+"""The variables of a tree plan and the water balances that bind them."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 from reservoir_ops.basin.arrays import Floats, Ints
+from reservoir_ops.planning.evaporation import Losses, evaporation_slope, losses_near
 from reservoir_ops.planning.problem import Problem
-
-
-@dataclass(frozen=True)
-class Water:
-    """Releases are decided per node of the tree. All else follows each state's own inflow."""
-
-    release: cp.Variable
-    """[decision node, link that leaves a reservoir]"""
-    routed: cp.Variable
-    """[state, link that leaves a junction]"""
-    storage: cp.Variable
-    """[state, reservoir] at the end of the day."""
-    overflow: cp.Variable
-    """[state, reservoir or junction]. At an outlet this is simply the river going on."""
-    inflow: Floats
-    """[state, node]"""
-    floor: Floats
-    """[state, reservoir] the least storage that releases may leave."""
-
-    @property
-    def variables(self) -> list[cp.Variable]:
-        return [self.release, self.routed, self.storage, self.overflow]
 
 
 def bounded(lower: Floats | float, upper: Floats) -> cp.Variable:
@@ -42,74 +22,106 @@ def pick(rows: Ints, count: int) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(real)), (real, rows[real])), shape=(len(rows), count))
 
 
-def node_days(problem: Problem) -> Ints:
-    """[decision node]"""
-    days = np.empty(problem.tree.node_count, dtype=np.int64)
-    days[problem.tree.states.node] = problem.tree.states.day
-    return days
+@dataclass(frozen=True)
+class Water:
+    """Releases are decided per node of the tree. All else follows each state's own inflow."""
+
+    problem: Problem
+    losses: Losses
+    release: cp.Variable
+    """[decision node, link that leaves a reservoir]"""
+    routed: cp.Variable
+    """[state, any other link]"""
+    storage: cp.Variable
+    """[state, reservoir] at the end of the day."""
+    overflow: cp.Variable
+    """[state, reservoir or junction]. At an outlet this is simply the river going on."""
+    base_loss: cp.Variable
+    """[state, reservoir that evaporates] fixed by its bounds, so that a better estimate needs no new model."""
+
+    @classmethod
+    def declare(cls, problem: Problem) -> "Water":
+        network, states = problem.network, problem.tree.states
+        losses = losses_near(problem, problem.start.storage)
+        can_overflow = np.ones((len(network.days), network.junctions.stop), dtype=bool)
+        for junction in range(network.junctions.start, network.junctions.stop):
+            if not network.is_outlet[junction]:
+                can_overflow[:, junction] = np.isfinite(network.max_flow[:, network.course[junction]])
+        return cls(
+            problem,
+            losses,
+            release=bounded(0.0, network.max_flow[problem.tree.node_day][:, network.is_release]),
+            routed=bounded(0.0, network.max_flow[states.day][:, ~network.is_release]),
+            storage=bounded(losses.floor, network.max_storage[states.day]),
+            overflow=bounded(0.0, np.where(can_overflow, np.inf, 0.0)[states.day]),
+            base_loss=bounded(losses.base, losses.base),
+        )
+
+    @property
+    def variables(self) -> list[cp.Variable]:
+        return [self.release, self.routed, self.storage, self.overflow, self.base_loss]
+
+    @cached_property
+    def morning(self) -> cp.Expression:
+        """[state, reservoir]"""
+        states = self.problem.tree.states
+        return pick(states.parent, len(states)) @ self.storage + np.outer(states.day == 0, self.problem.start.storage)
+
+    def flows(self, ends: Floats, of: Ints | None = None) -> cp.Expression:
+        """[state, place] the links' flows, summed by the [link, place] weights `ends`; in the states `of` if given."""
+        is_release, tree, states = self.problem.network.is_release, self.problem.tree, self.problem.tree.states
+        node = states.node if of is None else np.where(of >= 0, states.node[of], -1)
+        total = cp.Constant(np.zeros((len(node), ends.shape[1])))
+        if ends[is_release].any():
+            total = pick(node, tree.node_count) @ (self.release @ sparse.csr_array(ends[is_release]))
+        return self._plus(total, self.routed, ends[~is_release], of)
+
+    def sent(self, ends: Floats, of: Ints | None = None) -> cp.Expression:
+        """As `flows`, with the overflow that goes the same way."""
+        network = self.problem.network
+        return self._plus(
+            self.flows(ends, of), self.overflow, network.overflows_along[: network.junctions.stop] @ ends, of
+        )
+
+    def reaching(self, nodes: slice | Ints) -> cp.Expression:
+        """[state, node] all the water that comes to `nodes`: local inflow, and what was sent today or days ago."""
+        network, states, start = self.problem.network, self.problem.tree.states, self.problem.start
+        on_its_way = np.pad(start.in_transit, ((0, len(network.days)), (0, 0))) @ network.enters
+        total = self.sent((network.travel[0][:, None] * network.enters)[:, nodes])
+        for delay in range(1, network.longest_delay + 1):
+            if (ends := (network.travel[delay][:, None] * network.enters)[:, nodes]).any():
+                total = total + self.sent(ends, states.days_before(delay))
+        return total + (self.losses.inflow + on_its_way[states.day])[:, nodes]
+
+    def _plus(self, total: cp.Expression, variable: cp.Variable, weights: Floats, of: Ints | None) -> cp.Expression:
+        if not weights.any():
+            return total
+        summed = variable @ sparse.csr_array(weights)
+        return total + (summed if of is None else pick(of, variable.shape[0]) @ summed)
 
 
-def declare_water(problem: Problem) -> Water:
-    network, states = problem.network, problem.tree.states
-    inflow, untouched = _without_releases(problem)
-    floor = np.minimum(network.min_storage[states.day], untouched[states.path, states.day])
-    can_overflow = np.ones((len(network.days), network.junctions.stop), dtype=bool)
-    for junction in range(network.junctions.start, network.junctions.stop):
-        if not network.is_outlet[junction]:
-            can_overflow[:, junction] = np.isfinite(network.max_flow[:, network.course[junction]])
-    return Water(
-        release=bounded(0.0, network.max_flow[node_days(problem)][:, network.is_release]),
-        routed=bounded(0.0, network.max_flow[states.day][:, ~network.is_release]),
-        storage=bounded(floor, network.max_storage[states.day]),
-        overflow=bounded(0.0, np.where(can_overflow, np.inf, 0.0)[states.day]),
-        inflow=inflow[states.path, states.day],
-        floor=floor,
-    )
+def reservoir_balance(water: Water) -> cp.Constraint:
+    """Tonight's storage and all that left are this morning's storage and all that came."""
+    network, dams = water.problem.network, water.problem.network.reservoirs
+    gone = water.flows(network.leaves[:, dams]) + water.overflow[:, dams]
+    if water.base_loss.size:
+        gone += water.base_loss @ pick(water.losses.dams, dams.stop)
+        gone += cp.multiply(evaporation_slope(water.problem)[water.problem.tree.states.day], water.morning)
+    return water.storage + gone == water.morning + water.reaching(dams)
 
 
-def through_links(problem: Problem, water: Water, ends: Floats) -> cp.Expression:
-    """[state, place] the links' flows, summed by the [link, place] weights `ends`."""
-    is_release, tree = problem.network.is_release, problem.tree
-    total = pick(tree.states.node, tree.node_count) @ (water.release @ sparse.csr_array(ends[is_release]))
-    return total + water.routed @ sparse.csr_array(ends[~is_release]) if water.routed.size else total
-
-
-def reaching(problem: Problem, water: Water, nodes: slice | Ints) -> cp.Expression:
-    """[state, node] all the water that comes to `nodes`."""
-    network = problem.network
-    spilling_in = network.overflows_along[: network.junctions.stop] @ network.enters[:, nodes]
-    arriving = through_links(problem, water, network.enters[:, nodes]) + water.overflow @ sparse.csr_array(spilling_in)
-    return arriving + water.inflow[:, nodes]
-
-
-def reservoir_balance(problem: Problem, water: Water) -> cp.Constraint:
-    """Tonight's storage and what was let go are this morning's storage and what came in."""
-    network, states, dams = problem.network, problem.tree.states, problem.network.reservoirs
-    morning = pick(states.parent, len(states)) @ water.storage + np.outer(states.day == 0, problem.start.storage)
-    let_go = through_links(problem, water, network.leaves[:, dams]) + water.overflow[:, dams]
-    return water.storage + let_go == morning + reaching(problem, water, dams)
-
-
-def junction_balance(problem: Problem, water: Water) -> list[cp.Constraint]:
+def junction_balance(water: Water) -> list[cp.Constraint]:
     """A junction passes on all that reaches it."""
-    network, places = problem.network, problem.network.junctions
+    network, places = water.problem.network, water.problem.network.junctions
     if not network.basin.junctions:
         return []
-    passed_on = through_links(problem, water, network.leaves[:, places]) + water.overflow[:, places]
-    return [passed_on == reaching(problem, water, places)]
+    return [water.flows(network.leaves[:, places]) + water.overflow[:, places] == water.reaching(places)]
 
 
-def _without_releases(problem: Problem) -> tuple[Floats, Floats]:
-    """[path, day, ...] inflow, and storage with every outlet shut and nothing from upstream.
-
-    That storage can always be reached, so a plan exists even below min_storage. A loss is cut where it would take more
-    than there is.
-    """
-    network, dams = problem.network, problem.network.reservoirs
-    inflow = problem.inflow.copy()
-    storage = np.empty(inflow[..., dams].shape)
-    held = problem.start.storage
-    for day in range(len(network.days)):
-        inflow[:, day, dams] = np.maximum(inflow[:, day, dams], -held)
-        held = storage[:, day] = np.minimum(held + inflow[:, day, dams], network.max_storage[day])
-    return inflow, storage
+def return_flows(water: Water) -> list[cp.Constraint]:
+    """A fixed share of what a demand is given comes back."""
+    network = water.problem.network
+    links = np.flatnonzero(network.return_share)
+    returned = np.eye(len(network.source))[:, links]
+    delivered = network.enters[:, network.source[links]] * network.return_share[links]
+    return [water.flows(returned - delivered) == 0] if links.size else []

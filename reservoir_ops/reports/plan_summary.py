@@ -1,5 +1,7 @@
 """A plan as it is stored and as `--json` prints it. Units are fixed, and named in the keys."""
 
+from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,9 +13,11 @@ from reservoir_ops.planning.problem import Plan
 from reservoir_ops.simulation.breaches import Violation
 
 
-def plan_summary(plan: Plan, sources: list[dict[str, Any]], degraded: list[str]) -> dict[str, Any]:
+def plan_summary(plan: Plan, scenarios: Mapping[str, Any], degraded: list[str]) -> dict[str, Any]:
     network, run, tree = plan.problem.network, plan.run, plan.problem.tree
     basin, dams, energy = network.basin, network.reservoirs, run.energy(network)
+    if not all(level.converged for level in plan.levels):
+        degraded = [*degraded, "Energy had not converged when linearising stopped; a slightly better plan may exist."]
 
     def rows(label: str, names: list[str], **by_path: Floats) -> list[dict[str, Any]]:
         means = {key: plan.expected(values) for key, values in by_path.items()}
@@ -30,10 +34,22 @@ def plan_summary(plan: Plan, sources: list[dict[str, Any]], degraded: list[str])
         "method": basin.planning.method,
         "status": "degraded" if degraded else "ok",
         "degraded": degraded,
-        "sources": sources,
+        "sources": scenarios["sources"],
         "scenarios": len(tree.probability),
+        "reduction": scenarios["reduction"],
         "violations": [_violation(violation) for violation in plan.violations],
+        "binding": [
+            {"rule": one.rule, "place": one.place, "date": one.day.isoformat(), "probability": _number(one.probability)}
+            for one in plan.binding
+        ],
         "goals": [{"goals": level.goals, "value": _number(level.value)} for level in plan.levels],
+        "gap": plan.gap and asdict(plan.gap) | {"relative": plan.gap.relative},
+        "linearisations": sum(level.linearisations for level in plan.levels),
+        "water_values": [
+            {"reservoir": name, "priority": priority, "per_hm3": _number(level.water_value[dam])}
+            for dam, name in enumerate(basin.reservoirs)
+            for priority, level in enumerate(plan.levels, start=1)
+        ],
         "releases": rows(
             "reservoir",
             list(basin.reservoirs),
@@ -41,6 +57,7 @@ def plan_summary(plan: Plan, sources: list[dict[str, Any]], degraded: list[str])
             storage_hm3=run.storage,
             inflow_m3s=run.reaching[..., dams] / M3S,
             spill_m3s=(run.flow * network.is_spill) @ network.leaves[:, dams] / M3S,
+            evaporation_m3s=run.evaporated / M3S,
             overflow_m3s=run.overflow[..., dams] / M3S,
         ),
         "links": rows("link", list(basin.links), flow_m3s=run.flow / M3S, energy_mwh=energy),
@@ -55,6 +72,7 @@ def plan_arrays(plan: Plan) -> dict[str, NDArray[Any]]:
         "probability": problem.tree.probability,
         "start_storage": problem.start.storage,
         "last_release": problem.start.last_release,
+        "in_transit": problem.start.in_transit,
         "storage": run.storage,
         "release": run.release(network),
         "flow": run.flow,

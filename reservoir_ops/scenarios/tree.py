@@ -44,6 +44,13 @@ class ScenarioTree:
         return int(self.node.max()) + 1
 
     @cached_property
+    def node_day(self) -> Ints:
+        """[decision node]"""
+        days = np.empty(self.node_count, dtype=np.int64)
+        days[self.node] = np.arange(self.node.shape[1])
+        return days
+
+    @cached_property
     def states(self) -> "States":
         of = _number_histories(np.dstack([self.node, self.inflow]))
         _, first = np.unique(of, return_index=True)
@@ -68,6 +75,15 @@ class States:
 
     def __len__(self) -> int:
         return len(self.day)
+
+    @property
+    def last(self) -> Ints:
+        """The states of the last day."""
+        return np.flatnonzero(self.day == self.of.shape[1] - 1)
+
+    def days_before(self, count: int) -> Ints:
+        """[state] its ancestor, or ROOT if that would be before the first day."""
+        return np.where(self.day >= count, self.of[self.path, np.maximum(self.day - count, 0)], ROOT)
 
 
 def _number_histories(facts: Floats) -> Ints:

@@ -22,20 +22,25 @@ def tolerance(network: Network) -> float:
 def imbalance(run: Trajectory) -> float:
     """The most water that any path gains or loses, as a share of what passes through the basin."""
     gained = run.storage[:, -1].sum(axis=1) - run.start.storage.sum()
-    missing = run.inflow.sum(axis=(1, 2)) - run.leaving.sum(axis=(1, 2)) - gained
-    throughput = np.abs(run.inflow).sum(axis=(1, 2)) + run.leaving.sum(axis=(1, 2))
+    gained += run.in_transit.sum(axis=(1, 2)) - run.start.in_transit.sum()
+    lost = run.leaving.sum(axis=(1, 2)) + run.evaporated.sum(axis=(1, 2))
+    missing = run.inflow.sum(axis=(1, 2)) - lost - gained
+    throughput = np.abs(run.inflow).sum(axis=(1, 2)) + lost
     return float((np.abs(missing) / np.maximum(throughput, 1e-3)).max())
 
 
-def audit(network: Network, run: Trajectory, flow: Floats, storage: Floats) -> None:
-    """Raise unless the planned releases could be made in full and lead to the planned [path, day, ...] storage."""
+def audit(network: Network, run: Trajectory, flow: Floats, storage: Floats, allowance: float = 0.0) -> None:
+    """Raise unless the planned releases could be made in full and lead to the planned [path, day, ...] storage.
+
+    `allowance` is the volume by which the planner's straight-line evaporation may differ from the true curve's.
+    """
     basin = network.basin
     cut = np.where(network.is_release, np.abs(flow - run.flow), flow - run.flow)
     for what, names, difference in (
         ("flow in link", list(basin.links), cut),
         ("storage of", list(basin.reservoirs), np.abs(storage - run.storage)),
     ):
-        for path, day, place in np.argwhere(~(difference <= tolerance(network))):
+        for path, day, place in np.argwhere(~(difference <= tolerance(network) + allowance)):
             raise AuditError(
                 f'the simulator rejects the plan: on {network.days[day]} the {what} "{names[place]}" differs by '
                 f"{difference[path, day, place]:.3g} hm3. Nothing was published."

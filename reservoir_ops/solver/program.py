@@ -1,26 +1,28 @@
 """A linear programme, written in CVXPY and kept alive in HiGHS.
 
-Priorities, repairs and linearisations all solve one model many times over. CVXPY compiles it once; from then on only
-costs and bounds change, and each solve starts from the last one's basis.
+Priorities, repairs and linearisations all solve one model many times over. CVXPY compiles it once; from then on costs
+and bounds change and a few rows come and go, and each solve starts from the last one's basis.
 """
 
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import cvxpy as cp
 import highspy
 import numpy as np
 from scipy import sparse
 
-from reservoir_ops.basin.arrays import Floats, Ints
+from reservoir_ops.basin.arrays import Bools, Floats, Ints
 from reservoir_ops.errors import ResultError
 
 FEASIBLE = 1e-6
-"""How far a solution may miss a constraint, in the model's units."""
+"""How far a solution may miss a constraint, relative to its largest value."""
 _LARGEST_COST = 100.0
 _BINDING = 1e-6
 """With costs scaled to _LARGEST_COST, a dual above this is no rounding error: ten times HiGHS's own tolerance."""
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_STATUS = highspy.HighsModelStatus
 
 
 class SolverError(ResultError):
@@ -29,6 +31,13 @@ class SolverError(ResultError):
 
 class Infeasible(SolverError):
     pass
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    columns: Floats
+    """[lower or upper, column]"""
+    rows: Floats
 
 
 class Program:
@@ -47,119 +56,162 @@ class Program:
         self._first_row = {
             constraint.id: start for constraint, start in zip(compiled.constraints, starts, strict=False)
         }
-        self._matrix = sparse.csc_array(data["A"])
-        rows, columns = self._matrix.shape
-        self._rows = np.array([np.where(np.arange(rows) < data["dims"].zero, data["b"], -np.inf), data["b"]])
+        matrix = sparse.csr_array(data["A"])
+        rows, columns = matrix.shape
+        sides = (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
         self.bounds: Floats = np.array(
-            [
-                np.full(columns, unbounded) if data[key] is None else data[key]
-                for key, unbounded in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
-            ]
+            [np.full(columns, none) if data[key] is None else data[key] for key, none in sides]
         )
         """[lower or upper, column] what `restart` returns to."""
-        self._highs = self._load()
-        self._lower, self._upper = self.bounds.copy()
-        self._row_lower, self._row_upper = self._rows.copy()
+        self._row_bounds = np.array([np.where(np.arange(rows) < data["dims"].zero, data["b"], -np.inf), data["b"]])
+
+        self._highs = highspy.Highs()
+        # HiGHS counts the time limit over all solves of one model.
+        for option, value in {"output_flag": False, "time_limit": float(time_limit_s), "mip_rel_gap": 1e-7}.items():
+            self._highs.setOptionValue(option, value)
+        self._columns, self._rows = np.empty((2, 0)), np.empty((2, 0))
+        self._blocks: list[sparse.csr_array] = []
+        self._first_integer = np.inf
         self.values: Floats = np.empty(0)
         """[column] the last solution."""
-        self._row_duals = self._reduced_costs = self._row_values = self.values
+        self._cost = self._row_duals = self._reduced_costs = self._row_values = self.values
         self._cost_scale = 1.0
-        self._is_feasible = False
+        self.add_columns(*self.bounds)
+        self.add_rows(matrix, *self._row_bounds)
 
     @property
     def size(self) -> int:
-        return len(self._lower)
+        return int(self._columns.shape[1])
+
+    @property
+    def has_integers(self) -> bool:
+        return bool(self._first_integer < self.size)
 
     def columns(self, variable: cp.Variable) -> Ints:
         """The column of each element, in the variable's shape."""
         return _numbered(self._first_column[variable.id] if variable.size else 0, variable.shape)
+
+    def is_free(self, columns: Ints) -> Bools:
+        """Whether anything is left to decide."""
+        return np.asarray(self._columns[0, columns] < self._columns[1, columns])
+
+    def is_binding(self, rows: Ints) -> Bools:
+        """Whether the last objective would improve without them."""
+        return np.asarray(np.abs(self._row_duals[rows]) > _BINDING)
 
     def marginal_cost(self, constraint: cp.Constraint) -> Floats:
         """How the last objective changes per unit added to the right-hand side of each element of `left == right`."""
         return self._row_duals[_numbered(self._first_row[constraint.id], constraint.shape)] / self._cost_scale
 
     def minimise(self, cost: Floats) -> float:
-        cost = np.pad(cost, (0, self.size - len(cost)))
+        self._cost = np.pad(cost, (0, self.size - len(cost)))
         self._cost_scale = _LARGEST_COST / (np.abs(cost).max() or 1.0)
-        self._highs.changeColsCost(self.size, np.arange(self.size), cost * self._cost_scale)
-        self._run()
-        return float(cost @ self.values)
+        self._highs.changeColsCost(self.size, np.arange(self.size), self._cost * self._cost_scale)
+        try:
+            self._run()
+        except SolverError:
+            # A basis carried through many changes can go bad. The verdict of a fresh start is final.
+            self._highs.clearSolver()
+            self._run()
+        return float(self._cost @ self.values)
 
     def hold(self) -> None:
         """Keep all later solutions optimal for the last objective.
 
         By complementary slackness those are exactly the solutions that leave every column and row with a dual where it
         is. Unlike a bound on the objective, this adds no dense row and leaves no tolerance for a lower goal to spend.
+        Integer programmes have no duals, so they get that bound.
         """
-        columns = np.flatnonzero((np.abs(self._reduced_costs) > _BINDING) & (self._lower < self._upper))
-        self._set_bounds(columns, self.values[columns], self.values[columns])
-        rows = np.flatnonzero((np.abs(self._row_duals) > _BINDING) & (self._row_lower < self._row_upper))
-        self._set_row_bounds(rows, self._row_values[rows], self._row_values[rows])
+        if self.has_integers:
+            best = float(self._cost @ self.values) * self._cost_scale
+            self.add_rows(
+                sparse.csr_array(self._cost[None] * self._cost_scale), -np.inf, best + 1e-7 * abs(best) + 1e-4
+            )
+            return
+        columns, rows = self._columns.copy(), self._rows.copy()
+        priced, binding = np.abs(self._reduced_costs) > _BINDING, np.abs(self._row_duals) > _BINDING
+        columns[:, priced], rows[:, binding] = self.values[priced], self._row_values[binding]
+        self._move_to(columns, rows)
 
     def restrict(self, columns: Ints, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> None:
-        """Tighten bounds until the next `restart`. A column may be named more than once."""
-        least, most = self._lower.copy(), self._upper.copy()
+        """Tighten bounds. A column may be named more than once."""
+        least, most = self._columns.copy()
         np.maximum.at(least, columns, lower)
         np.minimum.at(most, columns, upper)
-        changed = np.flatnonzero((least > self._lower) | (most < self._upper))
-        self._set_bounds(changed, np.minimum(least, most)[changed], most[changed])
+        self._move_to(np.clip([np.minimum(least, most), most], *self._columns), self._rows)
+
+    def add_columns(self, lower: Floats, upper: Floats, *, integer: bool = False) -> Ints:
+        added = self.size + np.arange(len(lower))
+        self._highs.addVars(len(added), lower, upper)
+        if integer:
+            self._first_integer = min(self._first_integer, self.size)
+            self._highs.changeColsIntegrality(len(added), added, np.full(len(added), highspy.HighsVarType.kInteger))
+        self._columns = np.hstack([self._columns, [lower, upper]])
+        return added
+
+    def add_rows(self, matrix: sparse.csr_array, lower: Floats | float, upper: Floats | float) -> Ints:
+        added = self._rows.shape[1] + np.arange(matrix.shape[0])
+        sides = np.array([np.broadcast_to(side, added.shape) for side in (lower, upper)], dtype=np.float64)
+        self._highs.addRows(len(added), *sides, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        self._rows = np.hstack([self._rows, sides])
+        self._blocks.append(matrix)
+        return added
+
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self._columns.copy(), self._rows.copy())
+
+    def roll_back(self, checkpoint: Checkpoint) -> None:
+        """Drop everything that was held, restricted or added since. The last solution stays readable."""
+        columns, rows = checkpoint.columns.shape[1], checkpoint.rows.shape[1]
+        if (extra := self._rows.shape[1] - rows) > 0:
+            self._highs.deleteRows(extra, rows + np.arange(extra))
+        if (extra := self.size - columns) > 0:
+            self._highs.deleteCols(extra, columns + np.arange(extra))
+        while sum(block.shape[0] for block in self._blocks) > rows:
+            self._blocks.pop()
+        self._columns, self._rows = self._columns[:, :columns], self._rows[:, :rows]
+        self._first_integer = self._first_integer if self.has_integers else np.inf
+        self._move_to(checkpoint.columns.copy(), checkpoint.rows.copy())
 
     def restart(self) -> None:
-        """Drop everything that was held or restricted."""
-        self._set_bounds(np.arange(self.size), *self.bounds)
-        self._set_row_bounds(np.arange(self._rows.shape[1]), *self._rows)
-        self._is_feasible = False
+        self.roll_back(Checkpoint(self.bounds, self._row_bounds))
 
-    def _load(self) -> highspy.Highs:
-        model = highspy.HighsLp()
-        model.num_row_, model.num_col_ = self._matrix.shape
-        model.col_cost_ = np.zeros(model.num_col_)
-        model.col_lower_, model.col_upper_ = self.bounds
-        model.row_lower_, model.row_upper_ = self._rows
-        model.a_matrix_.start_, model.a_matrix_.index_ = self._matrix.indptr, self._matrix.indices
-        model.a_matrix_.value_ = self._matrix.data
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        # HiGHS counts this over all solves of one model.
-        highs.setOptionValue("time_limit", float(self._time_limit_s))
-        highs.passModel(model)
-        return highs
+    def _move_to(self, columns: Floats, rows: Floats) -> None:
+        changed = np.flatnonzero((columns != self._columns).any(axis=0))
+        self._highs.changeColsBounds(len(changed), changed, *columns[:, changed])
+        changed = np.flatnonzero((rows != self._rows).any(axis=0))
+        self._highs.changeRowsBounds(len(changed), changed, *rows[:, changed])
+        self._columns, self._rows = columns, rows
 
-    def _set_bounds(self, columns: Ints, lower: Floats, upper: Floats) -> None:
-        self._lower[columns], self._upper[columns] = lower, upper
-        self._highs.changeColsBounds(len(columns), columns, lower, upper)
+    def _activity(self, values: Floats) -> Floats:
+        return np.concatenate([block @ values[: block.shape[1]] for block in self._blocks])
 
-    def _set_row_bounds(self, rows: Ints, lower: Floats, upper: Floats) -> None:
-        self._row_lower[rows], self._row_upper[rows] = lower, upper
-        self._highs.changeRowsBounds(len(rows), rows, lower, upper)
+    def _missed_by(self, values: Floats) -> float:
+        return max(_excess(values, *self._columns), _excess(self._activity(values), *self._rows))
 
     def _run(self) -> None:
-        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if self._is_feasible else _DUAL_SIMPLEX)
+        # Primal simplex carries on from a solution that still fits; dual simplex mends one that does not.
+        still_fits = len(self.values) == self.size and self._missed_by(self.values) <= FEASIBLE
+        warm = still_fits and self._highs.getBasis().valid
+        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if warm else _DUAL_SIMPLEX)
         started = time.perf_counter()
         self._highs.run()
         self.solver_s += time.perf_counter() - started
         status = self._highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kTimeLimit:
-            raise SolverError(
-                f"HiGHS found no plan within {self._time_limit_s:g} s. "
-                "Raise planning.time_limit_s or use a smaller tree."
-            )
-        if status == highspy.HighsModelStatus.kInfeasible:
+        if status == _STATUS.kTimeLimit:
+            cure = "Raise planning.time_limit_s or use a smaller tree."
+            raise SolverError(f"HiGHS found no plan within {self._time_limit_s:g} s. {cure}")
+        if status == _STATUS.kInfeasible:
             raise Infeasible("HiGHS found that the limits contradict each other.")
-        if status != highspy.HighsModelStatus.kOptimal:
+        if status != _STATUS.kOptimal:
             raise SolverError(f"HiGHS stopped without a solution: {self._highs.modelStatusToString(status)}.")
         solution = self._highs.getSolution()
         values = np.array(solution.col_value)
-        self._row_values = self._matrix @ values
-        missed = max(
-            _excess(values, self._lower, self._upper), _excess(self._row_values, self._row_lower, self._row_upper)
-        )
-        if not missed <= FEASIBLE * max(1.0, np.abs(values).max()):
+        if not (missed := self._missed_by(values)) <= FEASIBLE * max(1.0, np.abs(values).max()):
             raise SolverError(f"HiGHS reported a solution that misses a constraint by {missed:.3g}.")
-        self.values = np.clip(values, self._lower, self._upper)
-        self._row_values = np.clip(self._row_values, self._row_lower, self._row_upper)
+        self.values = np.clip(values, *self._columns)
+        self._row_values = np.clip(self._activity(values), *self._rows)
         self._reduced_costs, self._row_duals = np.array(solution.col_dual), np.array(solution.row_dual)
-        self._is_feasible = True
 
 
 def _numbered(first: int, shape: tuple[int, ...]) -> Ints:
@@ -168,3 +220,14 @@ def _numbered(first: int, shape: tuple[int, ...]) -> Ints:
 
 def _excess(values: Floats, lower: Floats, upper: Floats) -> float:
     return float(np.maximum(lower - values, values - upper).max(initial=0.0))
+
+
+def rows_of(size: int, *terms: tuple[Ints, Floats | float]) -> sparse.csr_array:
+    """A matrix for `add_rows`. Each term gives every row some columns, [row] or [row, column], and their factors."""
+    count = len(terms[0][0])
+    columns = np.hstack([where.reshape(count, -1) for where, _ in terms])
+    factors = np.hstack([np.broadcast_to(factor, where.shape).reshape(count, -1) for where, factor in terms])
+    rows = np.repeat(np.arange(count), columns.shape[1])
+    matrix = sparse.csr_array((factors.ravel().astype(np.float64), (rows, columns.ravel())), shape=(count, size))
+    matrix.eliminate_zeros()
+    return matrix

@@ -22,10 +22,10 @@ def test_a_days_nodes_do_not_depend_on_that_day_or_later(seed, day):
     rng = np.random.default_rng(seed)
     inflow = rng.lognormal(size=(20, 6, 2))
     other_future = np.concatenate([inflow[:, :day], rng.lognormal(size=(20, 6 - day, 2))], axis=1)
-    one, other = build_tree(inflow, SETTINGS), build_tree(other_future, SETTINGS)
+    one, other = build_tree(inflow, SETTINGS).tree, build_tree(other_future, SETTINGS).tree
     assert np.array_equal(one.node[:, : day + 1], other.node[:, : day + 1])
 
 
 def test_nodes_split_when_and_as_often_as_asked():
-    tree = build_tree(np.random.default_rng(0).lognormal(size=(30, 6, 1)), SETTINGS)
+    tree = build_tree(np.random.default_rng(0).lognormal(size=(30, 6, 1)), SETTINGS).tree
     assert [len(set(nodes)) for nodes in tree.node.T] == [1, 1, 2, 2, 6, 6]

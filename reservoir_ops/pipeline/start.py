@@ -1,0 +1,52 @@
+"""The state of the basin on the morning of a plan."""
+
+from datetime import date
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import DAY, Days, Floats, days_from
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.network import Network, State
+from reservoir_ops.basin.record import DailySeries, Record, table
+from reservoir_ops.errors import ResultError
+from reservoir_ops.simulation.transit import in_transit
+
+
+def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[str]]:
+    """The state, and a sentence for each part of it that had to be assumed."""
+    dams, today = basin.reservoirs, days_from(day, 1)
+    storage = _observed(record, [dam.observed_storage for dam in dams.values()], today)[0]
+    for number, (name, dam) in enumerate(dams.items()):
+        if dam.initial_storage is not None:
+            storage[number] = dam.initial_storage
+        if np.isnan(storage[number]):
+            raise ResultError(f'"{name}" has no storage for the start of {day}. Update its series.')
+    look_back = 1 + sum(len(link.travel_time) - 1 for link in basin.links.values())
+    days = days_from(day - look_back * DAY, look_back)
+    release = _observed(record, [dam.observed_release for dam in dams.values()], days)
+    notes = [
+        f"{name}: yesterday's release is not known, so max_ramp does not bind today's."
+        for (name, dam), last in zip(dams.items(), release[-1], strict=True)
+        if dam.ramps and np.isnan(last)
+    ]
+    if look_back == 1:
+        return State(storage, release[-1], np.zeros((0, len(basin.links)))), notes
+    # A limit that follows a series need not reach into the past; today's value does for routing.
+    held = {
+        s.series: DailySeries(days[0].item(), record[s.series].on(today).repeat(look_back))
+        for s in basin.limit_series.values()
+    }
+    network = Network.over(basin, days, held)
+    measured = _observed(record, [link.observed_flow for link in basin.links.values()], days)
+    due, guessed = in_transit(
+        network, network.local_inflow(table(record, basin.inflow_series, days)), release, measured
+    )
+    if guessed.any():
+        names = ", ".join(np.array(list(basin.links))[guessed])
+        notes.append(f"Water on its way in {names} is estimated without a full record of releases and inflows.")
+    return State(storage, release[-1], due), notes
+
+
+def _observed(record: Record, names: list[str | None], days: Days) -> Floats:
+    """[day, name] NaN where there is no series or no value."""
+    return np.array([record[name].on(days) if name else np.full(len(days), np.nan) for name in names]).T

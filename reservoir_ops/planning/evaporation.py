@@ -1,0 +1,47 @@
+"""Evaporation as a straight line in storage, and the lowest storage that a plan must allow for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import Floats, Ints
+from reservoir_ops.planning.problem import Problem
+
+
+@dataclass(frozen=True)
+class Losses:
+    dams: Ints
+    """The reservoirs that evaporate."""
+    base: Floats
+    """[state, one of `dams`] the loss is this plus `evaporation_slope` times the morning's storage."""
+    inflow: Floats
+    """[state, node] with a negative inflow cut where it would take more than there is."""
+    untouched: Floats
+    """[state, reservoir] storage with every outlet shut and nothing from upstream."""
+    floor: Floats
+    """[state, reservoir] min_storage, or `untouched` where that is lower: so a plan always exists."""
+
+
+def evaporation_slope(problem: Problem) -> Floats:
+    """[day, reservoir] the extra loss per hm3 stored, around this morning's storage."""
+    network = problem.network
+    days, reach = np.arange(len(network.days)), 0.02 * network.max_storage.max(axis=0) + 1e-9
+    low, high = (network.evaporated(days, problem.start.storage + side * reach) for side in (-1, 1))
+    return np.asarray((high - low) / (2 * reach))
+
+
+def losses_near(problem: Problem, morning: Floats) -> Losses:
+    """With evaporation exact at these morning storages: [reservoir], or [path, day, reservoir]."""
+    network, states, dams = problem.network, problem.tree.states, problem.network.reservoirs
+    slope, inflow = evaporation_slope(problem), problem.inflow.copy()
+    untouched = np.empty(inflow[..., dams].shape)
+    base = np.broadcast_to(network.evaporated(np.arange(len(slope)), morning) - slope * morning, untouched.shape).copy()
+    held = problem.start.storage
+    for day in range(len(slope)):
+        inflow[:, day, dams] = np.maximum(inflow[:, day, dams], -held)
+        water = held * (1 - slope[day]) + inflow[:, day, dams]
+        base[:, day] = np.minimum(base[:, day], water)
+        held = untouched[:, day] = np.minimum(water - base[:, day], network.max_storage[day])
+    evaporating, at = np.flatnonzero(network.evaporation.any(axis=0)), (states.path, states.day)
+    floor = np.minimum(network.min_storage[states.day], untouched[at])
+    return Losses(evaporating, base[at][:, evaporating], inflow[at], untouched[at], floor)

@@ -1,0 +1,88 @@
+"""What each goal costs, in terms of the programme's columns."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import Floats, Ints
+from reservoir_ops.basin.goals import demand_priority, goal_of
+from reservoir_ops.planning.aftermath import still_under_way
+from reservoir_ops.planning.cost import Cost
+from reservoir_ops.planning.energy import energy_cost
+from reservoir_ops.planning.limits import SoftLimit
+from reservoir_ops.planning.model import TreeModel
+
+_SOONER = 0.01
+"""Waste on the first day costs this much more than on the last, so that water is not let go before it must be."""
+
+
+def goal_cost(model: TreeModel, entry: str, near: Floats | None = None) -> Cost:
+    """Per hm3, or per MWh for energy, which is linearised `near` a solution if one is given."""
+    network, states = model.problem.network, model.problem.tree.states
+    at_outlet = network.is_outlet.astype(np.float64)
+    overflow = Cost.of(model.overflow, 1 - at_outlet[: network.junctions.stop])
+    passed = Cost.total([Cost.of(columns, rates) for _, columns, rates in _limits(model, entry)], states)
+    match goal_of(entry):
+        case "overflow":
+            return overflow * _sooner_costs_more(model)
+        case "spill":
+            return Cost.of(model.flow, network.is_spill.astype(np.float64)) + overflow
+        case "outflow":
+            return Cost.of(model.overflow, at_outlet[: network.junctions.stop]) + _under_way(model, at_outlet)
+        case "storage":
+            return Cost.of(model.storage, -1.0)
+        case "end_storage":
+            return passed + _water_left(model)
+        case "energy":
+            return energy_cost(model, near)
+    return passed
+
+
+def to_spread(model: TreeModel, entry: str) -> list[tuple[Ints, Floats]]:
+    """The [state, place] columns of a goal's shortage or flood, and what each is measured against (or 0)."""
+    return [
+        (columns, limit.size * (rates > 0)) for limit, columns, rates in _limits(model, entry) if limit.size is not None
+    ]
+
+
+def tie_break(model: TreeModel) -> Cost:
+    """Among plans that the goals rate alike: pass no limit for nothing, spill little and late, keep water in store."""
+    network, states = model.problem.network, model.problem.tree.states
+    tolerated = [goal_cost(model, goal) * 10.0 for goal, risk in network.basin.planning.risk.items() if risk.tolerance]
+    keep = goal_cost(model, "storage") * (0.1 / len(network.days))
+    return Cost.total([*tolerated, goal_cost(model, "spill") * _sooner_costs_more(model), keep], states)
+
+
+def _limits(model: TreeModel, entry: str) -> Iterator[tuple[SoftLimit, Ints, Floats]]:
+    """Each with its [state, place] columns and rates."""
+    priority, demands = demand_priority(entry), model.problem.network.basin.demands.values()
+    counted = 1.0 if priority is None else np.array([demand.priority == priority for demand in demands])
+    for limit in model.limits.get(goal_of(entry), []):
+        columns = model.program.columns(limit.passed)[limit.row_of]
+        yield limit, columns, np.broadcast_to((limit.row_of >= 0)[:, None] * limit.rates * counted, columns.shape)
+
+
+def _water_left(model: TreeModel) -> Cost:
+    """Storage on the last day at the value of the top of each table, and water on its way to a reservoir."""
+    problem, values = model.problem, model.problem.water_values
+    is_last = np.asarray(problem.tree.states.day == len(problem.network.days) - 1, dtype=np.float64)
+    below_the_top = sum(float(-np.diff(value.y) @ value.x[1:]) for value in values)
+    worth = np.zeros(problem.network.node_count)
+    for dam, (value, stored) in enumerate(zip(values, problem.start.storage, strict=True)):
+        worth[dam] = value.y[max(int(np.searchsorted(value.x, stored, side="right")) - 1, 0)]
+    stored_cost = Cost.of(model.storage, -np.array([value.y[-1] for value in values]), -below_the_top)
+    return stored_cost * is_last + _under_way(model, -worth)
+
+
+def _under_way(model: TreeModel, rates: Floats) -> Cost:
+    """Water still in a link at the end, at the [node] rate of the place where it will come to rest."""
+    network, states = model.problem.network, model.problem.tree.states
+    by_link = (still_under_way(network) * rates[network.ends_up[network.target]])[states.day]
+    return Cost.of(model.flow, by_link) + Cost.of(
+        model.overflow, by_link @ network.overflows_along[: network.junctions.stop].T
+    )
+
+
+def _sooner_costs_more(model: TreeModel) -> Floats:
+    days, day = len(model.problem.network.days), model.problem.tree.states.day
+    return np.asarray(1 + _SOONER * (days - 1 - day) / days)

@@ -1,0 +1,183 @@
+"""One day of the river, compiled. Plain loops over plain arrays, so that Numba can take them as they are."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from reservoir_ops.basin.arrays import Bools, Floats, Ints
+from reservoir_ops.basin.fields import Curve
+from reservoir_ops.basin.network import OUTSIDE, Network
+
+
+class Works(NamedTuple):
+    """The parts of a `Network` that move water."""
+
+    reservoirs: int
+    first_demand: int
+    order: Ints
+    first_link: Ints
+    """[node + 1] where each node's links start in `links`."""
+    links: Ints
+    """By node, in the order in which they are cut when water runs short."""
+    target: Ints
+    course: Ints
+    is_outlet: Bools
+    return_share: Floats
+    travel: Floats
+    crest: Floats
+    rating: Floats
+    """[link, storage or flow, point]; infinite flows where there is no rating."""
+    area: Floats
+    """[reservoir, storage or area, point]"""
+    min_storage: Floats
+    max_storage: Floats
+    evaporation: Floats
+    max_flow: Floats
+    demand: Floats
+
+    @classmethod
+    def of(cls, network: Network) -> "Works":
+        basin, links = network.basin, np.arange(len(network.source))
+        priority = np.zeros(network.node_count)
+        priority[network.demands] = [demand.priority for demand in basin.demands.values()]
+        last_resort = np.where(network.is_release, network.is_spill, network.course[network.source] == links)
+        by_node = np.lexsort((-priority[network.target], ~last_resort, -network.crest, network.source))
+        limits = (network.min_storage, network.max_storage, network.evaporation, network.max_flow, network.demand)
+        return cls(
+            network.reservoirs.stop,
+            network.demands.start,
+            network.order,
+            np.searchsorted(network.source[by_node], np.arange(network.node_count + 1)),
+            by_node,
+            network.target,
+            network.course,
+            network.is_outlet,
+            network.return_share,
+            np.ascontiguousarray(network.travel),
+            network.crest,
+            _tables([network.ratings.get(link, Curve((0.0,), (np.inf,))) for link in links.tolist()]),
+            _tables([dam.areas or Curve((0.0,), (0.0,)) for dam in basin.reservoirs.values()]),
+            *map(np.ascontiguousarray, limits),
+        )
+
+
+class Ledger(NamedTuple):
+    """What the kernel fills in. All are [path, day, ...]; `Trajectory` describes them."""
+
+    inflow: Floats
+    flow: Floats
+    overflow: Floats
+    reaching: Floats
+    leaving: Floats
+    evaporated: Floats
+    storage: Floats
+    """With the first morning's storage as an extra day in front."""
+    arriving: Floats
+    """[path, day, link] with `longest_delay` extra days behind."""
+
+
+def _tables(curves: list[Curve]) -> Floats:
+    points = max(len(curve.x) for curve in curves)
+    return np.array([np.pad([curve.x, curve.y], ((0, 0), (0, points - len(curve.x))), "edge") for curve in curves])
+
+
+@njit(cache=True)
+def run_days(works: Works, ledger: Ledger, alike: Ints) -> None:
+    for day in range(ledger.flow.shape[1]):
+        run_day(works, ledger, day, alike)
+
+
+@njit(cache=True)
+def run_day(works: Works, ledger: Ledger, day: int, alike: Ints) -> None:
+    """Turn the day's requested flows into real ones. `alike` is [path, day], or empty if each path is on its own."""
+    first_link, links, target, travel, crest = works.first_link, works.links, works.target, works.travel, works.crest
+    inflow, flow, overflow, reaching, leaving, evaporated, storage, arriving = ledger
+    rating, area, max_flow, demand = works.rating, works.area, works.max_flow, works.demand
+    paths = len(flow)
+    water = np.empty(paths)
+    for path in range(paths):
+        for link in range(len(target)):
+            reaching[path, day, target[link]] += arriving[path, day, link]
+
+    for node in works.order:
+        begin, end, course = first_link[node], first_link[node + 1], works.course[node]
+        is_dam, is_demand = node < works.reservoirs, node >= works.first_demand
+
+        # What there is, and how much of each request it and the works allow.
+        for path in range(paths):
+            morning = storage[path, day, node] if is_dam else 0.0
+            inflow[path, day, node] = max(inflow[path, day, node], -morning - reaching[path, day, node])
+            reaching[path, day, node] += inflow[path, day, node]
+            water[path] = morning + reaching[path, day, node]
+            if is_dam:
+                evaporated[path, day, node] = min(
+                    works.evaporation[day, node] * _look_up(area, node, morning), water[path]
+                )
+                water[path] -= evaporated[path, day, node]
+            left = water[path]
+            for position in range(begin, end):
+                link = links[position]
+                wanted = works.return_share[link] * water[path] if is_demand else flow[path, day, link]
+                wanted = min(wanted, max_flow[day, link], _look_up(rating, link, morning))
+                if target[link] >= works.first_demand:
+                    unmet = demand[day, target[link] - works.first_demand] - reaching[path, day, target[link]]
+                    for earlier in range(begin, position):
+                        unmet -= flow[path, day, links[earlier]] if target[links[earlier]] == target[link] else 0.0
+                    wanted = min(wanted, unmet)
+                flow[path, day, link] = max(wanted, 0.0)
+                left -= flow[path, day, link]
+            for position in range(begin, end):
+                link = links[position]
+                floor = max(crest[link], works.min_storage[day, node]) if is_dam else 0.0
+                cut = min(max(floor - left, 0.0), flow[path, day, link])
+                flow[path, day, link] -= cut
+                left += cut
+
+        if is_dam and alike.size:
+            for position in range(begin, end):
+                _least_in_group(flow, day, links[position], alike)
+
+        # Where it all goes.
+        for path in range(paths):
+            left = water[path]
+            for position in range(begin, end):
+                left -= flow[path, day, links[position]]
+            left = max(left, 0.0)
+            if is_dam:
+                storage[path, day + 1, node] = min(left, works.max_storage[day, node])
+                left -= storage[path, day + 1, node]
+            elif course != OUTSIDE:
+                carried = min(left, max_flow[day, course] - flow[path, day, course])
+                flow[path, day, course] += carried
+                left -= carried
+            if not is_demand and not works.is_outlet[node]:
+                overflow[path, day, node] = left
+            if course == OUTSIDE:
+                leaving[path, day, node] = left
+            for position in range(begin, end):
+                link = links[position]
+                sent = flow[path, day, link] + (left if link == course else 0.0)
+                reaching[path, day, target[link]] += sent * travel[0, link]
+                for delay in range(len(travel)):
+                    arriving[path, day + delay, link] += sent * travel[delay, link]
+
+
+@njit(cache=True, inline="always")
+def _look_up(tables: Floats, row: int, x: float) -> float:
+    point = 0
+    while point < tables.shape[2] and tables[row, 0, point] < x:
+        point += 1
+    if point == 0 or point == tables.shape[2]:
+        return float(tables[row, 1, max(point - 1, 0)])
+    share = (x - tables[row, 0, point - 1]) / (tables[row, 0, point] - tables[row, 0, point - 1])
+    return float(tables[row, 1, point - 1] + share * (tables[row, 1, point] - tables[row, 1, point - 1]))
+
+
+@njit(cache=True)
+def _least_in_group(flow: Floats, day: int, link: int, alike: Ints) -> None:
+    least = np.full(alike[:, day].max() + 1, np.inf)
+    for path in range(len(flow)):
+        least[alike[path, day]] = min(least[alike[path, day]], flow[path, day, link])
+    for path in range(len(flow)):
+        flow[path, day, link] = least[alike[path, day]]

@@ -1,0 +1,50 @@
+"""Working out from the last days' observations what is still on its way down the river."""
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import Bools, Floats
+from reservoir_ops.basin.network import OUTSIDE, Network
+
+
+def in_transit(network: Network, inflow: Floats, release: Floats, measured: Floats) -> tuple[Floats, Bools]:
+    """[day ahead, link] arrivals, and the [link]s for which they rest on a guess.
+
+    It takes the past [day, node] `inflow`, [day, reservoir] `release` and [day, link] `measured` flow, NaN where not
+    known. An unknown release is taken to have passed on what came in, and an unknown inflow to be zero.
+    """
+    days = len(network.days)
+    arriving = np.zeros((days + network.longest_delay, len(network.source)))
+    reaching, unsure = np.nan_to_num(inflow), np.asarray(np.isnan(inflow).any(axis=0))
+    guessed = np.zeros(len(network.source), dtype=bool)
+    for node in network.order:
+        outflow = np.maximum(reaching[:, node], 0.0)
+        if node < network.reservoirs.stop:
+            unsure[node] = np.isnan(release[-max(network.longest_delay, 1) :, node]).any()
+            outflow = np.where(np.isnan(release[:, node]), outflow, release[:, node])
+        for link, flow in divide(network, node, outflow, measured).items():
+            arriving[:, link] = np.convolve(flow, network.travel[:, link])
+            reaching[:, network.target[link]] += arriving[:days, link]
+            guessed[link] = unsure[node] and np.isnan(measured[:, link]).any()
+            unsure[network.target[link]] |= guessed[link]
+    return arriving[days:], guessed & (network.travel[0] < 1)
+
+
+def divide(network: Network, node: int, outflow: Floats, measured: Floats) -> dict[int, Floats]:
+    """By link, a [day] total as it was likely split: demands, then plants and tunnels, then the river."""
+    links = np.flatnonzero(network.source == node).tolist()
+    wanted = np.full((len(outflow), network.node_count), np.inf)
+    wanted[:, network.demands] = network.demand
+    left = np.maximum(outflow - np.nansum(measured[:, links], axis=1), 0.0)
+    flows = {}
+    for link in sorted(
+        links, key=lambda n: (network.target[n] < network.demands.start, n == network.course[node], network.is_spill[n])
+    ):
+        if network.return_share[link]:
+            flow = outflow * network.return_share[link]
+        elif link == network.course[node] != OUTSIDE:
+            flow = left
+        else:
+            flow = np.minimum(left, np.minimum(network.max_flow[:, link], wanted[:, network.target[link]]))
+        unknown = np.isnan(measured[:, link])
+        flows[link], left = np.where(unknown, flow, measured[:, link]), left - flow * unknown
+    return flows

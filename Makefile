@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark pins
+.PHONY: demo test lint benchmark peers pins
 
 demo: .venv/installed
 	$(BIN)/reservoir-ops demo
@@ -15,8 +15,16 @@ lint: .venv/installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# For example: make benchmark NAME=tree_planner
 benchmark: .venv/installed
-	$(BIN)/python -m benchmarks.daily_run
+	$(BIN)/python -m benchmarks.$(or $(NAME),daily_run)
+
+# The peers need an older pandas than the one pinned here, so they get an environment of their own.
+peers:
+	$(PYTHON) -m venv build/peers
+	build/peers/bin/pip install --quiet --editable '.[peers]'
+	build/peers/bin/python -m benchmarks.peers.rtc_tools
+	build/peers/bin/python -m benchmarks.peers.pywr_rule
 
 # After changing dependencies in pyproject.toml: resolve them afresh and pin what comes.
 pins:

@@ -44,7 +44,9 @@ def tiny(**changes):
     return parse_basin(basin_text(**changes))
 
 
-def problem(basin, inflow, *, groups=None, probability=None, last_release=np.nan, rule_curve=None, record=None):
+def problem(
+    basin, inflow, *, groups=None, probability=None, last_release=np.nan, rule_curve=None, record=None, in_transit=None
+):
     """`inflow` is [day], [path, day] or [path, day, series]. By default all paths share all decisions."""
     inflow = np.array(inflow, dtype=float)
     inflow = np.atleast_2d(inflow)[..., None] if inflow.ndim < 3 else inflow
@@ -52,7 +54,8 @@ def problem(basin, inflow, *, groups=None, probability=None, last_release=np.nan
     probability = np.full(paths, 1 / paths) if probability is None else np.array(probability)
     tree = ScenarioTree.from_groups(inflow, probability, np.array(groups or np.zeros((paths, days), dtype=int)))
     storage = np.array([dam.initial_storage for dam in basin.reservoirs.values()])
-    start = State(storage, np.full(len(storage), last_release, dtype=float), np.zeros((0, len(basin.links))))
+    due = np.zeros((0, len(basin.links))) if in_transit is None else np.array(in_transit, dtype=float)
+    start = State(storage, np.full(len(storage), last_release, dtype=float), due)
     curve = None if rule_curve is None else np.array(rule_curve, dtype=float)[:, None]
     return Problem(Network.over(basin, days_from(FIRST_DAY, days), record or {}), start, tree, curve)
 

@@ -42,6 +42,10 @@ class Cost:
         weights = (self.rates * states.probability[:, None]).ravel()
         return np.bincount(self.columns.ravel(), weights, minlength=size).astype(np.float64)
 
+    def by_state(self, values: Floats) -> Floats:
+        """[state] at a solution."""
+        return np.asarray((self.rates * values[self.columns]).sum(axis=1) + self.constant)
+
     def by_path(self, states: States, values: Floats) -> Floats:
         """[path] at a solution."""
-        return np.asarray(((self.rates * values[self.columns]).sum(axis=1) + self.constant)[states.of].sum(axis=1))
+        return np.asarray(self.by_state(values)[states.of].sum(axis=1))

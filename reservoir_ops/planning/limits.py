@@ -31,7 +31,7 @@ def flood_flow(water: Water) -> Iterator[SoftLimit]:
     network, states = water.problem.network, water.problem.tree.states
     places = np.flatnonzero(np.isfinite(network.flood_flow).any(axis=0))
     limit = network.flood_flow[states.day][:, places]
-    yield _at_most(water, water.reaching(network.junctions.start + places), limit, size=limit)
+    yield _at_most(water, water.passing(network.junctions.start + places), limit, size=limit)
     if later := flows_after_the_end(water, network.junctions.start + places):
         flow, place = later
         limit = limit[:, place]
@@ -43,7 +43,7 @@ def min_flow(water: Water) -> Iterator[SoftLimit]:
     network, states = water.problem.network, water.problem.tree.states
     if (places := np.flatnonzero(network.min_flow.any(axis=0))).size:
         least = network.min_flow[states.day][:, places]
-        yield _at_most(water, -water.reaching(network.junctions.start + places), -least, size=least)
+        yield _at_most(water, -water.passing(network.junctions.start + places), -least, size=least)
 
 
 def demand(water: Water) -> Iterator[SoftLimit]:
@@ -103,11 +103,9 @@ def ramping(water: Water) -> Iterator[SoftLimit]:
     """A dam's release rises and falls by no more than its ramps allow, starting from yesterday's actual release."""
     network, tree, states = water.problem.network, water.problem.tree, water.problem.tree.states
     dams, day = np.flatnonzero([dam.ramps for dam in network.basin.reservoirs.values()]), tree.node_day
-    before = np.empty(tree.node_count, dtype=np.int64)
-    before[states.node] = np.where(states.day > 0, states.node[states.parent], -1)
     release = water.release @ sparse.csr_array(network.leaves[network.is_release][:, dams])
     yesterday = water.problem.start.last_release[dams]
-    change = release - pick(before, tree.node_count) @ release - np.outer(day == 0, np.nan_to_num(yesterday))
+    change = release - pick(tree.node_parent, tree.node_count) @ release - np.outer(day == 0, np.nan_to_num(yesterday))
     unknown = np.outer(day == 0, np.isnan(yesterday))
     up, down = (np.where(unknown, np.inf, ramp[day][:, dams]) for ramp in (network.ramp_up, network.ramp_down))
     excess = bounded(0.0, np.full(up.shape, np.inf))

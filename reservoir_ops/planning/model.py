@@ -7,7 +7,7 @@ from reservoir_ops.planning.evaporation import evaporation_slope, losses_near
 from reservoir_ops.planning.limits import soft_limits
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.planning.ratings import ratings
-from reservoir_ops.planning.water import Water, junction_balance, reservoir_balance, return_flows
+from reservoir_ops.planning.water import Water, junction_balance, reservoir_balance, return_flows, spill_so_far
 from reservoir_ops.simulation.simulator import Trajectory, simulate
 from reservoir_ops.solver.program import Program
 
@@ -24,16 +24,20 @@ class TreeModel:
         self.ratings = list(ratings(water))
         self.balance = reservoir_balance(water)
         limits = [limit for family in self.limits.values() for limit in family]
+        spilled, crest_bounds = spill_so_far(water)
+        junctions = junction_balance(water)
         self.program = program = Program(
             [
                 *water.variables,
+                spilled,
                 *(limit.passed for limit in limits),
                 *(variable for rating in self.ratings for variable in (rating.part, rating.spare)),
             ],
             [
                 self.balance,
-                *junction_balance(water),
+                *junctions,
                 *return_flows(water),
+                *crest_bounds,
                 *(constraint for rating in self.ratings for constraint in rating.constraints),
                 *(constraint for limit in limits for constraint in limit.constraints),
             ],
@@ -44,6 +48,15 @@ class TreeModel:
         self.flow: Ints = np.empty((len(states), len(network.source)), dtype=np.int64)
         self.flow[:, network.is_release] = program.columns(water.release)[states.node]
         self.flow[:, ~network.is_release] = program.columns(water.routed)
+        if not water.routed.size:
+            # Start with every outlet shut. With a river to route, presolve does better, and a start disables it.
+            program.start_from(
+                [
+                    (self.balance, self.storage),
+                    *((balance, self.overflow[:, network.junctions]) for balance in junctions),
+                    *((totals, program.columns(spilled)) for totals in crest_bounds),
+                ]
+            )
 
     def by_path(self, columns: Ints) -> Floats:
         """[path, day, ...] the solution in [state, ...] columns."""

@@ -1,6 +1,8 @@
 """Solving the goals one priority at a time."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -11,11 +13,13 @@ from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.energy import plants
 from reservoir_ops.planning.goals import goal_cost, tie_break, to_spread
 from reservoir_ops.planning.model import TreeModel
-from reservoir_ops.planning.problem import Achieved
+from reservoir_ops.planning.problem import Achieved, Gap
 from reservoir_ops.planning.spreading import spread
+from reservoir_ops.solver.program import Checkpoint
 
+Levels = tuple[Achieved, ...]
 _NOTHING = 1e-9
-_MOST_LINEARISATIONS = 40
+_MOST_LINEARISATIONS = 60
 _CONVERGED = 1e-5
 """The gain that a further step promises, as a share of the energy's worth."""
 _BY_PROBABILITY = Risk()
@@ -42,7 +46,7 @@ class Level:
         """If so, nothing beats zero."""
         return not any(goal_of(entry) in PREFERENCES for entry in self.goals)
 
-    @property
+    @cached_property
     def cost(self) -> Cost:
         return Cost.total([cost for cost, _ in self.terms.values()], self.model.problem.tree.states)
 
@@ -55,61 +59,111 @@ class Level:
             risk.measure(cost.by_path(tree.states, values), tree.probability, how) for cost, how in self.terms.values()
         )
 
-    def solve(self) -> Achieved:
+    def solve(self, *, again: bool = False) -> Achieved:
+        """`again` starts from where this level ended in an earlier pass."""
         program, tree = self.model.program, self.model.problem.tree
         parts = [risk.objective(program, tree, cost, how) for cost, how in self.terms.values()]
-        program.minimise(np.sum([np.pad(part, (0, program.size - len(part))) for part in parts], axis=0))
+        cost = np.sum([np.pad(part, (0, program.size - len(part))) for part in parts], axis=0)
+        program.minimise(cost, like=tuple(self.goals) if again else None)
         water_value = -program.marginal_cost(self.model.balance)[tree.states.day == 0].sum(axis=0)
         return Achieved(self.goals, self.value(program.values), water_value)
 
 
-def by_priority(model: TreeModel) -> tuple[Achieved, ...]:
-    """Each level is optimised among the plans that are optimal for all above it."""
-    program, states = model.program, model.problem.tree.states
-    levels = [Level.of(model, goals) for goals in model.problem.network.basin.priorities]
-    program.minimise(_all_at_once(levels))
-    achieved = tuple(_achieve(level) for level in levels)
-    program.minimise(tie_break(model).expected(states, program.size))
-    return achieved
+class Priorities:
+    """The goals of one model, ready to be solved again whenever its switches move."""
+
+    def __init__(self, model: TreeModel) -> None:
+        self.model = model
+        self.levels = [Level.of(model, goals) for goals in model.problem.network.basin.priorities]
+        leading = next((place for place, level in enumerate(self.levels) if not level.only_penalises), len(self.levels))
+        # Close to the priorities, so that most limits hold already and need no solve of their own.
+        self._opening = _blend(self.levels[: leading + 1], [*np.geomspace(30, 3e4, leading)[::-1], 1.0])
+        self._top_holds = True
+
+    def open(self) -> None:
+        """A first solution, close to the final one."""
+        self.model.program.minimise(self._opening, like="opening")
+
+    def solve(self) -> Levels:
+        """Each level is optimised among the plans that are optimal for all above it."""
+        program, states = self.model.program, self.model.problem.tree.states
+        achieved = self._from_the_top(lambda _: False, roughly=False)
+        program.minimise(tie_break(self.model).expected(states, program.size))
+        return achieved
+
+    def sketch(self, enough: Callable[[Levels], bool], then: Floats | None = None) -> Levels:
+        """A quicker solve: it spreads nothing, and takes the first guess at energy.
+
+        Once the levels so far are `enough`, it minimises `then`, or else a blend of all the rest.
+        """
+        program, achieved = self.model.program, self._from_the_top(enough, roughly=True)
+        if then is not None:
+            program.minimise(then)
+        elif rest := self.levels[len(achieved) :]:
+            program.minimise(_blend(rest, np.geomspace(1e4, 1, len(rest)).tolist()), like=len(rest))
+        return achieved
+
+    def _from_the_top(self, enough: Callable[[Levels], bool], *, roughly: bool) -> Levels:
+        if self._top_holds:
+            self.open()
+        else:
+            # The opening would be undone at once, as it was the last time.
+            self.model.program.minimise(self.levels[0].expected(), like=tuple(self.levels[0].goals))
+        achieved: Levels = ()
+        for level in self.levels:
+            achieved = (*achieved, _achieve(level, roughly=roughly))
+            if enough(achieved):
+                break
+        self._top_holds = achieved[0].value == 0
+        return achieved
 
 
-def _all_at_once(levels: list[Level]) -> Floats:
-    """An objective close to the priorities. Most limits then hold already, and need no solve of their own."""
-    leading = next((place for place, level in enumerate(levels) if not level.only_penalises), len(levels))
-    costs = [cost / (np.abs(cost).max() or 1.0) for level in levels[: leading + 1] for cost in [level.expected()]]
-    weights = np.geomspace(300, 30, leading).tolist() + [1.0] * (len(costs) - leading)
-    return np.asarray(np.dot(weights, costs))
+def shortfall(levels: Levels, others: Levels, share: float) -> Gap | None:
+    """The first priority at which the two differ by more than a share, if `levels` is the worse there."""
+    for priority, (one, other) in enumerate(zip(levels, others, strict=False), start=1):
+        if abs(one.value - other.value) > share * max(abs(one.value), abs(other.value)) + 1e-6:
+            return Gap(priority, one.value, other.value) if one.value > other.value else None
+    return None
 
 
-def _achieve(level: Level) -> Achieved:
+def _blend(levels: list[Level], weights: list[float]) -> Floats:
+    costs = [level.expected() for level in levels]
+    return np.asarray(
+        sum(weight * cost / (np.abs(cost).max() or 1.0) for weight, cost in zip(weights, costs, strict=False))
+    )
+
+
+def _achieve(level: Level, *, roughly: bool) -> Achieved:
     model, program, tree = level.model, level.model.program, level.model.problem.tree
     if level.only_penalises and level.value(program.values) <= _NOTHING:
-        cost = level.cost
-        program.restrict(cost.columns[cost.rates > 0], upper=0.0)
+        program.restrict(level.cost.columns[level.cost.rates > 0], upper=0.0)
         return Achieved(level.goals, 0.0, np.zeros(model.storage.shape[1]))
-    level, achieved = _by_linearisation(level) if "energy" in level.goals else (level, level.solve())
+    before = program.checkpoint()
+    achieved = level.solve(again=True)
+    if "energy" in level.goals and roughly:
+        achieved = replace(achieved, value=level.near(program.values).value(program.values))
+    elif "energy" in level.goals:
+        level, achieved = _by_linearisation(level, achieved, before)
     program.hold()
     if any(how.measure != "expected" for _, how in level.terms.values()):
         # A tail says nothing of the other paths, which lower goals must not be free to spoil.
         program.minimise(level.expected())
         program.hold()
-    for entry in level.goals:
+    for entry in () if roughly else level.goals:
         if parts := to_spread(model, entry):
             columns, size = (np.hstack(arrays) for arrays in zip(*parts, strict=True))
             spread(program, tree, columns, size * _counted(model, entry)[:, None])
     return achieved
 
 
-def _by_linearisation(level: Level) -> tuple[Level, Achieved]:
+def _by_linearisation(level: Level, guessed: Achieved, start: Checkpoint) -> tuple[Level, Achieved]:
     """Successive linear programming: follow the tangent of the true curves, within a trust region on turbine flow."""
     program, network, states = level.model.program, level.model.problem.network, level.model.problem.tree.states
-    turbines = np.unique(level.model.flow[:, plants(network)])
-    start = program.checkpoint()
-    guessed = level.solve()
+    turbines = level.model.flow[:, plants(network)]
     best, tangent = program.values, level.near(program.values)
     if np.allclose(tangent.expected(), level.expected(), rtol=1e-7, atol=0):
         return level, replace(guessed, linearisations=1)
-    reach, converged, count = np.inf, False, 1
+    reach, converged, count = np.full(turbines.shape, np.inf), False, 1
     while not converged and count < _MOST_LINEARISATIONS:
         count += 1
         program.roll_back(start)
@@ -119,7 +173,11 @@ def _by_linearisation(level: Level) -> tuple[Level, Achieved]:
         promised, gained = here - achieved.value, here - at_trial.value(trial)
         converged = promised <= _CONVERGED * np.abs(tangent.terms["energy"][0].by_path(states, best)).mean() + _NOTHING
         if gained < 0.5 * promised:
-            reach = np.abs(trial - best[: len(trial)])[turbines].max() / 3
+            # Rein in the turbines where the tangent misled most. One at a kink must not hold up all the others.
+            step = np.abs(trial[turbines] - best[turbines])
+            misled = (at_trial.cost.by_state(trial) - tangent.cost.by_state(trial)) * states.probability
+            culprits = (misled > 0.25 * misled.max())[:, None] & (step > 0)
+            reach = np.where(culprits, step / 2, np.minimum(reach, step.max() * (1.0 if gained > 0 else 0.5)))
         if gained > 0:
             best, tangent = trial, at_trial
     # Lower goals may not move the turbines: along a tangent they could lose energy without the programme knowing.

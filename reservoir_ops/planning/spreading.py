@@ -11,6 +11,7 @@ from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.solver.program import Program, rows_of
 
 _ROUNDS = 4
+_LARGE = 1000
 _NOTHING = 1e-7
 
 
@@ -18,7 +19,7 @@ def spread(program: Program, tree: ScenarioTree, columns: Ints, size: Floats) ->
     """Cap the [state, place] `columns` so that they are even, relative to `size`."""
     columns, size = columns[tree.states.of], size[tree.states.of]
     movable = (size > 0) & np.isfinite(size) & program.is_free(columns)
-    for _ in range(1 if program.has_integers else _ROUNDS):
+    for _ in range(_ROUNDS if len(tree.states) <= _LARGE else _ROUNDS // 2):
         if not (movable & (program.values[columns] > _NOTHING)).any():
             return
         path, day, place = np.nonzero(movable)

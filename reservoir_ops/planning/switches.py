@@ -22,6 +22,8 @@ class Switches:
 
     flow: Ints
     """[switch] its column."""
+    day: Ints
+    """[switch]"""
     owner: Ints
     """[guard] its switch; the rest are by [guard] too."""
     guard: Ints
@@ -33,15 +35,22 @@ class Switches:
 
     def is_broken(self, values: Floats) -> bool:
         """Whether a solution has a flow that is not possible."""
-        return bool(((values[self.flow] > _CLOSE) & self._any(values[self.guard] < self.threshold - _CLOSE)).any())
+        return bool((~self.is_idle(values) & self._any(values[self.guard] < self.threshold - _CLOSE)).any())
 
     def possible(self, storage: Floats) -> Bools:
         """[switch] at these [state, reservoir] storages, with the first morning's as the last row."""
         return ~self._any(storage[self.watched] < self.level - _CLOSE)
 
-    def in_the_way(self, values: Floats, storage: Floats) -> Bools:
-        """[switch] idle, yet storage sits right at its level: being open may be all that holds it there."""
-        return np.asarray((values[self.flow] <= _CLOSE) & self._any(storage[self.watched] <= self.level + _CLOSE))
+    def is_idle(self, values: Floats) -> Bools:
+        return np.asarray(values[self.flow] <= _CLOSE)
+
+    def is_tight(self, storage: Floats) -> Bools:
+        """[switch] whether storage is no higher than its level, so that being open may be what holds it there."""
+        return self._any(storage[self.watched] <= self.level + _CLOSE)
+
+    def last_of(self, chosen: Bools) -> Bools:
+        """[switch] those of `chosen` on the latest day that has any."""
+        return np.asarray(chosen & (self.day == self.day[chosen].max(initial=-1)))
 
     def set(self, program: Program, is_open: Bools) -> None:
         program.restrict(self.flow[~is_open], upper=0.0)
@@ -64,19 +73,20 @@ class Switches:
 def outlet_switches(model: TreeModel) -> Iterator[Switches]:
     """One per decision node for each outlet with a crest, and for each further piece of a rating."""
     network, states, program = model.problem.network, model.problem.tree.states, model.program
+    day = model.problem.tree.node_day
     release, every_state = program.columns(model.water.release), np.arange(len(states))
     for position, link in enumerate(np.flatnonzero(network.is_release)):
         dam = np.full(len(states), network.source[link])
         level = np.maximum(network.crest[link], network.min_storage[states.day, dam])
         if (level > model.losses.floor[every_state, dam]).any():
             guard = model.storage[every_state, dam]
-            yield Switches(release[:, position], states.node, guard, level, (every_state, dam), level)
+            yield Switches(release[:, position], day, states.node, guard, level, (every_state, dam), level)
     for rating in model.ratings:
         dam = np.full(len(states), network.source[rating.link])
         for piece in range(1, len(rating.starts)):
             part, spare = program.columns(rating.part)[:, piece], program.columns(rating.spare)[:, piece]
             level = np.full(len(states), rating.starts[piece])
-            yield Switches(part, states.node, spare, np.zeros(len(states)), (states.parent, dam), level)
+            yield Switches(part, day, states.node, spare, np.zeros(len(states)), (states.parent, dam), level)
 
 
 def overflow_switches(model: TreeModel) -> Switches:
@@ -85,7 +95,13 @@ def overflow_switches(model: TreeModel) -> Switches:
     state, dam = np.indices(model.storage.shape).reshape(2, -1)
     full = network.max_storage[states.day[state], dam]
     return Switches(
-        model.overflow[state, dam], np.arange(len(state)), model.storage[state, dam], full, (state, dam), full
+        model.overflow[state, dam],
+        states.day[state],
+        np.arange(len(state)),
+        model.storage[state, dam],
+        full,
+        (state, dam),
+        full,
     )
 
 

@@ -93,6 +93,10 @@ class Water:
                 total = total + self.sent(ends, states.days_before(delay))
         return total + (self.losses.inflow + on_its_way[states.day])[:, nodes]
 
+    def passing(self, junctions: slice | Ints) -> cp.Expression:
+        """[state, junction] all the water that leaves them. It equals `reaching`, in far fewer terms."""
+        return self.flows(self.problem.network.leaves[:, junctions]) + self.overflow[:, junctions]
+
     def _plus(self, total: cp.Expression, variable: cp.Variable, weights: Floats, of: Ints | None) -> cp.Expression:
         if not weights.any():
             return total
@@ -115,7 +119,7 @@ def junction_balance(water: Water) -> list[cp.Constraint]:
     network, places = water.problem.network, water.problem.network.junctions
     if not network.basin.junctions:
         return []
-    return [water.flows(network.leaves[:, places]) + water.overflow[:, places] == water.reaching(places)]
+    return [water.passing(places) == water.reaching(places)]
 
 
 def return_flows(water: Water) -> list[cp.Constraint]:
@@ -125,3 +129,26 @@ def return_flows(water: Water) -> list[cp.Constraint]:
     returned = np.eye(len(network.source))[:, links]
     delivered = network.enters[:, network.source[links]] * network.return_share[links]
     return [water.flows(returned - delivered) == 0] if links.size else []
+
+
+def spill_so_far(water: Water) -> tuple[cp.Variable, list[cp.Constraint]]:
+    """No more can have gone over a crest than could ever have stood above it.
+
+    Every possible plan obeys this anyway. It keeps the relaxation, which otherwise ignores crests, close to them.
+    """
+    problem = water.problem
+    network, tree = problem.network, problem.tree
+    fed_from_above = np.isin(np.arange(network.node_count), network.target)
+    links = np.flatnonzero((network.crest > 0) & ~fed_from_above[network.source])
+    dams = network.source[links]
+    gathered = problem.start.storage[dams] + water.losses.inflow[tree.states.of][..., dams].cumsum(axis=1)
+    gathered += np.maximum(-network.evaporated(np.arange(len(network.days)), network.max_storage), 0.0).sum(axis=0)[
+        dams
+    ]
+    most = np.full((tree.node_count, len(links)), np.inf)
+    np.minimum.at(most, tree.node, np.maximum.accumulate(np.maximum(gathered - network.crest[links], 0.0), axis=1))
+    total = bounded(0.0, most)
+    if not links.size:
+        return total, []
+    spill = water.release[:, np.cumsum(network.is_release)[links] - 1]
+    return total, [total == pick(tree.node_parent, tree.node_count) @ total + spill]

@@ -51,6 +51,13 @@ class ScenarioTree:
         return days
 
     @cached_property
+    def node_parent(self) -> Ints:
+        """[decision node] the node of the day before, or ROOT."""
+        parents = np.full(self.node_count, ROOT)
+        parents[self.node[:, 1:]] = self.node[:, :-1]
+        return parents
+
+    @cached_property
     def states(self) -> "States":
         of = _number_histories(np.dstack([self.node, self.inflow]))
         _, first = np.unique(of, return_index=True)

@@ -5,7 +5,7 @@ and bounds change and a few rows come and go, and each solve starts from the las
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -47,9 +47,11 @@ class Program:
         self._time_limit_s = time_limit_s
         self.solver_s = 0.0
         """Time spent inside HiGHS so far."""
-        mention_all = cp.Minimize(sum(cp.sum(variable) for variable in variables if variable.size))
-        problem = cp.Problem(mention_all, [constraint for constraint in constraints if constraint.size])
-        data, _, _ = problem.get_problem_data(cp.HIGHS)
+        constraints = [constraint for constraint in constraints if constraint.size]
+        constrained = {variable.id for constraint in constraints for variable in constraint.variables()}
+        # Objectives come later. This one only makes sure that every variable gets its columns.
+        mention = cp.Minimize(sum(cp.sum(one) for one in variables if one.size and one.id not in constrained))
+        data, _, _ = cp.Problem(mention, constraints).get_problem_data(cp.HIGHS)
         compiled = data[cp.settings.PARAM_PROB]
         self._first_column = compiled.var_id_to_col
         starts = np.cumsum([0, *(constraint.size for constraint in compiled.constraints)])
@@ -71,11 +73,12 @@ class Program:
             self._highs.setOptionValue(option, value)
         self._columns, self._rows = np.empty((2, 0)), np.empty((2, 0))
         self._blocks: list[sparse.csr_array] = []
+        self._bases: dict[Hashable, highspy.HighsBasis] = {}
         self._first_integer = np.inf
         self.values: Floats = np.empty(0)
         """[column] the last solution."""
         self._cost = self._row_duals = self._reduced_costs = self._row_values = self.values
-        self._cost_scale = 1.0
+        self._cost_scale, self._is_solved = 1.0, False
         self.add_columns(*self.bounds)
         self.add_rows(matrix, *self._row_bounds)
 
@@ -103,16 +106,39 @@ class Program:
         """How the last objective changes per unit added to the right-hand side of each element of `left == right`."""
         return self._row_duals[_numbered(self._first_row[constraint.id], constraint.shape)] / self._cost_scale
 
-    def minimise(self, cost: Floats) -> float:
-        self._cost = np.pad(cost, (0, self.size - len(cost)))
+    def start_from(self, solved_for: Sequence[tuple[cp.Constraint, Ints]]) -> None:
+        """Begin with each of these equations solved for its columns, one per row, and all other columns at a bound.
+
+        Simplex would otherwise spend a step on each just to find that out.
+        """
+        basic, at_bound = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+        columns, rows = np.full(self.size, at_bound, dtype=object), np.full(self._rows.shape[1], basic, dtype=object)
+        for constraint, own in solved_for:
+            first = self._first_row[constraint.id]
+            columns[own], rows[first : first + constraint.size] = basic, at_bound
+        basis = highspy.HighsBasis()
+        basis.col_status, basis.row_status, basis.alien = columns.tolist(), rows.tolist(), False
+        self._highs.setBasis(basis)
+
+    def minimise(self, cost: Floats, like: Hashable = None) -> float:
+        """A solve starts from where the last one `like` it ended, if that is given and there has been one."""
+        key, cost = (like, self.size, self._rows.shape[1]), np.pad(cost, (0, self.size - len(cost)))
+        if self._is_solved and np.array_equal(cost, self._cost):
+            return float(cost @ self.values)
+        if key in self._bases:
+            self._highs.setBasis(self._bases[key])
+        self._cost, self._is_solved = cost, False
         self._cost_scale = _LARGEST_COST / (np.abs(cost).max() or 1.0)
         self._highs.changeColsCost(self.size, np.arange(self.size), self._cost * self._cost_scale)
         try:
-            self._run()
+            self._run(from_last_solution=key not in self._bases)
         except SolverError:
             # A basis carried through many changes can go bad. The verdict of a fresh start is final.
             self._highs.clearSolver()
-            self._run()
+            self._run(from_last_solution=False)
+        self._is_solved = True
+        if like is not None and not self.has_integers:
+            self._bases[key] = self._highs.getBasis()
         return float(self._cost @ self.values)
 
     def hold(self) -> None:
@@ -125,7 +151,7 @@ class Program:
         if self.has_integers:
             best = float(self._cost @ self.values) * self._cost_scale
             self.add_rows(
-                sparse.csr_array(self._cost[None] * self._cost_scale), -np.inf, best + 1e-7 * abs(best) + 1e-4
+                sparse.csr_array(self._cost[None] * self._cost_scale), -np.inf, best + 1e-6 * abs(best) + 1e-2
             )
             return
         columns, rows = self._columns.copy(), self._rows.copy()
@@ -155,6 +181,7 @@ class Program:
         self._highs.addRows(len(added), *sides, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
         self._rows = np.hstack([self._rows, sides])
         self._blocks.append(matrix)
+        self._is_solved = False
         return added
 
     def checkpoint(self) -> Checkpoint:
@@ -169,6 +196,7 @@ class Program:
             self._highs.deleteCols(extra, columns + np.arange(extra))
         while sum(block.shape[0] for block in self._blocks) > rows:
             self._blocks.pop()
+            self._is_solved = False
         self._columns, self._rows = self._columns[:, :columns], self._rows[:, :rows]
         self._first_integer = self._first_integer if self.has_integers else np.inf
         self._move_to(checkpoint.columns.copy(), checkpoint.rows.copy())
@@ -181,6 +209,7 @@ class Program:
         self._highs.changeColsBounds(len(changed), changed, *columns[:, changed])
         changed = np.flatnonzero((rows != self._rows).any(axis=0))
         self._highs.changeRowsBounds(len(changed), changed, *rows[:, changed])
+        self._is_solved &= np.array_equal(columns, self._columns) and not changed.size
         self._columns, self._rows = columns, rows
 
     def _activity(self, values: Floats) -> Floats:
@@ -189,9 +218,9 @@ class Program:
     def _missed_by(self, values: Floats) -> float:
         return max(_excess(values, *self._columns), _excess(self._activity(values), *self._rows))
 
-    def _run(self) -> None:
+    def _run(self, *, from_last_solution: bool) -> None:
         # Primal simplex carries on from a solution that still fits; dual simplex mends one that does not.
-        still_fits = len(self.values) == self.size and self._missed_by(self.values) <= FEASIBLE
+        still_fits = from_last_solution and len(self.values) == self.size and self._missed_by(self.values) <= FEASIBLE
         warm = still_fits and self._highs.getBasis().valid
         self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if warm else _DUAL_SIMPLEX)
         started = time.perf_counter()

@@ -1,0 +1,131 @@
+"""The tree planner beside RTC-Tools on the same problem, in one process. Best of three each."""
+
+import logging
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from rtctools.optimization.collocated_integrated_optimization_problem import CollocatedIntegratedOptimizationProblem
+from rtctools.optimization.control_tree_mixin import ControlTreeMixin
+from rtctools.optimization.modelica_mixin import ModelicaMixin
+from rtctools.optimization.timeseries import Timeseries
+
+from benchmarks.peers import problem as peer
+from reservoir_ops.planning.problem import Plan
+from reservoir_ops.planning.tree_planner import plan_on_tree
+from reservoir_ops.scenarios.branching import build_tree
+from reservoir_ops.scenarios.tree import ScenarioTree
+
+DAYS = 30
+REPEATS = 3
+TIMES = np.arange(DAYS + 1.0)
+
+
+def modelica() -> str:
+    variables = [
+        f"Real v{n}(start={peer.START[n]}, fixed=true, min=0, max={peer.CAPACITY[n]}); input Real q{n}(fixed=true); "
+        f"input Real turbine{n}(fixed=false, min=0, max={peer.TURBINES[n]}); input Real spill{n}(fixed=false, min=0);"
+        for n in peer.DAMS
+    ]
+    balances = [f"der(v{n}) = q{n} - turbine{n} - spill{n};" for n in peer.DAMS]
+    slacks = (
+        "input Real shortage(fixed=false, min=0); input Real flood(fixed=false, min=0); input Real counts(fixed=true);"
+    )
+    return "\n".join(["model Peer", *variables, slacks, "equation", *balances, "end Peer;"])
+
+
+class Peer(ControlTreeMixin, ModelicaMixin, CollocatedIntegratedOptimizationProblem):
+    """One unit of its time is a day. Step 0 is the initial state, and counts for nothing."""
+
+    def __init__(self, inflow: np.ndarray, folder: str) -> None:
+        self.inflow = inflow
+        super().__init__(model_name="Peer", model_folder=folder, input_folder=folder, output_folder=folder)
+
+    @property
+    def ensemble_size(self) -> int:
+        return len(self.inflow)
+
+    def ensemble_member_probability(self, ensemble_member):
+        return 1 / len(self.inflow)
+
+    def times(self, variable=None):
+        return TIMES
+
+    def constant_inputs(self, ensemble_member):
+        inputs = super().constant_inputs(ensemble_member)
+        for n in peer.DAMS:
+            inputs[f"q{n}"] = Timeseries(TIMES, np.append(0.0, self.inflow[ensemble_member, :, n]))
+        inputs["counts"] = Timeseries(TIMES, np.minimum(TIMES, 1.0))
+        return inputs
+
+    def control_tree_options(self):
+        return {"forecast_variables": [f"q{n}" for n in peer.DAMS], "branching_times": [3.0, 11.0], "k": 3}
+
+    def path_constraints(self, ensemble_member):
+        flow = sum(self.state(f"turbine{n}") + self.state(f"spill{n}") for n in peer.DAMS)
+        return [(flow + self.state("shortage"), peer.DEMAND, np.inf), (flow - self.state("flood"), -np.inf, peer.FLOOD)]
+
+    def path_objective(self, ensemble_member):
+        turbines = sum(self.state(f"turbine{n}") for n in peer.DAMS)
+        return self.state("counts") * (100 * self.state("shortage") + 50 * self.state("flood") - turbines)
+
+    def objective(self, ensemble_member):
+        return -0.9 * sum(self.state_at(f"v{n}", TIMES[-1], ensemble_member) for n in peer.DAMS)
+
+    def map_options(self):
+        return {"mode": "unroll"}
+
+    def solver_options(self):
+        return {
+            "casadi_solver": "qpsol",
+            "solver": "highs",
+            "optimized_num_dir": 3,
+            "expand": True,
+            "highs": {"output_flag": False},
+        }
+
+    def tree(self) -> ScenarioTree:
+        group = np.zeros(self.inflow.shape[:2], dtype=np.int64)
+        for number, (branch, members) in enumerate(
+            sorted(self.control_tree_branches.items(), key=lambda item: len(item[0]))
+        ):
+            group[members, (0, 2, 10)[len(branch)] :] = number
+        return ScenarioTree.from_groups(self.inflow, np.full(len(group), 1 / len(group)), group)
+
+
+def theirs(inflow: np.ndarray, folder: str) -> tuple[float, Peer]:
+    started = time.perf_counter()
+    model = Peer(inflow, folder)
+    if not model.optimize():
+        raise SystemExit("RTC-Tools found no solution")
+    return time.perf_counter() - started, model
+
+
+def ours(inflow: np.ndarray, tree: ScenarioTree | None = None) -> tuple[float, Plan]:
+    basin = peer.basin(tree={"max_paths": len(inflow)})
+    started = time.perf_counter()
+    tree = tree or build_tree(inflow, basin.planning.tree).tree
+    plan = plan_on_tree(peer.problem(tree, basin))
+    return time.perf_counter() - started, plan
+
+
+def main() -> None:
+    logging.getLogger("rtctools").setLevel(logging.ERROR)
+    print("members  RTC-Tools s  here s  times faster  not HiGHS  on its tree: here s  objectives differ by")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "Peer.mo").write_text(modelica())
+        for members in (60, 300):
+            inflow = peer.inflows(members, DAYS)
+            their_s, model = min((theirs(inflow, folder) for _ in range(REPEATS)), key=lambda run: run[0])
+            our_s, plan = min((ours(inflow) for _ in range(REPEATS)), key=lambda run: run[0])
+            same_s, same = ours(inflow, model.tree())
+            difference = abs(same.levels[-1].value / model.objective_value - 1)
+            print(
+                f"{members:7}{their_s:13.2f}{our_s:8.2f}{their_s / our_s:14.1f}"
+                f"{1 - plan.solver_s / our_s:11.0%}{same_s:21.2f}{difference:22.1e}"
+            )
+
+
+if __name__ == "__main__":
+    main()

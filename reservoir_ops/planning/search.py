@@ -1,0 +1,146 @@
+"""Setting the switches: by a quick search that starts from the relaxed plan, or exactly."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import Bools, Floats
+from reservoir_ops.planning.model import TreeModel
+from reservoir_ops.planning.priorities import Levels, Priorities, shortfall
+from reservoir_ops.planning.switches import Switches
+from reservoir_ops.simulation.simulator import Trajectory
+from reservoir_ops.solver.program import Infeasible
+
+_WORTH_A_STEP = 1e-4
+_FEWEST_STEPS, _MOST_STEPS = 3, 30
+_EFFORT = 12_000
+"""Steps times states. Counting work in place of seconds gives the same plan on every machine."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    families: list[Switches]
+    is_open: list[Bools]
+    near: Trajectory
+
+    def apply(self, model: TreeModel) -> None:
+        model.restart_near(self.near)
+        for family, is_open in zip(self.families, self.is_open, strict=True):
+            family.set(model.program, is_open)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The model's last solution, and what the simulator makes of it."""
+
+    values: Floats
+    run: Trajectory
+    storage: Floats
+    """[state, reservoir] as simulated, with the first morning's as the last row."""
+
+    @classmethod
+    def of(cls, model: TreeModel) -> "Solution":
+        run, states = model.simulate(), model.problem.tree.states
+        return cls(model.program.values, run, np.vstack([run.storage[states.path, states.day], run.start.storage]))
+
+    def as_simulated(self, families: list[Switches]) -> Setting:
+        """Open wherever the storage is there. The simulated plan fits this setting, so a plan exists."""
+        return Setting(families, [family.possible(self.storage) for family in families], self.run)
+
+    def neighbours(self, families: list[Switches]) -> Iterator[Setting]:
+        """First a setting that this plan still fits, so that it cannot be worse; then bolder ones."""
+        possible = self.as_simulated(families).is_open
+        idle = [family.is_idle(self.values) for family in families]
+        tight = [may & family.is_tight(self.storage) for family, may in zip(families, possible, strict=True)]
+        safe = [may & ~(unused & holds) for may, unused, holds in zip(possible, idle, tight, strict=True)]
+        yield Setting(families, safe, self.run)
+        for place, family in enumerate(families):
+            if tight[place].any():
+                others_as_they_are = (safe[:place], safe[place + 1 :])
+                for changed in (
+                    possible[place] & ~idle[place],
+                    safe[place] & ~family.last_of(tight[place] & ~idle[place]),
+                ):
+                    yield Setting(families, [*others_as_they_are[0], changed, *others_as_they_are[1]], self.run)
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    setting: Setting
+    levels: Levels
+    solution: Solution
+
+
+def search(priorities: Priorities, families: list[Switches], bound: Levels) -> tuple[Setting, Levels]:
+    """Round the relaxed plan in two ways, then move switches for as long as that helps and steps remain.
+
+    `bound` is the relaxation's top priorities. It is returned with as many more as were needed.
+
+    On a large tree, settings are compared only down to the first priority that falls short of the bound.
+    """
+    model = priorities.model
+    steps = int(np.clip(_EFFORT // len(model.problem.tree.states), _FEWEST_STEPS, _MOST_STEPS))
+    in_full = steps == _MOST_STEPS
+    tried: set[bytes] = set()
+
+    def falls_short(levels: Levels) -> bool:
+        return shortfall(levels, bound, _WORTH_A_STEP) is not None
+
+    def attempt(setting: Setting) -> _Attempt:
+        tried.add(np.concatenate(setting.is_open).tobytes())
+        setting.apply(model)
+        levels = priorities.sketch(lambda so_far: not in_full and falls_short(so_far))
+        return _Attempt(setting, levels, Solution.of(model))
+
+    def improvement(settings: Iterator[Setting]) -> _Attempt | None:
+        for setting in settings:
+            if len(tried) < steps and np.concatenate(setting.is_open).tobytes() not in tried:
+                try:
+                    if shortfall(best.levels, (other := attempt(setting)).levels, _WORTH_A_STEP):
+                        return other
+                except Infeasible:
+                    continue
+        return None
+
+    best = attempt(Solution.of(model).as_simulated(families))
+    rounded_at = 0
+    while len(tried) < steps:
+        if not falls_short(best.levels) and len(bound) < len(priorities.levels):
+            model.restart_near(best.solution.run)
+            bound = priorities.sketch(lambda so_far: shortfall(best.levels, so_far, _WORTH_A_STEP) is not None)  # noqa: B023
+        if not (gap := shortfall(best.levels, bound, _WORTH_A_STEP)):
+            break
+        if gap.priority > rounded_at:
+            rounded_at = gap.priority
+            best = improvement(iter([_spilling_early(priorities, families, best.solution.run, gap.priority)])) or best
+        elif better := improvement(best.solution.neighbours(families)):
+            best = better
+        else:
+            break
+    return next(best.solution.neighbours(families)), bound
+
+
+def exactly(priorities: Priorities, families: list[Switches]) -> Setting:
+    """As the mixed-integer programme would have them."""
+    model, run = priorities.model, priorities.model.simulate()
+    model.restart_near(run)
+    all_water = run.start.storage.sum() + run.start.in_transit.sum() + np.abs(run.inflow).sum(axis=(1, 2)).max()
+    binaries = [family.as_binaries(model.program, all_water) for family in families]
+    priorities.sketch(lambda _: False)
+    return Setting(families, [model.program.values[columns] > 0.5 for columns in binaries], run)
+
+
+def _spilling_early(priorities: Priorities, families: list[Switches], near: Trajectory, depth: int) -> Setting:
+    """Round a relaxed plan that is best down to priority `depth`, and uses its switches little and early.
+
+    Left to itself the relaxation spills late, from below the crest. The same water could often have gone while the
+    reservoir was still high.
+    """
+    model = priorities.model
+    model.restart_near(near)
+    late_costs_more = np.zeros(model.program.size)
+    for family in families:
+        late_costs_more[family.flow] = 1.0 + family.day
+    priorities.sketch(lambda so_far: len(so_far) == depth, then=late_costs_more)
+    return Solution.of(model).as_simulated(families)

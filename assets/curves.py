@@ -1,36 +1,48 @@
 """The rule curves."""
 
 import dagster as dg
-from dagster import MetadataValue
 
-from reservoir_ops.basin.model import Basin
-from reservoir_ops.pipeline.curves import publish_rule_curves
-from reservoir_ops.reports.curve_tables import curve_table
-from reservoir_ops.store.results import Version
+from reservoir_ops.basin.fields import Units
+from reservoir_ops.pipeline.curves import Refreshed, refresh_rule_curves
+from reservoir_ops.reports import curve_tables
 
-from .scope import BasinScope
-from .versioned import Metadata, markdown, versioned
+from .scope import BasinScope, HomeResource, day_of
+from .versioned import Metadata, markdown
 
 
 def curve_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
-    return [
-        versioned(
-            scope,
-            "rule_curves",
-            "The least storage, by day of the year, that guarantees demands and minimum flows.",
-            ["validated_series"],
-            publish_rule_curves,
-            _rule_curves_figures,
-        ),
-    ]
+    @dg.asset(
+        key=scope.key("rule_curves"),
+        description="The least storage, by day of the year, that guarantees demands and minimum flows.",
+        deps=[scope.key("validated_series")],
+        group_name=scope.name,
+        partitions_def=scope.days,
+    )
+    def rule_curves(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult[None]:
+        with home.open(scope.path) as workspace:
+            curves = refresh_rule_curves(workspace, day_of(context))
+        metadata = _figures(curves, workspace.basin.units)
+        return dg.MaterializeResult(data_version=dg.DataVersion(curves.in_force.content_hash), metadata=metadata)
+
+    return [rule_curves]
 
 
-def _rule_curves_figures(version: Version, basin: Basin) -> Metadata:
+def _figures(curves: Refreshed, units: Units) -> Metadata:
     from reservoir_ops.reports import charts, curve_charts
 
-    summary = version.content.summary
+    summary = curves.in_force.content.summary
+    findings = list(curve_tables.findings(summary, units))
+    if curves.latest_drought:
+        findings.append(curve_tables.latest_drought_sentence(curves.latest_drought, units))
+    if curves.computed.number != curves.in_force.number:
+        findings.append(f"This version is pinned. Without the pin, version {curves.computed.number} would be in force.")
     return {
+        "version": curves.in_force.number,
+        "guarantee": curve_tables.guarantee(summary),
         "feasible": all(curve["feasible"] for curve in summary["curves"]),
-        "curves": markdown(curve_table(summary, basin.units)),
-        "chart": MetadataValue.md(charts.as_markdown(curve_charts.rule_curve_chart(summary, basin.units))),
+        "what_moved_it": curve_tables.change_sentence(curves.in_force.provenance["change"], units),
+        "findings": dg.MetadataValue.md("\n".join(f"- {finding}" for finding in findings)),
+        "curves": markdown(curve_tables.curve_table(summary, units)),
+        "set_by": markdown(curve_tables.setting_table(summary)),
+        "chart": dg.MetadataValue.md(charts.as_markdown(curve_charts.rule_curve_chart(summary, units))),
     }

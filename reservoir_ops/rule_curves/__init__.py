@@ -1,1 +1,1 @@
-"""The least storage, for each day of the year, from which supply is guaranteed."""
+"""The storage to stay between on each day of the year: enough for a drought, and with room for a flood."""

@@ -1,36 +1,39 @@
-"""What each reservoir gains or must give on each day of the record."""
+"""Fixed shares of the needs, for more reservoirs than can be taken together."""
 
 import numpy as np
 
 from reservoir_ops.basin.arrays import Floats
 from reservoir_ops.basin.network import OUTSIDE, Network
+from reservoir_ops.rule_curves.supply import storage_behind
 
 
 def net_gain(network: Network, inflow: Floats) -> Floats:
-    """[day, reservoir] the water a reservoir can catch less the water it must release, from [day, node] inflow.
+    """[step, reservoir] the water a reservoir can catch less the water it must release, from [step, node] inflow.
 
     Natural flow serves minimum flows and demands first. What it leaves unmet falls to the nearest reservoirs upstream,
     in proportion to their active storage, so the curves are sufficient together. A reservoir counts on nothing from
-    one above it. Both choices are exact for a single reservoir and on the safe side for several.
+    one above it. Both choices are on the safe side.
     """
     natural = _natural_flow(network, inflow)
     arriving = inflow + natural @ network.enters
     lacking = np.zeros_like(inflow)
     lacking[:, network.demands] = network.demand - arriving[:, network.demands]
     lacking[:, network.junctions] = network.min_flow - arriving[:, network.junctions]
-    behind = _storage_behind(network)
+    behind = storage_behind(network)
     duty = np.zeros_like(natural)
     for node in network.order[::-1]:
         if node >= network.reservoirs.stop:
             needed = np.maximum(lacking[:, node], duty @ network.leaves[:, node])
-            links = np.flatnonzero((network.target == node) & (behind[network.source] > 0))
+            links = np.flatnonzero(
+                (network.target == node) & (behind[network.source] > 0) & (network.return_share == 0)
+            )
             room = network.max_flow[:, links] - natural[:, links]
             duty[:, links] = _share(needed, behind[network.source[links]], room)
     return np.asarray((arriving - duty @ network.leaves)[:, network.reservoirs])
 
 
 def _natural_flow(network: Network, inflow: Floats) -> Floats:
-    """[day, link] with every dam shut: needs downstream come first, then reservoirs take what they can."""
+    """[step, link] with every dam shut: needs downstream come first, then reservoirs take what they can."""
     need = np.zeros_like(inflow)
     need[:, network.demands] = network.demand
     need[:, network.junctions] = network.min_flow
@@ -57,18 +60,8 @@ def _natural_flow(network: Network, inflow: Floats) -> Floats:
     return flow
 
 
-def _storage_behind(network: Network) -> Floats:
-    """[node] the active storage of the nearest reservoirs at or above it."""
-    behind = np.zeros(network.node_count)
-    behind[network.reservoirs] = (network.max_storage - network.min_storage).mean(axis=0)
-    for node in network.order:
-        if node >= network.reservoirs.stop:
-            behind[node] = behind[np.unique(network.source[network.target == node])].sum()
-    return behind
-
-
 def _share(amount: Floats, weights: Floats, room: Floats) -> Floats:
-    """Split a [day] amount over links by weight; what one has no [day, link] room for goes to the others."""
+    """Split a [step] amount over links by weight; what one has no [step, link] room for goes to the others."""
     shares = np.zeros_like(room)
     for _ in weights:
         open_weights = weights * (shares < room)

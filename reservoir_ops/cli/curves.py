@@ -1,0 +1,161 @@
+"""`rule-curve`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+
+from reservoir_ops.cli.options import BasinArgument, DateOption, HomeOption, JsonOption
+from reservoir_ops.errors import InputError
+
+if TYPE_CHECKING:
+    from datetime import date
+
+    from reservoir_ops.basin.fields import Units
+    from reservoir_ops.basin.model import Basin
+    from reservoir_ops.pipeline.workspace import Workspace
+
+
+def rule_curve(
+    basin: BasinArgument,
+    day: DateOption = None,
+    method: Annotated[Literal["merge", "mix", "robust", "synthetic"] | None, typer.Option(help="Scenarios.")] = None,
+    confidence: Annotated[float | None, typer.Option(metavar="C", help="For robust, as in 0.95.")] = None,
+    reliability: Annotated[float | None, typer.Option(metavar="R", help="For synthetic, as in 0.98.")] = None,
+    step: Annotated[Literal["day", "week", "month"] | None, typer.Option(help="The time step.")] = None,
+    guarantee_days: Annotated[int | None, typer.Option(metavar="N", help="For how long supply is assured.")] = None,
+    analysis: Annotated[bool, typer.Option(help="Measure reliability, firm yield, ranks and confidence.")] = True,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .svg or .pdf.")] = None,
+    versions: Annotated[bool, typer.Option("--versions", help="List the stored versions and what moved each.")] = False,
+    version: Annotated[int | None, typer.Option(metavar="N", help="Show this stored version.")] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Draw the rule curves and say how far they can be trusted.
+
+    They see the record before --date: by default all of it. Options take the place of the basin file's settings.
+    The curves that plans keep to are not changed: the daily job does that.
+    """
+    from reservoir_ops.cli.output import print_json
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.pipeline.workspace import Workspace
+
+    workspace = Workspace.open(Home.locate(home), basin)
+    options = {"method": method, "confidence": confidence, "reliability": reliability, "step": step}
+    given = {key: value for key, value in (options | {"guarantee_days": guarantee_days}).items() if value is not None}
+    if (versions or version is not None) and (given or day):
+        raise InputError("a stored version is shown as it was drawn. Leave out --date and the settings.")
+    if versions and (plot or version is not None):
+        raise InputError("--versions only lists. Leave it out to show or plot one with --version N.")
+    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"--plot {plot}: end the name in .png, .svg or .pdf.")
+    if versions:
+        _list_versions(workspace, as_json=as_json)
+        return
+    summary = _drawn(workspace, day, given, analysis=analysis) if version is None else _stored(workspace, version)
+    if plot:
+        _save_plot(summary, workspace.basin.units, plot)
+    if as_json:
+        print_json(summary)
+    else:
+        _print_curves(summary, workspace.basin.units)
+
+
+def _drawn(workspace: "Workspace", day: "date | None", given: dict[str, Any], *, analysis: bool) -> dict[str, Any]:
+    from reservoir_ops.pipeline.ingest import ingest
+    from reservoir_ops.pipeline.inputs import Inputs
+    from reservoir_ops.reports.curve_summary import curve_summary, with_analysis
+    from reservoir_ops.rule_curves.curves import Study
+    from reservoir_ops.rule_curves.reliability import latest_drought
+    from reservoir_ops.rule_curves.year import History
+
+    basin, day = _with_settings(workspace.basin, given), day or workspace.today()
+    workspace.known_at(day)
+    ingest(workspace)
+    study = Study(History.before(day, basin, Inputs.load(workspace, day).record))
+    summary, drought = curve_summary(study), latest_drought(study.history, study.minimum.storage)
+    summary = with_analysis(summary, study) if analysis else summary
+    return {"date": day.isoformat(), **summary, "latest_drought": drought and asdict(drought)}
+
+
+def _with_settings(basin: "Basin", given: dict[str, Any]) -> "Basin":
+    from pydantic import ValidationError
+
+    from reservoir_ops.basin.curve_settings import METHOD_OF_KEY, RuleCurves
+
+    method = given.get("method", basin.rule_curves.method)
+    for key in given:
+        if METHOD_OF_KEY.get(key, method) != method:
+            raise InputError(f"--{key} has no effect on the {method} method. Add --method {METHOD_OF_KEY[key]}.")
+    try:
+        RuleCurves.model_validate(given | {"method": method})
+    except ValidationError as error:
+        problem = error.errors()[0]
+        raise InputError(
+            f"--{str(problem['loc'][0]).replace('_', '-')} {problem['input']}: {problem['msg']}."
+        ) from None
+    return basin.model_copy(update={"rule_curves": basin.rule_curves.model_copy(update=given)})
+
+
+def _stored(workspace: "Workspace", number: int) -> dict[str, Any]:
+    from reservoir_ops.pipeline.curves import stored_versions
+
+    for version in stored_versions(workspace):
+        if version.number == number:
+            return {
+                "version": number,
+                **{key: version.provenance[key] for key in ("date", "change")},
+                **version.content.summary,
+            }
+    raise InputError(f"{workspace.basin.name} has no version {number} of its rule curves. --versions lists them.")
+
+
+def _list_versions(workspace: "Workspace", *, as_json: bool) -> None:
+    from reservoir_ops.cli.output import print_json
+    from reservoir_ops.pipeline.curves import stored_versions
+    from reservoir_ops.reports.curve_tables import change_sentence
+
+    listed = [
+        {
+            "version": version.number,
+            "pinned": version.number == workspace.basin.rule_curves.pin,
+            "content_hash": version.content_hash,
+            **{key: version.provenance[key] for key in ("date", "change")},
+        }
+        for version in stored_versions(workspace)
+    ]
+    if as_json:
+        print_json({"versions": listed})
+        return
+    for one in listed:
+        change = change_sentence(one["change"], workspace.basin.units)
+        print(f"Version {one['version']}{' (pinned)' * one['pinned']}, {one['date']}. {change}")
+    if not listed:
+        print(f"{workspace.basin.name} has no rule curves in {workspace.store.path}. `run` stores them.")
+
+
+def _save_plot(summary: dict[str, Any], units: "Units", path: Path) -> None:
+    from reservoir_ops.reports.curve_charts import rule_curve_chart
+
+    try:
+        rule_curve_chart(summary, units).savefig(path, dpi=120)
+    except OSError as error:
+        raise InputError(f"--plot {path}: {error.strerror}. Choose a place that can be written.") from None
+
+
+def _print_curves(summary: dict[str, Any], units: "Units") -> None:
+    from reservoir_ops.cli.output import print_table
+    from reservoir_ops.reports import curve_tables
+
+    print(f"{summary['basin']}: rule curves as of {summary['date']}. {summary['description']}".strip())
+    print(curve_tables.guarantee(summary))
+    tables = [curve_tables.curve_table(summary, units), curve_tables.setting_table(summary)]
+    if "survival" in summary:
+        tables += [curve_tables.rank_table(summary, units), curve_tables.survival_table(summary, units)]
+    for table in tables:
+        if table.rows:
+            print_table(table)
+    print("", *curve_tables.findings(summary, units), sep="\n")
+    if drought := summary.get("latest_drought"):
+        print(curve_tables.latest_drought_sentence(drought, units))

@@ -63,6 +63,7 @@ def rule_curve(
 
 
 def _drawn(workspace: "Workspace", day: "date | None", given: dict[str, Any], *, analysis: bool) -> dict[str, Any]:
+    from reservoir_ops.cli.output import note
     from reservoir_ops.pipeline.ingest import ingest
     from reservoir_ops.pipeline.inputs import Inputs
     from reservoir_ops.reports.curve_summary import curve_summary, with_analysis
@@ -75,7 +76,9 @@ def _drawn(workspace: "Workspace", day: "date | None", given: dict[str, Any], *,
     ingest(workspace)
     study = Study(History.before(day, basin, Inputs.load(workspace, day).record))
     summary, drought = curve_summary(study), latest_drought(study.history, study.minimum.storage)
-    summary = with_analysis(summary, study) if analysis else summary
+    if analysis:
+        note("Measuring reliability and firm yield; --no-analysis leaves them out ...")
+        summary = with_analysis(summary, study)
     return {"date": day.isoformat(), **summary, "latest_drought": drought and asdict(drought)}
 
 

@@ -130,6 +130,8 @@ def _caveats(history: History, minimum: Minimum) -> Iterator[str]:
         yield f"More than {MOST_TOGETHER} reservoirs share needs, so each has a fixed part and a higher curve."
     if network.longest_delay:
         yield "The minimum curves take travel times as nil."
+    if basin.rule_curves.flood and any(dam.ramp_up for dam in basin.reservoirs.values()):
+        yield "The flood curves take releases to rise at once, faster than the ramp limits may allow."
 
 
 def _conflicts(study: Study, storage: Floats) -> Iterator[str]:

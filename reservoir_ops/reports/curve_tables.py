@@ -146,6 +146,8 @@ def change_sentence(change: Summary | None, units: Units) -> str:
 
 def _nearest(equivalent: Summary, units: Units) -> str:
     distance = units.volume.show(equivalent["distance_hm3"])
+    if equivalent["beyond"]:
+        return f"it is higher than the robust curve of {_percent(equivalent['confidence'])}, typically by {distance}"
     return f"the nearest robust curve is that of {_percent(equivalent['confidence'])}, typically {distance} away"
 
 

@@ -41,6 +41,8 @@ class Equivalent:
     confidence: float
     """Of the `robust` curve that lies nearest, by root mean square."""
     distance_hm3: float
+    beyond: bool
+    """Whether the curve lies above even that of the highest level tried."""
 
 
 def spans(year: Year, by_day: Sequence[str | None]) -> list[Span]:
@@ -49,6 +51,9 @@ def spans(year: Year, by_day: Sequence[str | None]) -> list[Span]:
 
 
 def setting_years(year: Year, minimum: Minimum, dam: int) -> list[Span]:
+    """Empty for a quantile of synthetic years, which no one of them sets."""
+    if minimum.scenarios.reliability < 1:
+        return []
     rows = np.repeat(minimum.set_by[:, dam], year.lengths)
     return spans(year, [None if row == NO_YEAR else minimum.scenarios.names[row] for row in rows])
 
@@ -88,7 +93,8 @@ def robust_family(history: History) -> Floats | None:
 def equivalent_confidence(family: Floats, dam: int, curve: Floats) -> Equivalent:
     """For any [step] curve of one reservoir."""
     distance = np.sqrt(((family[..., dam] - curve) ** 2).mean(axis=1))
-    return Equivalent(LEVELS[distance.argmin()], float(distance.min()))
+    beyond = distance.argmin() == len(LEVELS) - 1 and curve.mean() > family[-1, :, dam].mean()
+    return Equivalent(LEVELS[distance.argmin()], float(distance.min()), bool(beyond))
 
 
 def _dry_season(year: Year, mean_inflow: Floats) -> Bools:

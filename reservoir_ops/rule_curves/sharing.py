@@ -9,20 +9,24 @@ _TIME_LIMIT_S = 60.0
 
 
 def share_out(group: Group, needed: Floats) -> Floats:
-    """[step, dam] the least total that gives each set its [set, step] need, spread as evenly as that allows."""
+    """[step, dam] the least total that gives each set its [set, step] need.
+
+    Among such, it passes the flood limits least, and then is spread most evenly.
+    """
     even = _equally_full(group, needed)
-    if len(group.dams) <= 2:
-        return even
+    limit = np.minimum(np.roll(group.network.flood_limit[:, group.dams], 1, axis=0), group.top)
     # With three or more, different droughts can bind overlapping sets, and then the even spread is not the least.
+    if len(group.dams) == 1 or (len(group.dams) == 2 and (even <= limit).all()):
+        return even
     import cvxpy as cp
 
     from reservoir_ops.solver.program import Program
 
     storage = cp.Variable(even.shape, bounds=[group.bottom, np.maximum(group.top, even)])
-    moved = cp.Variable(even.shape, nonneg=True)
+    over, moved = (cp.Variable(even.shape, nonneg=True) for _ in range(2))
     enough = storage @ group.members[1:].T >= np.maximum(needed[1:].T, 0.0)
-    program = Program([storage, moved], [enough, moved >= storage - even], _TIME_LIMIT_S)
-    for variable in (storage, moved):
+    program = Program([storage, over, moved], [enough, over >= storage - limit, moved >= storage - even], _TIME_LIMIT_S)
+    for variable in (storage, over, moved):
         program.minimise(np.isin(np.arange(program.size), program.columns(variable)).astype(np.float64))
         program.hold()
     return program.values[program.columns(storage)]

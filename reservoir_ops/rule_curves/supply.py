@@ -118,7 +118,7 @@ class Supply:
             return np.asarray(self._at_head(dam, head, lengths).deficit(nodes, others) <= when_full + 1e-10)
 
         high = np.where(is_enough(low), low, high)
-        for _ in range(_HALVINGS):
+        for _ in range(_HALVINGS if (high > low).any() else 0):
             middle = (low + high) / 2
             enough = is_enough(middle)
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)

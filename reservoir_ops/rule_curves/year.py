@@ -79,6 +79,7 @@ class Year:
             days=self.days[self.offsets],
             min_storage=daily.min_storage[last_days],
             max_storage=daily.max_storage[last_days],
+            flood_limit=daily.flood_limit[last_days],
             evaporation=self.totals(daily.evaporation),
             min_flow=self.totals(daily.min_flow),
             demand=self.totals(daily.demand),

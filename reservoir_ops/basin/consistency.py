@@ -5,6 +5,7 @@ from datetime import date
 from graphlib import CycleError, TopologicalSorter
 
 from reservoir_ops.basin.arrays import days_from
+from reservoir_ops.basin.curve_checks import curve_problems
 from reservoir_ops.basin.fields import KeyProblem, Location
 from reservoir_ops.basin.goals import FEARS_DROUGHT, FEARS_FLOOD, SAFETY, Goal, demand_priority, goal_of
 from reservoir_ops.basin.inflow_checks import inflow_problems
@@ -22,6 +23,7 @@ def problems(basin: Basin) -> Iterator[KeyProblem]:
     for check in (_names, _series, _links, _connections, _storages, _goals):
         yield from check(basin)
     yield from inflow_problems(basin)
+    yield from curve_problems(basin)
 
 
 def remarks(basin: Basin) -> list[str]:

@@ -56,13 +56,19 @@ class Workspace:
     def publish(
         self, kind: Kind, day: date, identity: str, make: Callable[[], tuple[Content, dict[str, Any]]]
     ) -> Version:
-        """Put the result with this identity in force for `day`, making it first if the store lacks it.
+        """Put the result with this identity in force for `day`, making it first if the store lacks it."""
+        version = self.keep(kind, day, identity, make)
+        with self.store.transaction() as db:
+            results.publish(db, version, day)
+        return version
+
+    def keep(self, kind: Kind, day: date, identity: str, make: Callable[[], tuple[Content, dict[str, Any]]]) -> Version:
+        """The stored result with this identity, made now if there is none, without putting it in force.
 
         `make` returns the content, and what to record about it besides the basin file, seed, code and feeds.
         """
         with self.store.transaction() as db:
             if version := results.find(db, kind, day, identity):
-                results.publish(db, version, day)
                 return version
             last_ingest = feeds.last_ingest(db)
         content, about = make()
@@ -74,9 +80,7 @@ class Workspace:
             **about,
         }
         with self.store.transaction() as db:
-            version = results.add(db, kind, day, identity, content, provenance)
-            results.publish(db, version, day)
-        return version
+            return results.add(db, kind, day, identity, content, provenance)
 
     def in_force(self, kind: Kind, day: date) -> Version:
         with self.store.transaction() as db:

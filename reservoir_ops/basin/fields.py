@@ -72,7 +72,7 @@ class Curve:
 def quantity(given: object, info: ValidationInfo, *, kind: Kind) -> float:
     """Read a quantity in the file's units, which the loader passes as the validation context."""
     assert isinstance(info.context, Units)
-    value = parse_quantity(given, info.context.of(kind))
+    value = parse_quantity(given, kind, info.context.of)
     if value < 0 and kind in ("volume", "flow", "area", "power"):
         raise ValueError(f"a {kind} cannot be negative, but this is {given}.")
     return value

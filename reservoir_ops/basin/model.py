@@ -102,13 +102,14 @@ class Basin(Section):
     def possible_goals(self) -> frozenset[Goal]:
         """The goals that have something to act on in this basin."""
         dams, places = self.reservoirs.values(), self.junctions.values()
+        flood_curve = self.rule_curves.flood
         present: dict[Goal, bool] = {
             "overflow": True,
             "max_ramp": any(dam.ramps for dam in dams),
             "flood_flow": any(place.flood_flow for place in places),
             "min_flow": any(place.min_flow for place in places),
             "demand": bool(self.demands),
-            "flood_limit": any(dam.flood_limit for dam in dams),
+            "flood_limit": any(dam.flood_limit for dam in dams) or bool(flood_curve and flood_curve.in_plan),
             "rule_curve": True,
             "storage_target": any(dam.storage_target for dam in dams),
             "zones": any(dam.zones for dam in dams),

@@ -6,6 +6,7 @@ it pleases; here a unit either has one meaning or is refused.
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -98,12 +99,12 @@ def parse_number(text: object) -> float:
     return number
 
 
-def parse_quantity(text: object, default: Unit) -> float:
-    """A number, optionally followed by its own unit, in the package's units."""
+def parse_quantity(text: object, kind: Kind, default: Callable[[Kind], Unit]) -> float:
+    """A number, optionally followed by its own unit, in the package's units. `default` is for a bare number."""
     if isinstance(text, dict | list):
-        raise ValueError(f'one value is needed here, such as "12 {default.name}".')
+        raise ValueError(f"one {kind} is needed here.")
     number = _NUMBER.match(written := str(text).strip())
     rest = written[number.end() :].strip() if number else ""
     if not number or (not rest[:1].isalpha() and not rest.startswith(("°", "$", "€", "£"))):
-        return default.to_internal(parse_number(written))
-    return parse_unit(rest, default.kind).to_internal(parse_number(number.group()))
+        return default(kind).to_internal(parse_number(written))
+    return parse_unit(rest, kind).to_internal(parse_number(number.group()))

@@ -1,15 +1,14 @@
 """The release plan."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from datetime import date
 from typing import Any
 
 from reservoir_ops.basin.arrays import days_from
-from reservoir_ops.basin.network import Network
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.curves import curves_of
 from reservoir_ops.pipeline.inputs import Inputs
+from reservoir_ops.pipeline.posing import pose
 from reservoir_ops.pipeline.scenarios import tree_of
 from reservoir_ops.pipeline.start import morning_state
 from reservoir_ops.pipeline.workspace import Workspace
@@ -25,13 +24,18 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         raise ResultError(f"the basin file or the code has changed since the scenarios for {day}. Run the whole job.")
     days = days_from(day, basin.planning.horizon_days)
     start, assumed = morning_state(basin, inputs.record, day)
-    problem = Problem(Network.over(basin, days, inputs.record), start, tree_of(tree), curves_of(curves).at_end_of(days))
-    if problem.curve_to_keep is None:
-        problem = replace(problem, rule_curve=None)
+    problem = pose(basin, inputs.record, day, start, tree_of(tree), curves_of(curves))
     degraded = [*tree.content.summary["degraded"], *assumed, *_shortcomings(problem, curves)]
     limits = {limit.series: inputs.record[limit.series].on(days).tolist() for limit in basin.limit_series.values()}
     identity = workspace.identity(
-        tree.content_hash, start.storage, start.last_release, start.in_transit, problem.rule_curve, limits, degraded
+        tree.content_hash,
+        start.storage,
+        start.last_release,
+        start.in_transit,
+        problem.rule_curve,
+        problem.network.flood_limit,
+        limits,
+        degraded,
     )
 
     def make() -> tuple[Content, dict[str, Any]]:

@@ -92,7 +92,8 @@ def test_a_file_saved_on_windows_means_the_same(tmp_path, encoding):
     ],
 )
 def test_quantities_convert_to_internal_units(text, default, expected):
-    assert parse_quantity(text, parse_unit(default)) == approx(expected)
+    unit = parse_unit(default)
+    assert parse_quantity(text, unit.kind, lambda _: unit) == approx(expected)
 
 
 def limit_on(limit, *days, record=None):

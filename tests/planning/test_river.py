@@ -60,9 +60,7 @@ def test_a_return_flow_counts_towards_the_minimum_flow():
 
 def test_evaporation_follows_the_surface():
     # 100 mm a day from 1 km2 per 10 hm3 is 1 % a day.
-    result = plan(
-        tiny(lake={"areas": {"0": "0 km2", "100": "10 km2"}, "evaporation": 100}, units={"area": "km2"}), [0, 0]
-    )
+    result = plan(tiny(lake={"areas": {"0": "0 km2", "100": "10 km2"}, "evaporation": 100}), [0, 0])
     assert storage(result) == approx([49.5, 49.005])
 
 

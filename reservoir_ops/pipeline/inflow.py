@@ -1,19 +1,22 @@
-"""The inflow model, and the paths that it and the forecasts give a plan."""
+"""The paths that the forecasts and the inflow models give a plan, with where they came from and what they lack."""
 
-from dataclasses import asdict, dataclass
-from datetime import date
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import DAY, DAYS_IN_YEAR, Floats
-from reservoir_ops.basin.record import DailySeries
-from reservoir_ops.inflow.arma import SeasonalArma, fit
-from reservoir_ops.inflow.paths import inflow_paths
+from reservoir_ops.basin.arrays import DAY, DAYS_IN_YEAR, Floats, days_from
+from reservoir_ops.inflow.calibration import Issue
+from reservoir_ops.inflow.forecaster import Forecaster, Outlook, outlook, stale_weather
+from reservoir_ops.inflow.stages import FEWEST_YEARS, Stage
+from reservoir_ops.pipeline.inflow_model import forecaster_of
 from reservoir_ops.pipeline.inputs import Inputs
-from reservoir_ops.pipeline.workspace import Workspace, code_version
 from reservoir_ops.quality.forecasts import age_days, why_unusable
-from reservoir_ops.store.results import Content, Version, digest
+from reservoir_ops.store.results import Version
+
+_POOR_NSE = 0.5
+_WEATHER_STILL_FELT_DAYS = 30
 
 
 @dataclass(frozen=True)
@@ -24,71 +27,93 @@ class Paths:
     degraded: list[str]
 
 
-def publish_inflow_model(workspace: Workspace, day: date) -> Version:
-    """Fitted to the record before this month, so it is fitted once a month and whenever that record is revised."""
-    record = Inputs.load(workspace, day).record
-    samples = {name: _sample(record[name], day) for name in workspace.basin.inflow_series}
-    identity = digest(code_version(), *(part for name, s in samples.items() for part in (name, s.first, s.values)))
-
-    def make() -> tuple[Content, dict[str, Any]]:
-        models = [
-            {
-                "series": name,
-                "first": str(sample.first),
-                "last": str(sample.last_observed),
-                "model": asdict(fit(sample)),
-            }
-            for name, sample in samples.items()
-        ]
-        return Content({"models": models}), {}
-
-    return workspace.publish("inflow_model", day, identity, make)
-
-
 def paths_for(inputs: Inputs, model: Version) -> Paths:
-    planning = inputs.basin.planning
-    models = {entry["series"]: SeasonalArma(**entry["model"]) for entry in model.content.summary["models"]}
-    inflow = inflow_paths(
-        models, inputs.record, inputs.forecasts, inputs.day, planning.horizon_days, planning.members, planning.seed
-    )
-    degraded = [note for name in models for note in _shortcomings(inputs, name)]
-    return Paths(inflow, [_source(inputs, name) for name in models], degraded)
+    basin, forecaster = inputs.basin, forecaster_of(model.content)
+    issues = {
+        name: Issue(delivered.ensemble, delivered.previous)
+        for name, delivered in inputs.delivered.items()
+        if delivered and not why_unusable(delivered, basin.forecasts[name], inputs.day)
+    }
+    ahead = outlook(basin, forecaster, inputs.record, issues, inputs.day)
+    sources = [_source(inputs, ahead, name) for name in basin.inflow_series]
+    degraded: list[str] = []
+    for source in sources:
+        name = source["series"]
+        degraded += _forecast_shortcomings(inputs, ahead, name)
+        if source["model_days"]:
+            degraded += _record_shortcomings(inputs, name)
+        if source["model_days"] and name in basin.inflow.catchments:
+            degraded += _catchment_shortcomings(inputs, forecaster, ahead, name)
+    return Paths(ahead.inflow, sources, [*degraded, *(_weather_shortcomings(inputs) if ahead.stages else ())])
 
 
-def _sample(series: DailySeries, day: date) -> DailySeries:
-    earlier = series.before(day.replace(day=1))
-    return earlier if np.count_nonzero(~np.isnan(earlier.values)) >= DAYS_IN_YEAR else series
-
-
-def _source(inputs: Inputs, series: str) -> dict[str, Any]:
-    horizon, forecast = inputs.basin.planning.horizon_days, inputs.forecasts.get(series)
-    values = forecast.from_day(inputs.day, horizon) if forecast else np.empty((0, 0))
+def _source(inputs: Inputs, ahead: Outlook, series: str) -> dict[str, Any]:
+    horizon, forecast = inputs.basin.planning.horizon_days, ahead.forecasts.get(series)
+    members, days = forecast.from_day(inputs.day, horizon).shape if forecast else (0, 0)
+    stages = ahead.stages if series in ahead.from_weather else ()
     return {
         "series": series,
         "forecast": forecast and forecast.source,
         "issued": forecast and forecast.issued,
-        "members": values.shape[0],
-        "forecast_days": values.shape[1],
-        "model_days": horizon - values.shape[1],
+        "members": members,
+        "calibrated": series in ahead.calibrated,
+        "forecast_days": days,
+        "model_days": horizon - days,
+        "model": None if days == horizon else "rainfall_runoff" if stages else "time_series",
+        "weather": [_stage(stage, synthetic=inputs.basin.inflow.stages.synthetic) for stage in stages],
     }
 
 
-def _shortcomings(inputs: Inputs, series: str) -> list[str]:
-    notes = []
-    if forecast := inputs.forecasts.get(series):
+def _stage(stage: Stage, *, synthetic: bool) -> dict[str, Any]:
+    return {
+        "stage": stage.name,
+        "days": stage.days,
+        "members": stage.members,
+        "forecasts": {forecast.source: forecast.issued for forecast in stage.forecasts},
+        "synthetic": synthetic and bool(stage.forecasts),
+    }
+
+
+def _forecast_shortcomings(inputs: Inputs, ahead: Outlook, series: str) -> Iterator[str]:
+    if forecast := ahead.forecasts.get(series):
         if age_days(forecast, inputs.day):
-            notes.append(f"{series}: forecast {forecast.source} is late, so its issue of {forecast.issued} is used.")
-    else:
-        notes += [
-            f"{series}: planned from the inflow model, with no forecast "
-            f"({name}: {why_unusable(delivered, inputs.basin.forecasts[name], inputs.day)})."
-            for name, delivered in inputs.delivered.items()
-            if inputs.basin.forecasts[name].of == series
-        ]
-    if _source(inputs, series)["model_days"]:
-        record = inputs.record[series]
-        if record.last_observed != inputs.day - DAY:
-            notes.append(f"{series}: the inflow model starts from {record.last_observed}, the last day on record.")
-        if (known := np.count_nonzero(~np.isnan(record.values))) < DAYS_IN_YEAR:
-            notes.append(f"{series}: the inflow model has only {known} days to learn from and knows no seasons.")
-    return notes
+            yield f"{series}: forecast {forecast.source} is late, so its issue of {forecast.issued} is used."
+        return
+    for name, source in inputs.basin.forecasts.items():
+        if source.of == series:
+            reason = why_unusable(inputs.delivered[name], source, inputs.day)
+            yield f"{series}: planned from the inflow model, with no forecast ({name}: {reason})."
+
+
+def _record_shortcomings(inputs: Inputs, series: str) -> Iterator[str]:
+    record = inputs.record[series]
+    if record.last_observed != inputs.day - DAY:
+        yield f"{series}: the inflow model starts from {record.last_observed}, the last day on record."
+    if (known := np.count_nonzero(~np.isnan(record.values))) < DAYS_IN_YEAR:
+        yield f"{series}: the inflow model has only {known} days to learn from and knows no seasons."
+
+
+def _catchment_shortcomings(inputs: Inputs, forecaster: Forecaster, ahead: Outlook, series: str) -> Iterator[str]:
+    instead = f"{series}: planned from its own record and not from the weather, because"
+    if series not in forecaster.catchments:
+        yield f"{instead} calibration needs a year of weather, then two of weather and flow together."
+    elif stale := stale_weather(inputs.basin, series, inputs.record, inputs.day):
+        yield f"{instead} the record of {stale[0]} ends on {inputs.record[stale[0]].last_observed}."
+    elif series not in ahead.from_weather:
+        yield f"{instead} fewer than {FEWEST_YEARS} past years have all the weather of the days ahead."
+    elif (nse := forecaster.catchments[series].validation.nse) < _POOR_NSE:
+        yield f"{series}: the rainfall-runoff model validates poorly (NSE {nse:.2f}). Check its area and weather."
+
+
+def _weather_shortcomings(inputs: Inputs) -> Iterator[str]:
+    settings, day = inputs.basin.inflow, inputs.day
+    lately = days_from(day - _WEATHER_STILL_FELT_DAYS * DAY, _WEATHER_STILL_FELT_DAYS)
+    for name in settings.weather_series:
+        if missing := np.count_nonzero(np.isnan(inputs.record[name].on(lately))):
+            yield f"{name}: {missing} of the last {len(lately)} days are missing, so the usual weather stands in."
+    for name in dict.fromkeys((*settings.stages.short_range, *settings.stages.medium_range)):
+        source, delivered = inputs.basin.forecasts[name], inputs.delivered[name]
+        if reason := why_unusable(delivered, source, day):
+            yield f"{source.of}: planned without forecast {name} ({reason})."
+        elif delivered and age_days(delivered.ensemble, day):
+            yield f"{source.of}: forecast {name} is late, so its issue of {delivered.ensemble.issued} is used."

@@ -1,0 +1,153 @@
+"""Every model of a basin's inflow, fitted together; and a morning's paths from them.
+
+Both steps are pure, and cut the record at their day themselves. All that they take and return can be pickled.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import DAY, Floats
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.record import Ensemble, Record
+from reservoir_ops.errors import ResultError
+from reservoir_ops.inflow.arma import SeasonalArma, fit
+from reservoir_ops.inflow.calibration import Calibration, Issue, fit_calibration
+from reservoir_ops.inflow.members import dry_to_wet, evenly, joined
+from reservoir_ops.inflow.paths import completed
+from reservoir_ops.inflow.runoff import Runoff, fit_runoff, inflow_from_weather
+from reservoir_ops.inflow.stages import Stage, weather_ahead
+
+Archive = Mapping[str, Sequence[Issue]]
+"""By forecast, its issues from oldest to newest."""
+
+_MOST_PAIRED_PATHS = 2000
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    rivers: dict[str, SeasonalArma]
+    """By inflow series."""
+    catchments: dict[str, Runoff]
+    """By inflow series; only those with enough record."""
+    calibrations: dict[str, Calibration]
+    """By forecast; only those with enough past issues."""
+
+
+@dataclass(frozen=True)
+class Outlook:
+    inflow: Floats
+    """[path, day, series] equally likely."""
+    forecasts: dict[str, Ensemble]
+    """By series, the inflow forecast used, as it was supplied."""
+    calibrated: frozenset[str]
+    """The series whose forecast was corrected."""
+    from_weather: frozenset[str]
+    """The series that the rainfall-runoff model supplied after, or in place of, a forecast."""
+    stages: tuple[Stage, ...]
+
+
+def fit_forecaster(basin: Basin, record: Record, archive: Archive, day: date) -> Forecaster:
+    """From the flows and weather before `day`. An issue counts only for the days whose flow is known by then."""
+    past = {name: record[name].before(day) for name in (*basin.inflow_series, *basin.inflow.weather_series)}
+    for name in basin.inflow_series:
+        if past[name].last_observed is None:
+            raise ResultError(f'series "{name}" has no value before {day} to fit a model to. Choose a later day.')
+    runoffs = {name: fit_runoff(land, past[name], past) for name, land in basin.inflow.catchments.items()}
+    calibrations = {
+        name: fit_calibration(
+            [issue for issue in archive.get(name, ()) if issue.first_morning(basin.zone) < day],
+            past[basin.forecasts[name].of],
+            basin.planning.horizon_days + basin.forecasts[name].max_age_days,
+            basin.zone,
+        )
+        for name in forecasts_to_calibrate(basin)
+    }
+    return Forecaster(
+        {name: fit(past[name], basin.inflow.time_series) for name in basin.inflow_series},
+        {name: model for name, model in runoffs.items() if model},
+        {name: calibration for name, calibration in calibrations.items() if calibration},
+    )
+
+
+def forecasts_to_calibrate(basin: Basin) -> list[str]:
+    wanted = basin.inflow.calibrate_forecasts
+    return [name for name, forecast in basin.forecasts.items() if wanted and forecast.of in basin.inflow_series]
+
+
+def last_refit(basin: Basin, day: date) -> date:
+    """The day as of which the models for `day` are fitted."""
+    return day.replace(day=1, month=1 if basin.inflow.refit == "yearly" else day.month)
+
+
+def outlook(basin: Basin, forecaster: Forecaster, record: Record, issues: Mapping[str, Issue], day: date) -> Outlook:
+    """The paths for the morning of `day`, given the usable issue of each forecast that has one.
+
+    A series takes its inflow forecast as far as that goes, then its catchment's runoff or else its time-series model.
+    """
+    names, planning = basin.inflow_series, basin.planning
+    used: dict[str, Issue] = {}
+    for issue in (issues[name] for name in basin.forecasts if name in issues and basin.forecasts[name].of in names):
+        rival = used.get(issue.ensemble.series)
+        if rival is None or issue.ensemble.known_from > rival.ensemble.known_from:
+            used[issue.ensemble.series] = issue
+    supplied = {name: issue.ensemble for name, issue in used.items()}
+    corrected = {
+        name: better
+        for name, issue in used.items()
+        if (calibration := forecaster.calibrations.get(issue.ensemble.source))
+        and (better := calibration.apply(issue, record[name], day, basin.zone))
+    }
+    flows = joined(names, supplied | corrected, day, planning.horizon_days)
+    wanting = [
+        name
+        for name in forecaster.catchments
+        if np.isnan(flows[0, -1, names.index(name)]) and not stale_weather(basin, name, record, day)
+    ]
+    ensembles = {name: issue.ensemble for name, issue in issues.items()}
+    weather = weather_ahead(basin.inflow, record, ensembles, day, planning.horizon_days) if wanting else None
+    if weather:
+        models = {name: forecaster.catchments[name] for name in wanting}
+        runoff = {
+            name: inflow_from_weather(model, basin.inflow.catchments[name], record[name], record, weather, day)
+            for name, model in models.items()
+        }
+        if basin.inflow.stages.model_error:
+            runoff = {name: models[name].error.added(paths, weather.stages) for name, paths in runoff.items()}
+        flows = _with_runoff(flows, names, runoff, models)
+    flows = completed(
+        flows, {name: forecaster.rivers[name] for name in names}, record, day, planning.members, planning.seed
+    )
+    return Outlook(
+        flows, supplied, frozenset(corrected), frozenset(wanting if weather else ()), weather.stages if weather else ()
+    )
+
+
+def stale_weather(basin: Basin, series: str, record: Record, day: date) -> list[str]:
+    """The weather series of a catchment that lag too far for its stores to be known on `day`."""
+    return [
+        name
+        for name in basin.inflow.catchments[series].weather
+        if (record[name].before(day).last_observed or date.min) < day - (basin.series[name].max_age_days + 1) * DAY
+    ]
+
+
+def _with_runoff(
+    forecast: Floats, names: Sequence[str], runoff: Mapping[str, Floats], models: Mapping[str, Runoff]
+) -> Floats:
+    """[path, day, series] forecasts, ranked, with [path, day] runoff where they end. Wet is paired with wet."""
+    order = dry_to_wet(np.hstack(list(runoff.values())))
+    count = math.lcm(len(forecast), len(order))
+    if count > _MOST_PAIRED_PATHS:
+        count = max(len(forecast), len(order) * max(_MOST_PAIRED_PATHS // len(order), 1))
+    flows = forecast[evenly(len(forecast), count)]
+    for name, paths in runoff.items():
+        own, modelled = flows[..., names.index(name)], paths[order[evenly(len(order), count)]]
+        if end := int(np.isnan(own[0]).argmax()):
+            own[:, end:] = models[name].error.corrected(modelled[:, end:], modelled[:, end - 1], own[:, end - 1])
+        else:
+            own[:] = modelled
+    return flows

@@ -1,0 +1,46 @@
+"""Putting the members of several ensembles side by side."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from statistics import NormalDist
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import Floats, Ints
+from reservoir_ops.basin.record import Ensemble
+from reservoir_ops.errors import ResultError
+
+
+def joined(names: Sequence[str], forecasts: Mapping[str, Ensemble], day: date, horizon: int) -> Floats:
+    """[member, day, series] from dry to wet, NaN where no forecast reaches. A file's order of members has no effect.
+
+    Ensembles whose members have the same names are joined by name, and others by rank: wet with wet.
+    """
+    given = {name: forecast.from_day(day, horizon) for name, forecast in sorted(forecasts.items())}
+    for name, values in given.items():
+        if np.isnan(values).any():
+            raise ResultError(f"{forecasts[name].source}: the issue of {forecasts[name].issued} is incomplete.")
+    count = max(map(len, given.values()), default=1)
+    paths = np.full((count, horizon, len(names)), np.nan)
+    for labels in {forecast.members for forecast in forecasts.values()}:
+        alike = [name for name in given if forecasts[name].members == labels]
+        chosen = dry_to_wet(np.hstack([given[name] for name in alike]))[evenly(len(labels), count)]
+        for name in alike:
+            paths[:, : given[name].shape[1], names.index(name)] = given[name][chosen]
+    return paths
+
+
+def dry_to_wet(values: Floats) -> Ints:
+    """The order of [member, ...] values by their totals, ties broken by the values themselves."""
+    flat = np.nan_to_num(values.reshape(len(values), -1))
+    return np.lexsort((*flat.T, flat.sum(axis=1)))
+
+
+def evenly(available: int, wanted: int) -> Ints:
+    """Positions that thin or repeat a ranked list to `wanted` entries, each standing for an equal share of it."""
+    return ((np.arange(wanted) + 0.5) * available / wanted).astype(np.int64)
+
+
+def normal_scores(count: int) -> Floats:
+    """Rising values, each standing for an equal share of the standard normal distribution."""
+    return np.array([NormalDist().inv_cdf((rank + 0.5) / count) for rank in range(count)])

@@ -1,0 +1,77 @@
+"""`skill`."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reservoir_ops.cli.options import BasinArgument, HomeOption, JsonOption, parse_day
+from reservoir_ops.errors import InputError
+
+_PICTURES = (".png", ".svg", ".pdf")
+
+
+def skill(
+    basin: BasinArgument,
+    periods: Annotated[
+        list[str], typer.Option("--period", metavar="A:B", help="The first and last morning to score. Repeatable.")
+    ],
+    leads: Annotated[
+        list[int] | None,
+        typer.Option("--lead", min=1, max=366, metavar="DAYS", help="Repeatable; by default 1, 3, 7, 14 and 30."),
+    ] = None,
+    every: Annotated[int, typer.Option(min=1, metavar="N", help="Score only every Nth morning.")] = 1,
+    members: Annotated[int, typer.Option(min=2, max=10_000, metavar="N", help="Of the time-series models.")] = 500,
+    baselines: Annotated[
+        bool, typer.Option("--baselines", help="Also score the seasonal-mean and linear ARMA models.")
+    ] = False,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the scores to a PNG, SVG or PDF.")] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Score every source of inflow scenarios against the record.
+
+    Before each period the models are fitted to what was known by then, so every score is out of sample.
+    """
+    from reservoir_ops.cli.output import note, print_json, print_table
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.pipeline.ingest import ingest
+    from reservoir_ops.pipeline.skill import LEADS, Hindcast, hindcast
+    from reservoir_ops.pipeline.workspace import Workspace
+    from reservoir_ops.reports import skill_tables
+
+    options = Hindcast([_period(text) for text in periods], leads or LEADS, every, members, baselines)
+    if plot and (plot.suffix.lower() not in _PICTURES or not plot.parent.is_dir() or plot.is_dir()):
+        raise InputError(f"--plot {plot}: name a file ending in {', '.join(_PICTURES)}, in a folder that exists.")
+    workspace = Workspace.open(Home.locate(home), basin)
+    ingest(workspace)
+    note(f"Scoring {workspace.basin.name} morning by morning; --every shortens this ...")
+    result, units = hindcast(workspace, options), workspace.basin.units
+    if as_json:
+        print_json(result)
+    else:
+        spans = ", ".join(" to ".join(period) for period in result["periods"])
+        print(f"{result['basin']}: forecast skill on the mornings of {spans}, out of sample")
+        if result["description"]:
+            print(result["description"])
+        print_table(skill_tables.scores(result, units))
+        if result["fits"][-1]["catchments"]:
+            print_table(skill_tables.catchments(result["fits"][-1]))
+    if plot:
+        from reservoir_ops.reports.skill_charts import skill_chart
+
+        try:
+            skill_chart(result, units).savefig(plot, dpi=120)
+        except OSError as error:
+            raise InputError(f"--plot {plot}: {error.strerror}. Choose a place that you can write to.") from None
+        note(f"Wrote {plot}.")
+
+
+def _period(text: str) -> tuple[date, date]:
+    if text.count(":") != 1:
+        raise InputError(f'"{text}" is not a period. Write it like 2019-10-01:2024-09-30.')
+    first, last = map(parse_day, text.split(":"))
+    if last < first:
+        raise InputError(f"The period {text} ends before it starts. Put the earlier day first.")
+    return first, last

@@ -1,0 +1,48 @@
+"""Forecast scores against lead time."""
+
+from itertools import groupby
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, PercentFormatter
+
+from reservoir_ops.basin.fields import Units
+from reservoir_ops.basin.units import M3S
+from reservoir_ops.reports.charts import panel_grid
+from reservoir_ops.reports.skill_tables import source_label
+from reservoir_ops.reports.tables import Summary
+
+_IDEAL = {"crps_m3s": None, "crpss": 0.0, "coverage_80": 0.8, "bias": 0.0}
+
+
+def skill_chart(skill: Summary, units: Units) -> Figure:
+    """A row of panels for each series, with a line for each source."""
+    by_series = [list(rows) for _, rows in groupby(skill["scores"], key=lambda score: score["series"])]
+    labels = list(dict.fromkeys(map(source_label, skill["scores"])))
+    leads = sorted({score["lead_days"] for score in skill["scores"]})
+    titles = (f"CRPS, {units.flow.name}", "Skill over climatology", "In the 80 % range", "Bias")
+    figure, panels = panel_grid(len(by_series), len(_IDEAL))
+    lines = {}
+    for scores, row in zip(by_series, panels, strict=False):
+        row[0].set_ylabel(scores[0]["series"])
+        for axes, (key, ideal), title in zip(row, _IDEAL.items(), titles, strict=True):
+            for label, group in groupby(scores, key=source_label):
+                days, values = np.array([(score["lead_days"], score[key]) for score in group], dtype=float).T
+                scale = M3S / units.flow.scale if key == "crps_m3s" else 1.0
+                (lines[label],) = axes.plot(days, values * scale, ".-", color=f"C{labels.index(label)}", linewidth=1.2)
+            if ideal is None:
+                axes.set_ylim(bottom=0)
+            else:
+                axes.axhline(ideal, color="#555555", linestyle=":", linewidth=1)
+            if key in ("coverage_80", "bias"):
+                axes.yaxis.set_major_formatter(PercentFormatter(1))
+            axes.set_title(title, loc="left", fontsize=10)
+            axes.set_xscale("log")
+            axes.set_xticks(leads, map(str, leads))
+            axes.xaxis.set_minor_locator(NullLocator())
+            axes.set_xlabel("lead, days", fontsize=8)
+            axes.tick_params(labelsize=8)
+            axes.grid(alpha=0.25)
+            axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=4, fontsize=7, frameon=False)
+    return figure

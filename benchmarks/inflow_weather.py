@@ -1,0 +1,81 @@
+"""The rainfall-runoff model on Andong, and the three stages on synthetic weather forecasts.
+
+With a folder as its argument, it only writes examples/nakdong_weather.yaml and those forecasts there.
+"""
+
+import shutil
+import sys
+import tempfile
+import time
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.inflow_skill import ingested
+from benchmarks.reference import reference
+from reservoir_ops.basin.arrays import days_from
+from reservoir_ops.basin.inflow_settings import Catchment
+from reservoir_ops.basin.record import DailySeries
+from reservoir_ops.basin.units import M3S
+from reservoir_ops.inflow.catchment import Forcing, simulate
+from reservoir_ops.inflow.runoff import fit_runoff
+from reservoir_ops.inflow.scores import kling_gupta, nash_sutcliffe
+from reservoir_ops.pipeline.skill import Hindcast, hindcast
+
+EXAMPLE = Path(__file__).parents[1] / "examples" / "nakdong_weather.yaml"
+ANDONG = Catchment.model_construct(area=1584.0, precipitation="precip_mm", temperature="temp_c", latitude=36.8)
+FIRST_ISSUE, LAST_ISSUE = date(2017, 12, 31), date(2021, 11, 30)
+
+
+def andong_record() -> dict[str, DailySeries]:
+    table = pl.read_csv(reference() / "data/nakdong/andong_daily.csv", try_parse_dates=True, infer_schema_length=None)
+    return {name: DailySeries(table["date"][0], table[name].to_numpy().astype(float)) for name in table.columns[1:]}
+
+
+def split_sample(catchment: Catchment = ANDONG) -> dict[str, float]:
+    """Calibrated on 1991-2010, then run through 2011-2021 on observed weather with no correction."""
+    record, split = andong_record(), date(2011, 1, 1)
+    flow = DailySeries(record["inflow_m3s"].first, record["inflow_m3s"].values * M3S)
+    started = time.process_time()
+    model = fit_runoff(catchment, flow.before(split), {name: series.before(split) for name, series in record.items()})
+    seconds = time.process_time() - started
+    days = np.arange("2006-01-01", "2022-01-01", dtype="datetime64[D]")
+    forcing = Forcing.over(catchment, {name: record[name].on(days)[None] for name in catchment.weather}, days)
+    later = days >= np.datetime64(split)
+    pair = simulate(model.parameters, forcing)[0][0, later] * catchment.area / 1000, flow.on(days[later])
+    return {"nse": nash_sutcliffe(*pair), "kge": kling_gupta(*pair), "cpu_seconds": seconds}
+
+
+def write_synthetic_case(folder: Path, first: date = FIRST_ISSUE, last: date = LAST_ISSUE) -> Path:
+    """Each forecast is the rain that fell, scaled by an error that grows with lead and now and then a day out."""
+    rain, rng = andong_record()["precip_mm"], np.random.default_rng(0)
+    issues = days_from(first, (last - first).days + 1)
+    (folder / "synthetic").mkdir(parents=True, exist_ok=True)
+    for name, members, days in (("regional", 3, 2), ("global", 3, 10)):
+        issue, member, lead = np.meshgrid(issues, np.arange(members), np.arange(1, days + 1), indexing="ij")
+        error, slip = 0.5 + 0.05 * lead, np.rint(rng.normal(0, 0.25 + 0.1 * lead)).astype(np.int64)
+        amount = rain.on(issue + lead + slip) * rng.lognormal(-(error**2) / 2, error)
+        columns = {"issue_date": issue, "valid_date": issue + lead, "member": member, "rain_mm": amount.round(1)}
+        pl.DataFrame({key: grid.ravel() for key, grid in columns.items()}).write_csv(folder / f"synthetic/{name}.csv")
+    return Path(shutil.copy(EXAMPLE, folder))
+
+
+def main() -> None:
+    if len(sys.argv) > 1:
+        print(f"Wrote {write_synthetic_case(Path(sys.argv[1]))} and its synthetic weather forecasts.")
+        return
+    print("Andong, calibrated on 1991-2010 and validated on 2011-2021:", split_sample())
+    print("\nMornings of 2018-2021: skill (coverage) at leads 1, 3, 7, 14 and 30")
+    with tempfile.TemporaryDirectory() as folder:
+        workspace = ingested(Path(folder), write_synthetic_case(Path(folder)))
+        scores = hindcast(workspace, Hindcast([(date(2018, 1, 1), LAST_ISSUE)], every=3))["scores"]
+    for source in ("time_series", "past_weather", "rainfall_runoff"):
+        rows = [row for row in scores if row["source"] == source]
+        cells = [f"{row['crpss']:6.2f} ({row['coverage_80']:.0%})" for row in rows]
+        print(f"{source:16}", *cells, "from synthetic weather forecasts" * rows[0]["synthetic"])
+
+
+if __name__ == "__main__":
+    main()

@@ -21,7 +21,7 @@ from reservoir_ops.inflow.paths import completed
 from reservoir_ops.inflow.runoff import Runoff, fit_runoff, inflow_from_weather
 from reservoir_ops.inflow.stages import Stage, weather_ahead
 
-Archive = Mapping[str, Sequence[Issue]]
+PastIssues = Mapping[str, Sequence[Issue]]
 """By forecast, its issues from oldest to newest."""
 
 _MOST_PAIRED_PATHS = 2000
@@ -50,7 +50,7 @@ class Outlook:
     stages: tuple[Stage, ...]
 
 
-def fit_forecaster(basin: Basin, record: Record, archive: Archive, day: date) -> Forecaster:
+def fit_forecaster(basin: Basin, record: Record, history: PastIssues, day: date) -> Forecaster:
     """From the flows and weather before `day`. An issue counts only for the days whose flow is known by then."""
     past = {name: record[name].before(day) for name in (*basin.inflow_series, *basin.inflow.weather_series)}
     for name in basin.inflow_series:
@@ -59,7 +59,7 @@ def fit_forecaster(basin: Basin, record: Record, archive: Archive, day: date) ->
     runoffs = {name: fit_runoff(land, past[name], past) for name, land in basin.inflow.catchments.items()}
     calibrations = {
         name: fit_calibration(
-            [issue for issue in archive.get(name, ()) if issue.first_morning(basin.zone) < day],
+            [issue for issue in history.get(name, ()) if issue.first_morning(basin.zone) < day],
             past[basin.forecasts[name].of],
             basin.planning.horizon_days + basin.forecasts[name].max_age_days,
             basin.zone,

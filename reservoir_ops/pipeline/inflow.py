@@ -28,7 +28,12 @@ class Paths:
 
 
 def paths_for(inputs: Inputs, model: Version) -> Paths:
-    basin, forecaster = inputs.basin, forecaster_of(model.content)
+    return paths_from(inputs, forecaster_of(model.content))
+
+
+def paths_from(inputs: Inputs, forecaster: Forecaster) -> Paths:
+    """Needs no store, so a replay can call it with models that it has fitted itself."""
+    basin = inputs.basin
     issues = {
         name: Issue(delivered.ensemble, delivered.previous)
         for name, delivered in inputs.delivered.items()

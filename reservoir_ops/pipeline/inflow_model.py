@@ -16,8 +16,8 @@ from reservoir_ops.inflow.estimation import Diagnostics
 from reservoir_ops.inflow.forecaster import Forecaster, fit_forecaster, forecasts_to_calibrate, last_refit
 from reservoir_ops.inflow.runoff import Runoff
 from reservoir_ops.inflow.season import Season
-from reservoir_ops.pipeline.archive import load_archive, start_of
 from reservoir_ops.pipeline.inputs import Inputs
+from reservoir_ops.pipeline.past_issues import load_issues, start_of
 from reservoir_ops.pipeline.workspace import Workspace, code_version
 from reservoir_ops.store.feeds import FeedKey
 from reservoir_ops.store.forecast_history import issue_digests
@@ -47,8 +47,8 @@ def publish_inflow_model(workspace: Workspace, day: date) -> Version:
     )
 
     def make() -> tuple[Content, dict[str, Any]]:
-        archive = load_archive(workspace, forecasts, as_of - LEARNING_SPAN, as_of, basin.planning.horizon_days)
-        return content_of(fit_forecaster(basin, record, archive, as_of)), {}
+        history = load_issues(workspace, forecasts, as_of - LEARNING_SPAN, as_of, basin.planning.horizon_days)
+        return content_of(fit_forecaster(basin, record, history, as_of)), {}
 
     return workspace.publish("inflow_model", day, identity, make)
 

@@ -15,12 +15,12 @@ from reservoir_ops.basin.units import M3S
 from reservoir_ops.errors import InputError
 from reservoir_ops.inflow.arma import SeasonalArma, fit
 from reservoir_ops.inflow.calibration import Issue
-from reservoir_ops.inflow.forecaster import Archive, Forecaster, fit_forecaster, outlook
+from reservoir_ops.inflow.forecaster import Forecaster, PastIssues, fit_forecaster, outlook
 from reservoir_ops.inflow.paths import inflow_paths
 from reservoir_ops.inflow.verification import Climatology, Scoreboard
-from reservoir_ops.pipeline.archive import issues_on, load_archive
 from reservoir_ops.pipeline.inflow_model import LEARNING_SPAN, content_of
 from reservoir_ops.pipeline.inputs import Inputs
+from reservoir_ops.pipeline.past_issues import issues_on, load_issues
 from reservoir_ops.pipeline.scenarios import tree_of
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.store import results
@@ -52,12 +52,10 @@ def hindcast(workspace: Workspace, options: Hindcast) -> dict[str, Any]:
     basin = workspace.basin.model_copy(update={"planning": planning})
     record = _as_measured(Inputs.load(workspace, workspace.today()))
     periods = _within_record(basin, record, options.periods)
-    archive = load_archive(
-        workspace, basin.forecasts, periods[0][0] - LEARNING_SPAN, periods[-1][1], max(options.leads)
-    )
+    history = load_issues(workspace, basin.forecasts, periods[0][0] - LEARNING_SPAN, periods[-1][1], max(options.leads))
     board, fits = Scoreboard(record, options.leads), []
     for first, last in periods:
-        forecaster = fit_forecaster(basin, record, _since(basin, archive, first - LEARNING_SPAN), first)
+        forecaster = fit_forecaster(basin, record, _since(basin, history, first - LEARNING_SPAN), first)
         past = {name: record[name].before(first) for name in basin.inflow_series}
         usual = {name: Climatology(series) for name, series in past.items()}
         models = {"time_series": forecaster.rivers} | {
@@ -65,7 +63,7 @@ def hindcast(workspace: Workspace, options: Hindcast) -> dict[str, Any]:
             for kind in (_BASELINES if options.baselines else ())
         }
         for day in days_from(first, (last - first).days + 1)[:: options.every].tolist():
-            issues = issues_on(basin, archive, day)
+            issues = issues_on(basin, history, day)
             for series, source, paths in (
                 *_from_the_record(basin, models, record, day, options.members),
                 *_from_forecasts(basin, forecaster, record, issues, day),
@@ -86,12 +84,12 @@ def publish_forecast_skill(workspace: Workspace, day: date) -> Version:
     record, mornings = _as_measured(Inputs.load(workspace, day)), days_from(first, RECENT_DAYS).tolist()
     usual = {name: Climatology(record[name].before(first)) for name in basin.inflow_series}
     of_inflow = [name for name, forecast in basin.forecasts.items() if forecast.of in usual]
-    archive = load_archive(workspace, of_inflow, first - DAY, day, basin.planning.horizon_days)
+    history = load_issues(workspace, of_inflow, first - DAY, day, basin.planning.horizon_days)
     with workspace.store.transaction() as db:
         published = [results.in_force(db, "scenario_tree", morning) for morning in mornings]
     board = Scoreboard(record, [lead for lead in LEADS if lead <= basin.planning.horizon_days])
     for morning, version in zip(mornings, published, strict=True):
-        issues = issues_on(basin, archive, morning)
+        issues = issues_on(basin, history, morning)
         for series, source, paths in _from_forecasts(basin, Forecaster({}, {}, {}), record, issues, morning):
             board.add(series, source, morning, paths, usual[series])
         for site, series in enumerate(version.content.summary["series"] if version else ()):
@@ -170,8 +168,8 @@ def _count(series: DailySeries) -> int:
     return int(np.count_nonzero(~np.isnan(series.values)))
 
 
-def _since(basin: Basin, archive: Archive, day: date) -> Archive:
-    return {name: [one for one in issues if one.first_morning(basin.zone) >= day] for name, issues in archive.items()}
+def _since(basin: Basin, history: PastIssues, day: date) -> PastIssues:
+    return {name: [one for one in issues if one.first_morning(basin.zone) >= day] for name, issues in history.items()}
 
 
 def _about(basin: Basin, periods: Sequence[tuple[date, date]]) -> dict[str, Any]:

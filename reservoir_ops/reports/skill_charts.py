@@ -1,10 +1,11 @@
 """Forecast scores against lead time."""
 
+import textwrap
 from itertools import groupby
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullLocator, PercentFormatter
 
 from reservoir_ops.basin.fields import Units
 from reservoir_ops.basin.units import M3S
@@ -30,12 +31,16 @@ def skill_chart(skill: Summary, units: Units) -> Figure:
                 days, values = np.array([(score["lead_days"], score[key]) for score in group], dtype=float).T
                 scale = M3S / units.flow.scale if key == "crps_m3s" else 1.0
                 (lines[label],) = axes.plot(days, values * scale, ".-", color=f"C{labels.index(label)}", linewidth=1.2)
+                if label.split()[0] == "plan":
+                    # It often is one of the other sources, whose line would hide it.
+                    lines[label].set(linewidth=5, alpha=0.35)
             if ideal is None:
                 axes.set_ylim(bottom=0)
             else:
                 axes.axhline(ideal, color="#555555", linestyle=":", linewidth=1)
             if key in ("coverage_80", "bias"):
-                axes.yaxis.set_major_formatter(PercentFormatter(1))
+                axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+                axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axes.set_title(title, loc="left", fontsize=10)
             axes.set_xscale("log")
             axes.set_xticks(leads, map(str, leads))
@@ -45,4 +50,6 @@ def skill_chart(skill: Summary, units: Units) -> Figure:
             axes.grid(alpha=0.25)
             axes.spines[["top", "right"]].set_visible(False)
     figure.legend(lines.values(), lines.keys(), loc="outside lower center", ncols=4, fontsize=7, frameon=False)
+    if skill["description"] and not figure.get_suptitle():
+        figure.suptitle(textwrap.fill(skill["description"], 160), fontsize=7)
     return figure

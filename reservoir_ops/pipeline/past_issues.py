@@ -10,14 +10,14 @@ import polars as pl
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.record import Ensemble
 from reservoir_ops.inflow.calibration import Issue
-from reservoir_ops.inflow.forecaster import Archive
+from reservoir_ops.inflow.forecaster import PastIssues
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.quality.forecasts import Delivered, why_unusable
 from reservoir_ops.store import forecast_history
 from reservoir_ops.store.feeds import FeedKey
 
 
-def load_archive(workspace: Workspace, names: Iterable[str], since: date, until: date, horizon: int) -> Archive:
+def load_issues(workspace: Workspace, names: Iterable[str], since: date, until: date, horizon: int) -> PastIssues:
     """The issues that became known between the starts of two days, each long enough for a plan of `horizon` days."""
     basin = workspace.basin
     span = start_of(basin, since), start_of(basin, until)
@@ -31,10 +31,10 @@ def load_archive(workspace: Workspace, names: Iterable[str], since: date, until:
     return {name: _issues(name, basin.forecasts[name].of, rows) for name, rows in tables.items()}
 
 
-def issues_on(basin: Basin, archive: Archive, day: date) -> dict[str, Issue]:
+def issues_on(basin: Basin, history: PastIssues, day: date) -> dict[str, Issue]:
     """By forecast, the newest issue known at the start of `day`, if a plan could use it."""
     usable = {}
-    for name, issues in archive.items():
+    for name, issues in history.items():
         if known := bisect_right(issues, start_of(basin, day), key=lambda issue: issue.ensemble.known_from):
             ensemble = issues[known - 1].ensemble
             delivered = Delivered(ensemble, np.ones_like(ensemble.values), None)

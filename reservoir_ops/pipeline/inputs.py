@@ -101,4 +101,5 @@ def _delivered(basin: Basin, name: str, issues: list[Issue]) -> Delivered:
     ensemble = Ensemble(
         name, series, newest.issued, newest.known_from, days.min().item(), tuple(members.tolist()), values
     )
-    return Delivered(ensemble, copies, issues[1].rows["member"].n_unique() if len(issues) > 1 else None)
+    previous = _delivered(basin, name, issues[1:]).ensemble if len(issues) > 1 else None
+    return Delivered(ensemble, copies, len(previous.members) if previous else None, previous)

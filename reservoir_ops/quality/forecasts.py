@@ -28,6 +28,8 @@ class Delivered:
     """[member, day]"""
     members_before: int | None
     """How many members the issue before it had."""
+    previous: Ensemble | None = None
+    """That issue."""
 
 
 def age_days(ensemble: Ensemble, day: date) -> int:

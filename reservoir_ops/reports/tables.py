@@ -78,8 +78,21 @@ def sources(summary: Summary) -> list[str]:
         parts = []
         if source["forecast"]:
             issue = f"forecast {source['forecast']} of {source['issued']}"
-            parts.append(f"{source['forecast_days']} days from {issue} ({source['members']} members)")
-        if source["model_days"]:
+            parts.append(f"{source['forecast_days']} days from {issue} ({_members(source)})")
+        if source.get("weather"):
+            parts.append(f"{source['model_days']} days of runoff from {', then '.join(map(_stage, source['weather']))}")
+        elif source["model_days"]:
             parts.append(f"{source['model_days']} days from the inflow model")
         sentences.append(f"{source['series']}: {', then '.join(parts)}.")
     return sentences
+
+
+def _members(source: Summary) -> str:
+    return f"{source['members']} members{', calibrated' if source.get('calibrated') else ''}"
+
+
+def _stage(stage: Summary) -> str:
+    if not stage["forecasts"]:
+        return f"the weather of {stage['members']} past years ({stage['days']} days)"
+    label = f"{'synthetic ' * stage['synthetic']}weather forecast {' and '.join(stage['forecasts'])}"
+    return f"{label} ({stage['days']} days, {stage['members']} member{'s' * (stage['members'] != 1)})"

@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 
 from reservoir_ops.store.database import Connection, scalar, utc
 
-Kind = Literal["validated_series", "inflow_model", "scenario_tree", "least_storage", "rule_curves", "release_plan"]
+Kind = Literal[
+    "validated_series",
+    "inflow_model",
+    "scenario_tree",
+    "least_storage",
+    "rule_curves",
+    "release_plan",
+    "forecast_skill",
+]
 _SPANS_DAYS: set[Kind] = {"inflow_model", "least_storage", "rule_curves"}
 _COLUMNS = "kind, version, identity, content_hash, created_at, summary, arrays, provenance"
 

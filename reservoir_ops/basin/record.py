@@ -3,10 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
+from typing import Literal
 
 import numpy as np
 
 from reservoir_ops.basin.arrays import DAY, Days, Floats, days_from
+
+LEAST_COVERAGE = 0.75
+"""The share of a day that its readings must cover for the day's value to be used."""
 
 
 @dataclass(frozen=True)
@@ -64,3 +68,23 @@ class Ensemble:
         """[member, day] for up to `count` days from `day`; no days at all unless the forecast covers `day`."""
         skip = (day - self.first).days
         return self.values[:, skip : skip + count] if skip >= 0 else self.values[:, :0]
+
+
+Action = Literal["replace", "release", "set_aside", "undo"]
+
+
+@dataclass(frozen=True)
+class Correction:
+    """An operator's word on one value. A release or a setting aside lapses if the feed revises that value."""
+
+    series: str
+    day: date
+    """As the feed dates it."""
+    action: Action
+    value: float | None
+    """The replacement."""
+    was: float | None
+    """What the feed gave at the time."""
+    reason: str
+    author: str
+    made_at: datetime

@@ -1,1 +1,1 @@
-"""Readers for feed files. Each returns a tidy table in the package's units, or says what is wrong and where."""
+"""Readers for feed files and services. Each gives a tidy table, or says what is wrong and where."""

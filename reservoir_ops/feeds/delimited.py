@@ -1,122 +1,127 @@
-"""Comma-separated text, read strictly: every cell is understood or the file is refused."""
+"""Text whose cells are set apart by commas, semicolons, tabs, bars or spaces."""
 
-import codecs
 import csv
-import gzip
 import io
-import zlib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+import re
+from dataclasses import replace
+from itertools import islice
 
 import polars as pl
 
-from reservoir_ops.errors import InputError, suggest
-from reservoir_ops.feeds.files import FeedFile
+from reservoir_ops.errors import InputError
+from reservoir_ops.feeds import limits
+from reservoir_ops.feeds.layout import HEAD_ROWS, Layout, Row, assemble, find_layout, no_table
+from reservoir_ops.feeds.recording import Hints
+from reservoir_ops.feeds.sheet import LINE, Sheet
 
-T = TypeVar("T")
-LINE = "\0line"
-_NO_VALUE = ("", "na", "n/a", "nan", "null")
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """A file's cells as trimmed text, with the line of each row in the column LINE."""
-
-    name: str
-    cells: pl.DataFrame
-
-    def text(self, column: str, key: str) -> pl.Series:
-        """The column that the basin file names under `key`."""
-        if column not in self.cells.columns:
-            hint = suggest(column, [name for name in self.cells.columns if name != LINE])
-            raise InputError(f'{self.name}:1: no column is called "{column}". {hint} Name it with `{key}:`.')
-        return self.cells[column]
-
-    def refuse(self, wrong: pl.Series, column: str, problem: str) -> None:
-        """Raise for the first row, if any, in which `wrong` holds."""
-        for row in self.cells.filter(wrong).head(1).iter_rows(named=True):
-            raise InputError(f'{self.name}:{row[LINE]}: column "{column}" holds "{row[column]}", {problem}')
-
-    def numbers(self, column: str, missing: Sequence[str]) -> pl.Series:
-        text = self.text(column, "column")
-        values = text.cast(pl.Float64, strict=False)
-        codes = pl.Series(missing, dtype=pl.String)
-        absent = text.str.to_lowercase().is_in(list(_NO_VALUE))
-        absent |= text.is_in(list(missing)) | values.is_in(codes.cast(pl.Float64, strict=False).drop_nulls().to_list())
-        absent = absent.fill_null(False)
-        problem = "which is not a number. Use a decimal point and no separators, or list it under `missing:`."
-        self.refuse(~absent & ~values.is_finite().fill_null(False), column, problem)
-        return values.set(absent, None)
-
-    def parsed(self, column: str, key: str, parse: Callable[[str], T]) -> dict[str, T]:
-        """What each distinct cell means. `parse` raises ValueError with the end of a sentence."""
-        text = self.text(column, key)
-        meanings = {}
-        for cell in text.unique(maintain_order=True):
-            try:
-                meanings[cell] = parse(cell)
-            except ValueError as problem:
-                self.refuse(text == cell, column, str(problem))
-        return meanings
+# Between two that fit as well, the first wins. Commas come last because they also stand inside numbers.
+_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
+_HEAD_CHARACTERS = 4_000_000
 
 
-def read_sheet(file: FeedFile) -> Sheet:
-    name, text = str(file.path), _decode(file)
-    header = [cell.strip() for cell in next(csv.reader(io.StringIO(text[:1_000_000])), [])]
-    if len(header) < 2:
-        raise InputError(f"{name}:1: the first line must name the columns, separated by commas.")
-    for column in header:
-        if column and header.count(column) > 1:
-            raise InputError(f'{name}:1: two columns are called "{column}". Rename one.')
-    columns = [column or f"column {position}" for position, column in enumerate(header, start=1)]
-    cells = _split_plain(text, columns) if '"' not in text else None
+def read_sheet(name: str, text: str, hints: Hints, first_line: int = 1) -> Sheet:
+    """`first_line` is the line of the file on which `text` starts."""
+    text = "\n" * (first_line - 1) + text if first_line > 1 else text
+    limits.ROWS.check(lines := text.count("\n"), name)
+    start = text[:_HEAD_CHARACTERS]
+    if len(start) < len(text):
+        start = start[: start.rfind("\n") + 1] or start
+    heads = {delimiter: _head(name, start, delimiter) for delimiter in _DELIMITERS if delimiter in start}
+    layouts = {delimiter: layout for delimiter, head in heads.items() if (layout := _layout(head, hints))}
+    if not layouts:
+        return _aligned(name, text, start, hints)
+    delimiter = max(layouts, key=lambda one: len(layouts) > 1 and layouts[one].dated_rows(heads[one]))
+    layout = layouts[delimiter]
+    limits.CELLS.check(lines * len((layout.header or layout.first).cells), name)
+    sheet = assemble(name, layout, _body(name, text, delimiter, layout), point_is_decimal=delimiter == ",")
+    return replace(sheet, notes=(f"Cells are set apart by {_DELIMITERS[delimiter]}.", *sheet.notes))
+
+
+def _aligned(name: str, text: str, start: str, hints: Hints) -> Sheet:
+    """Columns that are aligned by spaces cannot show an empty cell, so every row must be full."""
+
+    def tabbed(spaced: str) -> str:
+        return re.sub(r" +(?![ \d]?\d:\d\d)", "\t", re.sub(r"(?m)^ +| +$", "", spaced))
+
+    if not (layout := _layout(_head(name, tabbed(start), "\t"), hints)):
+        raise no_table(name, _head(name, start, ","))
+    sheet = assemble(name, layout, _body(name, tabbed(text), "\t", layout), point_is_decimal=False)
+    if layout.header and len(layout.header.cells) > len(sheet.columns):
+        raise InputError(f"{name}:{layout.header.line}: the header has more words than the rows have cells. Use CSV.")
+    gap = sheet.cells[sheet.columns[-1]] == ""
+    sheet.refuse(gap, sheet.columns[0], "in a row that lacks a cell. Write NA there, or save the file as CSV.")
+    return replace(sheet, notes=("Cells are set apart by spaces.", *sheet.notes))
+
+
+def _reader(text: str, delimiter: str, *, strict: bool) -> "csv._reader":  # type: ignore[name-defined]
+    return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _head(name: str, text: str, delimiter: str) -> list[Row]:
+    reader, rows, line = _reader(text, delimiter, strict=False), [], 1
+    try:
+        for cells in reader:
+            limits.COLUMNS.check(len(cells), name)
+            if (row := Row.of(line, cells)).cells:
+                rows.append(row)
+            if len(rows) == HEAD_ROWS:
+                break
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{name}:{line}: {error}. Check the quotation marks.") from None
+    return rows
+
+
+def _layout(head: list[Row], hints: Hints) -> Layout | None:
+    layout = find_layout(head, hints)
+    # A delimiter that only pads the cells, as a tab after each comma does, leaves the real one at their ends.
+    return None if layout and layout.first.at(layout.anchor).endswith((",", ";")) else layout
+
+
+def _body(name: str, text: str, delimiter: str, layout: Layout) -> pl.DataFrame:
+    first = layout.first.line
+    position = next(islice(re.finditer("\n", text), first - 2, None)).end() if first > 1 else 0
+    text = text[position:]
+    cells = _split_plain(text, delimiter) if '"' not in text else None
     if cells is None:
-        cells = _split_carefully(text, columns, name)
-    cells = cells.with_columns(pl.col(pl.String).fill_null("").str.strip_chars())
-    cells = cells.filter(pl.any_horizontal(pl.col(pl.String) != ""))
-    if cells.is_empty():
-        raise InputError(f"{name}:2: there are no rows under the header. Export the file again.")
-    return Sheet(name, cells)
+        cells = _split_carefully(name, text, delimiter, layout)
+    else:
+        cells = cells.with_row_index(LINE, offset=first)
+    cells = cells.with_columns(pl.col(pl.String).fill_null(""))
+    padded = not text.isascii() or " " in text or (delimiter != "\t" and "\t" in text)
+    return cells.with_columns(pl.col(pl.String).str.strip_chars()) if padded else cells
 
 
-def _decode(file: FeedFile) -> str:
-    raw = file.content
-    try:
-        raw = gzip.decompress(raw) if raw.startswith(b"\x1f\x8b") else raw
-        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{file.path}: the gzip archive is cut short or damaged. Fetch it again.") from None
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{file.path}:{line}: this is not UTF-8 text. Save the file as CSV in UTF-8.") from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\n") + "\n"
-
-
-def _split_plain(text: str, columns: list[str]) -> pl.DataFrame | None:
+def _split_plain(text: str, delimiter: str) -> pl.DataFrame | None:
     """The quick way, for a file in which every line has every cell. Polars alone would pad a short line in silence."""
-    if text.count(",") != (len(columns) - 1) * text.count("\n"):
-        return None
     try:
-        cells = pl.read_csv(text.encode(), infer_schema=False, new_columns=columns)
+        cells = pl.read_csv(text.encode(), has_header=False, separator=delimiter, infer_schema=False, quote_char=None)
     except pl.exceptions.PolarsError:
         return None
-    return cells.with_row_index(LINE, offset=2)
+    full = not cells[:, -1].has_nulls() or text.count(delimiter) == (cells.width - 1) * cells.height
+    return cells if full else None
 
 
-def _split_carefully(text: str, columns: list[str], name: str) -> pl.DataFrame:
-    reader = csv.reader(io.StringIO(text), strict=True)
-    rows = []
+def _split_carefully(name: str, text: str, delimiter: str, layout: Layout) -> pl.DataFrame:
+    # Strict quoting finds a quotation mark left open, but would also refuse a space after a closing one.
+    text = re.sub(rf'" +(?=[{delimiter}\n]|$)', '"', text)
+    reader, rows, lines, line = _reader(text, delimiter, strict=True), [], [], layout.first.line
     try:
-        next(reader)
-        for row in reader:
-            if len(row) == len(columns):
-                rows.append((*row, reader.line_num))
-            elif any(cell.strip() for cell in row):
-                raise InputError(
-                    f"{name}:{reader.line_num}: this line has {len(row)} cells but the header has {len(columns)}. "
-                    "Look for a decimal comma, a footer or a line cut short."
-                )
+        for cells in reader:
+            if cells:
+                rows.append(cells)
+                lines.append(line)
+            line = layout.first.line + reader.line_num
     except csv.Error as error:
-        raise InputError(f"{name}:{reader.line_num}: {error}. Check the quotation marks.") from None
-    return pl.DataFrame(rows, schema={**dict.fromkeys(columns, pl.String), LINE: pl.UInt32}, orient="row")
+        raise InputError(f"{name}:{line}: {error}. Check the quotation marks.") from None
+    widths = [len(row) for row in rows]
+    width = max(*widths, layout.anchor + 1)
+    limits.CELLS.check(width * len(rows), name)
+    # Some agencies leave off empty cells at the end of any row. A last row shorter than all others was cut.
+    if len(rows) > 1 and widths[-1] < min(widths[:-1]) and re.fullmatch(r"\s*\d[^A-Za-z]*(T.*)?", rows[-1][0]):
+        raise InputError(
+            f"{name}:{lines[-1]}: this line has {widths[-1]} cells but the others have {min(widths[:-1])}. "
+            "The file may be cut short; deliver it again."
+        )
+    columns = {str(n): [row[n] if n < len(row) else "" for row in rows] for n in range(width)}
+    return pl.DataFrame({LINE: pl.Series(lines, dtype=pl.UInt32), **columns})

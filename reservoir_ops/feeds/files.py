@@ -7,8 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 from reservoir_ops.errors import InputError
+from reservoir_ops.feeds import limits
+from reservoir_ops.feeds.recording import Payload
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart", "~")
+_OFFICE_LOCK = "~$"
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class FeedFile:
     @cached_property
     def content(self) -> bytes:
         try:
+            limits.FILE_BYTES.check(self.path.stat().st_size, str(self.path))
             return self.path.read_bytes()
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}. Make the file readable.") from None
@@ -27,6 +31,10 @@ class FeedFile:
     @cached_property
     def digest(self) -> str:
         return hashlib.sha256(self.content).hexdigest()
+
+    @property
+    def payload(self) -> Payload:
+        return Payload(str(self.path), self.content)
 
 
 def is_glob(pattern: str) -> bool:
@@ -39,4 +47,5 @@ def find_files(folder: Path, pattern: str) -> list[FeedFile]:
     if (folder / pattern).is_file():
         return [FeedFile(folder / pattern, pattern)]
     names = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207 (Path.glob refuses absolute patterns)
-    return [FeedFile(folder / n, n) for n in names if (folder / n).is_file() and not n.endswith(_UNFINISHED)]
+    finished = (n for n in names if not n.endswith(_UNFINISHED) and not Path(n).name.startswith(_OFFICE_LOCK))
+    return [FeedFile(folder / name, name) for name in finished if (folder / name).is_file()]

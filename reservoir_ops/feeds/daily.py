@@ -1,0 +1,109 @@
+"""From times on any clock to the basin's days, which last 23 or 25 hours when the clocks change."""
+
+from datetime import date, datetime, time, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
+
+from reservoir_ops.basin.arrays import DAY, Floats, Ints, days_from
+from reservoir_ops.basin.sources import FIXED_OFFSET, Stamps
+from reservoir_ops.errors import InputError
+
+DAY_S = 86_400
+_LONGEST_STEP_S = DAY_S + 3600
+
+
+def clock_named(name: str) -> tzinfo:
+    if found := FIXED_OFFSET.fullmatch(name):
+        return timezone(timedelta(hours=int(found[2]), minutes=int(found[3])) * (-1 if found[1] == "-" else 1))
+    return ZoneInfo(name)
+
+
+def utc_seconds(name: str, rows: pl.DataFrame, clock: tzinfo) -> pl.Series:
+    """Each row's moment. Of a time that the autumn change repeats, the first row is the earlier hour."""
+    written = pl.col("time").dt.epoch("s")
+    if isinstance(clock, ZoneInfo):
+        first = pl.struct(key for key in ("issued", "member", "time") if key in rows.columns).is_first_distinct()
+        hour = pl.when(first).then(pl.lit("earliest")).otherwise(pl.lit("latest"))
+        moment = pl.col("time").dt.replace_time_zone(clock.key, ambiguous=hour, non_existent="null").dt.epoch("s")
+    else:
+        moment = written - int((clock.utcoffset(None) or timedelta()).total_seconds())
+    if "offset" in rows.columns:
+        moment = (written - pl.col("offset")).fill_null(moment)
+    seconds = rows.select(moment.alias("moment")).to_series()
+    for row in rows.filter(seconds.is_null()).head(1).iter_rows(named=True):
+        line = f":{row['line']}" if "line" in row else ""
+        raise InputError(
+            f"{name}{line}: the clocks of {clock} skipped {row['time']:%Y-%m-%d %H:%M}. "
+            'If the logger keeps standard time, give its offset, as in `timezone: "-08:00"`.'
+        )
+    return seconds
+
+
+def steps(moments: Ints) -> Ints:
+    """[gap] The usual time between readings around each gap, so that a record may change its step."""
+    gaps = np.diff(moments)
+    return np.sort(sliding_window_view(np.pad(gaps, 3, mode="symmetric"), 7), axis=1)[:, 3]
+
+
+def over_days(moments: Ints, values: Floats, stamps: Stamps, zone: ZoneInfo, *, total: bool) -> pl.DataFrame:
+    """Columns: day, value, coverage. The mean over each day, or with `total` the sum.
+
+    A value holds for its period; a reading for half a step each way, which equals joining readings by straight lines.
+    """
+    gaps, usual = np.diff(moments), steps(moments)
+    spans = np.minimum(np.where(gaps <= 1.5 * usual, gaps, usual), _LONGEST_STEP_S)
+    before, after = np.r_[spans[0], spans], np.r_[spans, spans[-1]]
+    share_before = {"period_end": 1.0, "period_start": 0.0}.get(stamps, 0.5)
+    starts, ends = moments - share_before * before, moments + (1 - share_before) * after
+    if stamps == "instant":
+        first, midnights = _midnights(moments[0], moments[-1], zone)
+        # The first and last readings reach the edge of their day if it is within a step, and never go beyond it.
+        starts[0] = midnights[0] if moments[0] - midnights[0] <= spans[0] else starts[0]
+        ends[-1] = midnights[-1] if midnights[-1] - moments[-1] <= spans[-1] else ends[-1]
+    else:
+        first, midnights = _midnights(starts[0], ends[-1], zone)
+    edges = np.unique(np.concatenate([starts, ends, midnights]))
+    middles, lengths = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
+    row = np.maximum(np.searchsorted(starts, middles) - 1, 0)
+    day, count = np.searchsorted(midnights, middles) - 1, len(midnights) - 1
+    inside = (middles > starts[row]) & (middles < ends[row])
+    known = inside & ~np.isnan(values[row])
+    row, day, lengths, spanned = row[known], day[known], lengths[known], np.bincount(day[inside], minlength=count) > 0
+    covered = np.bincount(day, lengths, count)
+    weights = lengths / ((ends - starts)[row] if total else covered[day])
+    value = np.where(covered > 0, np.bincount(day, values[row] * weights, count), np.nan)
+    return _table(first, value, covered / np.diff(midnights)).filter(spanned)
+
+
+def at_midnights(moments: Ints, values: Floats, zone: ZoneInfo) -> pl.DataFrame:
+    """Columns: day, value, coverage. The reading nearest to the start of each day, if one is within half a day.
+
+    Coverage is 1 within a step of midnight, and otherwise falls by the share of a day that the reading is away.
+    """
+    step = float(np.median(np.diff(moments))) if len(moments) > 1 else 0.0
+    first, midnights = _midnights(moments[0], moments[-1], zone)
+    moments, values = moments[~np.isnan(values)], values[~np.isnan(values)]
+    if not len(moments):
+        return _table(first, values, values)
+    after = np.minimum(np.searchsorted(moments, midnights), len(moments) - 1)
+    before = np.maximum(after - 1, 0)
+    nearest = np.where(np.abs(moments[before] - midnights) <= np.abs(moments[after] - midnights), before, after)
+    away = moments[nearest] - midnights
+    coverage = np.where(np.abs(away) <= step, 1.0, 1 - np.abs(away) / DAY_S)
+    return _table(first, values[nearest], coverage).filter((away > -DAY_S / 2) & (away <= DAY_S / 2))
+
+
+def _midnights(start: float, end: float, zone: ZoneInfo) -> tuple[date, Floats]:
+    """The day in which `start` falls, and every midnight from that day's to the first after `end`."""
+    epoch = datetime.fromisoformat("1970-01-01T00:00Z")
+    first, last = ((epoch + timedelta(seconds=float(moment))).astimezone(zone).date() for moment in (start, end))
+    days = (first + number * DAY for number in range((last - first).days + 2))
+    return first, np.array([datetime.combine(day, time(), zone).timestamp() for day in days])
+
+
+def _table(first: date, values: Floats, coverage: Floats) -> pl.DataFrame:
+    columns = {"day": days_from(first, len(values)), "value": values, "coverage": coverage.round(4)}
+    return pl.DataFrame(columns).fill_nan(None)

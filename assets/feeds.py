@@ -51,11 +51,14 @@ def _feeds(scope: BasinScope) -> dg.AssetsDefinition:
 
 
 def _feeds_figures(ingested: list[Ingested]) -> Metadata:
-    rows = [[one.feed.feed, str(one.files_read), str(one.added.new), str(one.added.revised)] for one in ingested]
+    rows = [
+        [one.feed.feed, one.problem or "", str(one.files_read), str(one.added.new), str(one.added.revised)]
+        for one in ingested
+    ]
     return {
         "new": sum(one.added.new for one in ingested),
         "revised": sum(one.added.revised for one in ingested),
-        "feeds": markdown(Table(["Feed", "Files read", "New days or issues", "Revised"], rows)),
+        "feeds": markdown(Table(["Feed", "Problem", "Files read", "New days or issues", "Revised"], rows, 2)),
     }
 
 

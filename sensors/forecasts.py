@@ -17,7 +17,7 @@ _REQUEST_TAG = "reservoir_ops/forecast_request"
 def forecast_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
     @dg.sensor(
         name=f"{file.basin.slug}_new_forecast",
-        description=f"Reruns today's plan for {file.basin.name} when a forecast file is added or corrected.",
+        description=f"Reruns today's plan for {file.basin.name} when a forecast is added or corrected.",
         job=job,
         minimum_interval_seconds=file.basin.schedule.sensor_interval_s,
         default_status=dg.DefaultSensorStatus.RUNNING,

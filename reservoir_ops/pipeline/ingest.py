@@ -1,14 +1,24 @@
-"""Bringing the store up to date with the feed files."""
+"""Bringing the store up to date with the feeds."""
 
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
 
+import polars as pl
+
+from reservoir_ops.basin.fields import Location
+from reservoir_ops.basin.sources import Forecast, Series
+from reservoir_ops.errors import InputError
 from reservoir_ops.feeds.files import FeedFile, is_glob
 from reservoir_ops.feeds.tidy import read_forecast, read_series
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.store import feeds
+from reservoir_ops.store import feeds, fetches
+from reservoir_ops.store.database import Connection
 from reservoir_ops.store.feeds import Added, FeedKey
+from reservoir_ops.store.fetches import Fetch
 from reservoir_ops.store.results import digest
+
+Sources = Mapping[FeedKey, Series | Forecast]
 
 
 @dataclass(frozen=True)
@@ -17,44 +27,116 @@ class Ingested:
     files_read: int
     added: Added
     content_hash: str
+    problem: str | None = None
+    """Why its service gave nothing."""
+
+
+@dataclass(frozen=True)
+class _Delivery:
+    file: str
+    digest: str
+    rows: pl.DataFrame
 
 
 def ingest(workspace: Workspace) -> list[Ingested]:
-    """Read every file whose content is new. All are read before any is stored, so bad input changes nothing."""
-    basin, store = workspace.basin, workspace.store
-    files = dict(_feed_files(workspace))
-    stored: dict[FeedKey, dict[str, str]] = {key: {} for key in files}
-    if store.path.exists():
-        with store.transaction() as db:
-            stored = {key: feeds.file_digests(db, key) for key in files}
-    tables = {
-        (key, file): read_series(file, basin.series[key.feed])
-        if key.kind == "series"
-        else read_forecast(file, basin.forecasts[key.feed], basin.zone)
-        for key in files
-        for file in files[key]
-        if stored[key].get(file.name) != file.digest
-    }
+    """Read every file whose content is new, and ask every service that is due.
+
+    All files are read before anything is stored, so bad input changes nothing. A service that fails stops nothing here:
+    the checks report it.
+    """
+    sources = _sources(workspace)
+    read = _read_files(workspace, {key: source for key, source in sources.items() if source.file})
+    fetched = _fetch(workspace, {key: source for key, source in sources.items() if source.is_fetched}, hurried=False)
     outcomes = []
-    with store.transaction() as db:
-        for key in files:
-            # Asked again, because another run may have stored the same files meanwhile.
-            digests = feeds.file_digests(db, key)
-            fresh = [file for file in files[key] if (key, file) in tables and digests.get(file.name) != file.digest]
-            add = feeds.add_observations if key.kind == "series" else feeds.add_forecasts
-            added = sum((add(db, key, file.name, file.digest, tables[key, file]) for file in fresh), Added())
-            outcomes.append(Ingested(key, len(fresh), added, digest(key.definition, feeds.file_digests(db, key))))
+    with workspace.store.transaction() as db:
+        for key, source in sources.items():
+            added = fetched.get(key, []) + _store(db, key, read.get(key, []))
+            last = fetches.last(db, key) if source.is_fetched else None
+            content = digest(key.definition, feeds.file_digests(db, key))
+            outcomes.append(Ingested(key, len(added), sum(added, Added()), content, last.problem if last else None))
     return outcomes
 
 
-def _feed_files(workspace: Workspace) -> Iterator[tuple[FeedKey, list[FeedFile]]]:
+def poll_forecasts(workspace: Workspace) -> list[FeedKey]:
+    """Ask the forecast services that are due, briefly enough for a sensor. Gives every forecast that has a service."""
+    sources = {key: own for key, own in _sources(workspace).items() if key.kind == "forecast" and own.is_fetched}
+    _fetch(workspace, sources, hurried=True)
+    return list(sources)
+
+
+def _sources(workspace: Workspace) -> Sources:
     basin = workspace.basin
-    wanted = [("series", FeedKey.of_series(basin, name), feed.file) for name, feed in basin.series.items()]
-    wanted += [("forecasts", FeedKey.of_forecast(basin, name), feed.file) for name, feed in basin.forecasts.items()]
-    found = {pattern: workspace.files(pattern) for _, _, pattern in wanted}
-    for section, key, pattern in wanted:
-        awaited = section == "forecasts" and is_glob(pattern)
-        if not found[pattern] and not awaited:
-            problem = f"there is no file {workspace.file.path.parent / pattern}. Paths count from the basin file."
-            raise workspace.file.document.error((section, key.feed, "file"), problem)
-        yield key, found[pattern]
+    series = {FeedKey.of_series(basin, name): own for name, own in basin.series.items() if not own.is_derived}
+    return {**series, **{FeedKey.of_forecast(basin, name): own for name, own in basin.forecasts.items()}}
+
+
+def _location(key: FeedKey, source: Series | Forecast) -> Location:
+    return ("series" if key.kind == "series" else "forecasts", key.feed, source.origin)
+
+
+def _store(db: Connection, key: FeedKey, deliveries: list[_Delivery]) -> list[Added]:
+    # Asked here again, because another run may have stored the same content meanwhile.
+    stored = feeds.file_digests(db, key) if deliveries else {}
+    add = feeds.add_observations if key.kind == "series" else feeds.add_forecasts
+    return [add(db, key, one.file, one.digest, one.rows) for one in deliveries if stored.get(one.file) != one.digest]
+
+
+def _read_files(workspace: Workspace, sources: Sources) -> dict[FeedKey, list[_Delivery]]:
+    found = {source.place: workspace.files(source.place) for source in sources.values()}
+    for key, source in sources.items():
+        awaited = key.kind == "forecast" and is_glob(source.place)
+        if not found[source.place] and not awaited:
+            problem = f"there is no file {workspace.file.path.parent / source.place}. Paths count from the basin file."
+            raise workspace.file.document.error(_location(key, source), problem)
+    stored: dict[FeedKey, dict[str, str]] = {key: {} for key in sources}
+    if sources and workspace.store.path.exists():
+        with workspace.store.transaction() as db:
+            stored = {key: feeds.file_digests(db, key) for key in sources}
+
+    def read(file: FeedFile, source: Series | Forecast) -> _Delivery:
+        pages, zone = [file.payload], workspace.basin.zone
+        rows = read_series(pages, source, zone) if isinstance(source, Series) else read_forecast(pages, source, zone)
+        return _Delivery(file.name, file.digest, rows)
+
+    return {
+        key: [read(file, source) for file in found[source.place] if stored[key].get(file.name) != file.digest]
+        for key, source in sources.items()
+    }
+
+
+def _fetch(workspace: Workspace, sources: Sources, *, hurried: bool) -> dict[FeedKey, list[Added]]:
+    """Each answer is stored as it comes, since it may never be given again. The store is not held while waiting."""
+    if not sources:
+        return {}
+    from reservoir_ops.feeds import services, web
+
+    patience = web.HURRIED if hurried else web.PATIENT
+    added = {}
+    for key, source in sources.items():
+        with workspace.store.transaction() as db:
+            last, stored_until = fetches.last(db, key), feeds.last_observed(db, key)
+        now = datetime.now(UTC)
+        if last and not _is_due(last, source, now, hurried=hurried):
+            continue
+        try:
+            fetched = services.fetch(source, workspace.basin.zone, stored_until, patience)
+        except InputError as error:
+            raise workspace.file.document.error(_location(key, source), str(error)) from None
+        rows = fetched.rows
+        deliveries = [] if rows is None else [_Delivery(source.origin, _content(rows), rows)]
+        with workspace.store.transaction() as db:
+            fetches.add(db, key, Fetch(now, fetched.problem, fetched.not_before), fetched.replies)
+            added[key] = _store(db, key, deliveries)
+    return added
+
+
+def _is_due(last: Fetch, source: Series | Forecast, now: datetime, *, hurried: bool) -> bool:
+    """After a failure a run asks again at once, unless the service has said when to come back. A sensor waits."""
+    if last.not_before and now < last.not_before:
+        return False
+    return bool(last.problem and not hurried) or now >= last.asked_at + timedelta(minutes=source.poll_minutes)
+
+
+def _content(rows: pl.DataFrame) -> str:
+    """Of the values alone: a reply's bytes may differ every time, as does an issue that is timed by its receipt."""
+    return digest(rows.drop("issued", "known_from", strict=False).write_csv())

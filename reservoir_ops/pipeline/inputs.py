@@ -1,22 +1,65 @@
 """What a plan for a given day may know. Every later step sees the store through here."""
 
-from dataclasses import dataclass
-from datetime import date
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
 from functools import cached_property
 
 import numpy as np
-import polars as pl
 
 from reservoir_ops.basin.arrays import DAY, days_from
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.network import State
-from reservoir_ops.basin.record import Ensemble, Record
+from reservoir_ops.basin.record import Correction, Ensemble, Record
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.quality.forecasts import Delivered, why_unusable
-from reservoir_ops.quality.series import Observed, Validated, observed, validate
-from reservoir_ops.store import feeds
+from reservoir_ops.quality.screening import screen
+from reservoir_ops.quality.series import Observed, Stored, Validated, lag_of, validate
+from reservoir_ops.store import corrections, feeds, fetches
 from reservoir_ops.store.feeds import FeedKey, Issue
+
+_ISSUES_TRIED = 3
+"""How far back to look for an issue that covers the plan's day, when the newest starts only after it."""
+
+
+@dataclass(frozen=True)
+class Archive:
+    """A basin's feeds in memory, from which any morning's inputs follow without the store. It can be pickled."""
+
+    basin: Basin
+    stored: dict[str, Stored]
+    """By series, less those that are derived."""
+    corrections: list[Correction]
+    issues: dict[str, list[Delivered]]
+    """By forecast, oldest first."""
+    failures: dict[FeedKey, str]
+    """What went wrong when each service was last asked."""
+
+    @classmethod
+    def load(cls, workspace: Workspace, through: int | None = None, *, only_at: datetime | None = None) -> "Archive":
+        """With `through`, as the store stood after that ingest; with `only_at`, only the issues of use just then."""
+        basin, count = workspace.basin, None if only_at is None else _ISSUES_TRIED + 1
+        series = [FeedKey.of_series(basin, name) for name, source in basin.series.items() if not source.is_derived]
+        forecasts = [FeedKey.of_forecast(basin, name) for name in basin.forecasts]
+        with workspace.store.transaction() as db:
+            rows = {key.feed: feeds.observations(db, key, through) for key in series}
+            issues = {key.feed: feeds.latest_issues(db, key, only_at, count, through) for key in forecasts}
+            corrected = corrections.history(db, through)
+            asked = {key: fetches.last(db, key) for key in (*series, *forecasts) if through is None}
+        return cls(
+            basin,
+            {name: Stored.of(table, lag_of(basin, name)) for name, table in rows.items()},
+            corrected,
+            {name: _deliveries(basin, name, found[::-1]) for name, found in issues.items()},
+            {key: fetch.problem for key, fetch in asked.items() if fetch and fetch.problem},
+        )
+
+    def inputs(self, day: date, known_at: datetime | None = None) -> "Inputs":
+        """Ranges, quarantine and filled gaps are as of that morning; forecasts as of `known_at`, or else midnight."""
+        moment = known_at or datetime.combine(day, time(), self.basin.zone)
+        delivered = {name: _newest(issues, day, moment) for name, issues in self.issues.items()}
+        return Inputs(self.basin, day, screen(self.basin, self.stored, self.corrections, day), delivered, self.failures)
 
 
 @dataclass(frozen=True)
@@ -26,21 +69,12 @@ class Inputs:
     observed: dict[str, Observed]
     delivered: dict[str, Delivered | None]
     """By forecast."""
+    failures: dict[FeedKey, str] = field(default_factory=dict)
 
     @classmethod
     def load(cls, workspace: Workspace, day: date) -> "Inputs":
-        basin, known_at = workspace.basin, workspace.known_at(day)
-        with workspace.store.transaction() as db:
-            rows = {name: feeds.observations(db, FeedKey.of_series(basin, name)) for name in basin.series}
-            issues = {
-                name: feeds.latest_issues(db, FeedKey.of_forecast(basin, name), known_at, 2) for name in basin.forecasts
-            }
-        return cls(
-            basin,
-            day,
-            {name: observed(basin, name, table, day) for name, table in rows.items()},
-            {name: _delivered(basin, name, found) if found else None for name, found in issues.items()},
-        )
+        known_at = workspace.known_at(day)
+        return Archive.load(workspace, only_at=known_at).inputs(day, known_at)
 
     @cached_property
     def validated(self) -> dict[str, Validated]:
@@ -90,16 +124,25 @@ def last_day_with_data(workspace: Workspace) -> date:
     return inputs.day - max(lags, default=0 * DAY)
 
 
-def _delivered(basin: Basin, name: str, issues: list[Issue]) -> Delivered:
-    newest, rows = issues[0], issues[0].rows
-    members, member = np.unique(rows["member"].to_list(), return_inverse=True)
-    days = rows["day"].to_numpy()
-    lead = (days - days.min()).astype(np.int64)
-    values, copies = np.full((2, len(members), lead.max() + 1), np.nan)
-    values[member, lead], copies[member, lead] = rows["value"].to_numpy(), rows["copies"].cast(pl.Float64).to_numpy()
-    series = basin.forecasts[name].of
-    ensemble = Ensemble(
-        name, series, newest.issued, newest.known_from, days.min().item(), tuple(members.tolist()), values
-    )
-    previous = _delivered(basin, name, issues[1:]).ensemble if len(issues) > 1 else None
-    return Delivered(ensemble, copies, len(previous.members) if previous else None, previous)
+def _newest(issues: list[Delivered], day: date, moment: datetime) -> Delivered | None:
+    known = bisect_right(issues, moment, key=lambda issue: issue.ensemble.known_from)
+    latest = issues[max(known - _ISSUES_TRIED, 0) : known][::-1]
+    return next((issue for issue in latest if issue.ensemble.first <= day), latest[0] if latest else None)
+
+
+def _deliveries(basin: Basin, name: str, issues: list[Issue]) -> list[Delivered]:
+    deliveries: list[Delivered] = []
+    for issue in issues:
+        rows = issue.rows
+        names = np.array(rows["member"].to_list())
+        opens = np.r_[True, names[1:] != names[:-1]]
+        members, member = tuple(names[opens].tolist()), np.cumsum(opens) - 1
+        days = rows["day"].to_numpy()
+        lead = (days - days.min()).astype(np.int64)
+        values, copies = np.full((2, len(members), lead.max() + 1), np.nan)
+        values[member, lead], copies[member, lead] = rows["value"].to_numpy(), rows["copies"].to_numpy()
+        series = basin.forecasts[name].of
+        ensemble = Ensemble(name, series, issue.issued, issue.known_from, days.min().item(), members, values)
+        previous = deliveries[-1].ensemble if deliveries else None
+        deliveries.append(Delivered(ensemble, copies, len(previous.members) if previous else None, previous))
+    return deliveries

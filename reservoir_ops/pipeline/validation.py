@@ -13,14 +13,14 @@ from reservoir_ops.store.results import Content, Version, digest
 
 
 def observation_findings(inputs: Inputs) -> list[Finding]:
-    return [
+    return _failures(inputs, "series") + [
         found for name, series in inputs.observed.items() for found in check_series(series, inputs.basin.series[name])
     ]
 
 
 def forecast_findings(inputs: Inputs) -> list[Finding]:
     basin, horizon = inputs.basin, inputs.basin.planning.horizon_days
-    return [
+    return _failures(inputs, "forecast") + [
         found
         for name, source in basin.forecasts.items()
         for found in check_forecast(
@@ -29,8 +29,15 @@ def forecast_findings(inputs: Inputs) -> list[Finding]:
     ]
 
 
+def _failures(inputs: Inputs, kind: str) -> list[Finding]:
+    """A warning each: whether the plan can go on without the service is for the staleness check to say."""
+    failed = ((key.feed, problem) for key, problem in inputs.failures.items() if key.kind == kind)
+    return [Finding("delivery", False, f"{name}: {problem}") for name, problem in failed]
+
+
 def publish_validated_series(workspace: Workspace, day: date) -> Version:
     """The values follow from the observations, so only the repairs and a hash of the outcome are stored."""
+    inputs = Inputs.load(workspace, day)
     described = [
         {
             "series": name,
@@ -38,10 +45,16 @@ def publish_validated_series(workspace: Workspace, day: date) -> Version:
             "last": (last := validated.series.last_observed) and last.isoformat(),
             "values": int(np.count_nonzero(~np.isnan(validated.series.values))),
             "set_aside": validated.series.days[validated.set_aside].astype(str).tolist(),
+            "reasons": {
+                reason: validated.series.days[marks].astype(str).tolist()
+                for reason, marks in inputs.observed[name].faults.items()
+                if marks.any()
+            },
+            "partial": validated.series.days[validated.partial].astype(str).tolist(),
             "filled": validated.series.days[validated.filled].astype(str).tolist(),
             "hash": digest(validated.series.values),
         }
-        for name, validated in Inputs.load(workspace, day).validated.items()
+        for name, validated in inputs.validated.items()
     ]
     content = Content({"series": described})
     return workspace.publish("validated_series", day, content.hash(), lambda: (content, {}))

@@ -1,12 +1,14 @@
-"""Deciding when forecast files call for a run."""
+"""Deciding when new forecasts call for a run."""
 
 import uuid
 from typing import Self
 
 from pydantic import BaseModel
 
+from reservoir_ops.pipeline.ingest import poll_forecasts
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.store import feeds, results
+from reservoir_ops.store.database import Connection
 from reservoir_ops.store.feeds import FeedKey
 from reservoir_ops.store.results import digest
 
@@ -23,6 +25,8 @@ class Watch(BaseModel):
     """The same when their content was last read."""
     contents: set[str] = set()
     """What was in them then."""
+    fetched: int = 0
+    """The number of the last ingest from a service that has been dealt with."""
     request: str = "none"
     """The key of the last run asked for. Each is new, because a failed run uses its key up."""
     requested_at: float = 0.0
@@ -32,9 +36,7 @@ class Watch(BaseModel):
     def start(cls, workspace: Workspace) -> Self:
         """Whatever the last plan already saw is not news."""
         with workspace.store.transaction() as db:
-            day = results.last_published_day(db, "release_plan")
-            plan = results.in_force(db, "release_plan", day) if day else None
-            through = plan.provenance["last_ingest"] if plan else 0
+            through = _seen_by_last_plan(db)
             keys = [FeedKey.of_forecast(workspace.basin, name) for name in workspace.basin.forecasts]
             return cls(
                 contents={one[:_DIGITS] for key in keys for one in feeds.file_digests(db, key, through).values()}
@@ -42,11 +44,14 @@ class Watch(BaseModel):
 
     def look(self, workspace: Workspace, now: float, *, failed: bool) -> str | None:
         """Why no run is due; or None, with a new `request`. `failed` is whether the last request's run did."""
-        patterns = sorted({forecast.file for forecast in workspace.basin.forecasts.values()})
+        if self._service_has_news(workspace):
+            self._ask(now, attempt=1)
+            return None
+        patterns = sorted({forecast.file for forecast in workspace.basin.forecasts.values() if forecast.file})
         files = [file for pattern in patterns for file in workspace.files(pattern)]
         listing = digest([(file.name, (stat := file.path.stat()).st_size, stat.st_mtime_ns) for file in files])
         settled, self.listing = listing == self.listing, listing
-        if not settled:
+        if files and not settled:
             return "Forecast files have changed since the last look and may still be being written."
         if listing != self.examined:
             contents = {file.digest[:_DIGITS] for file in files}
@@ -63,5 +68,20 @@ class Watch(BaseModel):
         self._ask(now, attempt=self.attempts + 1)
         return None
 
+    def _service_has_news(self, workspace: Workspace) -> bool:
+        """A reply is stored as it comes, whole, so it needs no time to settle."""
+        if not (keys := poll_forecasts(workspace)):
+            return False
+        with workspace.store.transaction() as db:
+            newest, planned = max(feeds.last_ingest_of(db, key) for key in keys), _seen_by_last_plan(db)
+        dealt_with, self.fetched = max(self.fetched, planned), newest
+        return newest > dealt_with
+
     def _ask(self, now: float, attempt: int) -> None:
         self.request, self.requested_at, self.attempts = uuid.uuid4().hex, now, attempt
+
+
+def _seen_by_last_plan(db: Connection) -> int:
+    day = results.last_published_day(db, "release_plan")
+    plan = results.in_force(db, "release_plan", day) if day else None
+    return int(plan.provenance["last_ingest"]) if plan else 0

@@ -16,6 +16,7 @@ CHECKS: dict[Check, str] = {
     "duplicates": "No file gives a member's day twice.",
     "staleness": "A recent issue covers the plan's day. Without one, the inflow model takes over.",
     "completeness": "Every member has every day, or it is an error. Fewer members than usual is a warning.",
+    "delivery": "Each service gave values when it was last asked.",
 }
 
 
@@ -78,7 +79,7 @@ def check_forecast(
             between("value", *believable),
             lambda rows: (
                 f"{issue} is {describe_range(believable, source.unit)} for {where(rows)}. "
-                f"Correct {source.file}, or widen valid_range of {source.of}."
+                f"Correct {source.place}, or widen valid_range of {source.of}."
             ),
             blocks=True,
         ),
@@ -98,7 +99,7 @@ def check_forecast(
             "completeness",
             "ExpectColumnValuesToNotBeNull",
             {"column": "value"},
-            lambda rows: f"{issue} has no value for {where(rows)}. Deliver the whole issue again in {source.file}.",
+            lambda rows: f"{issue} has no value for {where(rows)}. Deliver the whole issue again in {source.place}.",
             blocks=True,
         ),
         Rule(

@@ -1,10 +1,12 @@
 """The suite for a daily record."""
 
 from collections.abc import Iterator
+from datetime import date
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import DAY, Floats
+from reservoir_ops.basin.arrays import Floats
+from reservoir_ops.basin.record import LEAST_COVERAGE
 from reservoir_ops.basin.sources import Series
 from reservoir_ops.basin.units import Unit
 from reservoir_ops.quality.series import LONGEST_FILLED_GAP, Observed, Role
@@ -15,6 +17,9 @@ CHECKS: dict[Check, str] = {
     "gaps": f"No day is missing. Gaps of up to {LONGEST_FILLED_GAP} days are filled.",
     "duplicates": "No file gives a day twice.",
     "spikes": "No value stands far apart from both of its neighbours.",
+    "partial": "Readings cover the whole of each day. A day that is mostly covered is kept; others are set aside.",
+    "balance": "Storage, inflow and release agree. What cannot be true is set aside; this morning's is an error.",
+    "delivery": "Each service gave values when it was last asked.",
     "staleness": "Flows reach yesterday and storage this morning. Missing storage or old inflow is an error.",
 }
 _BETWEEN = "ExpectColumnValuesToBeBetween"
@@ -22,17 +27,24 @@ _BETWEEN = "ExpectColumnValuesToBeBetween"
 
 def check_series(observed: Observed, source: Series) -> list[Finding]:
     values = observed.raw.values
-    if np.isnan(values).all():
-        message = f"{observed.name}: no value up to {observed.needed_until}. Check {source.file}, or the plan's date."
-        return [Finding("staleness", observed.role not in (Role.RELEASE, Role.UNUSED), message)]
+    # Values set aside as false have an error of their own when today needs them. These two kinds count as not given.
+    absent = np.isnan(values) | observed.set_aside_for("partial") | observed.set_aside_for("operator")
+    if absent.all():
+        message = f"{observed.name}: no value up to {observed.needed_until}. Check {source.place}, or the plan's date."
+        return [Finding("staleness", observed.role not in (Role.RELEASE, Role.OTHER), message)]
     age = (np.datetime64(observed.needed_until) - observed.raw.days).astype(np.float64)
+    judged = np.where(observed.vouched | absent, np.nan, values)
     columns = {
         "value": values,
+        "judged": judged,
         "copies": observed.copies,
-        "spike": _spike_score(np.where(observed.unbelievable, np.nan, values), observed.role, source.unit),
-        "age": np.where(np.isnan(values), np.nan, age),
+        "coverage": np.where(observed.vouched | np.isnan(values), 1.0, observed.coverage),
+        "spike": np.where(observed.vouched, 0.0, _spike_score(observed.sound.values, observed.role, source.unit)),
+        "false": observed.set_aside_for("balance").astype(np.float64),
+        "unbalanced": observed.unbalanced.astype(np.float64),
+        "age": np.where(absent, np.nan, age),
     }
-    return run_suite(columns, list(_rules(observed, source)))
+    return run_suite(columns, list(_rules(observed, source, observed.raw.days[~absent][-1].item())))
 
 
 def between(column: str, least: float, greatest: float) -> dict[str, object]:
@@ -46,11 +58,10 @@ def describe_range(believable: tuple[float, float], unit: Unit) -> str:
     return " or ".join([*sides, f"above {unit.show(greatest)}"] if np.isfinite(greatest) else sides)
 
 
-def _rules(observed: Observed, source: Series) -> Iterator[Rule]:
+def _rules(observed: Observed, source: Series, last: date) -> Iterator[Rule]:
     name, days, values = observed.name, observed.raw.days, observed.raw.values
     # Messages give the dates of the file, in which end-of-day storage stands a day earlier.
-    shifted = source.unit.kind == "volume" and observed.role is not Role.LIMIT and source.at != "start_of_day"
-    lag = DAY if shifted else 0 * DAY
+    lag = observed.lag
 
     def when(rows: list[int]) -> str:
         last = days[rows[-1]].item() - lag
@@ -64,10 +75,11 @@ def _rules(observed: Observed, source: Series) -> Iterator[Rule]:
     yield Rule(
         "range",
         _BETWEEN,
-        between("value", *observed.believable),
+        between("judged", *observed.believable),
         lambda rows: (
             f"{name}: {describe_range(observed.believable, source.unit)} {when(rows)} "
-            f"({source.unit.show(values[rows[-1]])}), and set aside. Correct {source.file}, or widen valid_range."
+            f"({source.unit.show(values[rows[-1]])}), and set aside. Correct {source.place}, widen valid_range, "
+            "or use `reservoir-ops correct`."
         ),
         needed_now,
     )
@@ -81,8 +93,32 @@ def _rules(observed: Observed, source: Series) -> Iterator[Rule]:
         between("spike", 0, 1),
         lambda rows: f"{name}: a lone spike {when(rows)} ({source.unit.show(values[rows[-1]])}). It is kept.",
     )
-    last = observed.raw.last_observed
-    assert last is not None
+    yield Rule(
+        "partial",
+        _BETWEEN,
+        between("coverage", 1, 1),
+        lambda rows: (
+            f"{name}: readings cover only part of the day {when(rows)} ({observed.coverage[rows[-1]]:.0%}). "
+            f"Under {LEAST_COVERAGE:.0%}, a day is set aside."
+        ),
+    )
+    if observed.role in (Role.INFLOW, Role.STORAGE):
+        yield Rule(
+            "balance",
+            _BETWEEN,
+            between("false", 0, 0),
+            lambda rows: (
+                f"{name}: ruled out by the water balance {when(rows)} ({source.unit.show(values[rows[-1]])}), and set "
+                "aside. If it is right, release it with `reservoir-ops correct`."
+            ),
+            needed_now,
+        )
+        yield Rule(
+            "balance",
+            _BETWEEN,
+            between("unbalanced", 0, 0),
+            lambda rows: f"{name}: storage, inflow and release do not add up {when(rows)}. All are kept.",
+        )
     tolerated = {Role.STORAGE: 0, Role.LIMIT: 0, Role.INFLOW: source.max_age_days}.get(observed.role, np.inf)
     yield Rule(
         "staleness",
@@ -90,7 +126,7 @@ def _rules(observed: Observed, source: Series) -> Iterator[Rule]:
         {"column": "age", "max_value": 0},
         lambda _: (
             f"{name}: the last value is for {last - lag}, but {observed.needed_until - lag} is due. "
-            f"Update {source.file}."
+            f"Update {source.place}."
         ),
         (observed.needed_until - last).days > tolerated,
     )

@@ -1,19 +1,32 @@
 """From stored rows to the series that a day's plan may see."""
 
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from enum import Enum, auto
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import polars as pl
 
 from reservoir_ops.basin.arrays import DAY, Bools, Floats, days_from
 from reservoir_ops.basin.model import Basin
-from reservoir_ops.basin.record import DailySeries
+from reservoir_ops.basin.record import LEAST_COVERAGE, Correction, DailySeries
+from reservoir_ops.basin.river import Reservoir
 from reservoir_ops.basin.varying import FromSeries
 
 LONGEST_FILLED_GAP = 3
 _ENOUGH_TO_JUDGE = 1000
+_WORLD_RECORDS = {"temperature": (-90.0, 60.0), "depth": (0.0, 2000.0)}
+
+Reason = Literal["operator", "range", "partial", "balance"]
+REASONS: dict[Reason, str] = {
+    "operator": "an operator set it aside",
+    "range": "it is outside the believable range",
+    "partial": "its readings cover too little of the day",
+    "balance": "the water balance rules it out",
+}
 
 
 class Role(Enum):
@@ -23,24 +36,68 @@ class Role(Enum):
     STORAGE = auto()
     RELEASE = auto()
     LIMIT = auto()
-    UNUSED = auto()
+    OTHER = auto()
+    """Weather, levels, and whatever nothing uses."""
+
+
+@dataclass(frozen=True)
+class Stored:
+    """All that a feed has given of a series. Storage and level are dated by the morning that they describe."""
+
+    series: DailySeries
+    copies: Floats
+    coverage: Floats
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, lag: timedelta) -> "Stored":
+        first = rows["day"][0] if rows.height else date.max - lag
+        position = (rows["day"].to_numpy() - np.datetime64(first)).astype(np.int64)
+        table = np.full((3, position.max(initial=-1) + 1), np.nan)
+        table[:, position] = rows.select("value", "copies", "coverage").to_numpy().T
+        return cls(DailySeries(first + lag, table[0]), table[1], table[2])
+
+    @classmethod
+    def whole(cls, series: DailySeries) -> "Stored":
+        return cls(series, np.ones(len(series.values)), np.ones(len(series.values)))
 
 
 @dataclass(frozen=True)
 class Observed:
-    """A series as it was delivered, cut to what is known on the plan's day."""
+    """A series as it was delivered and corrected, cut to what is known on the plan's day. Arrays are [day]."""
 
     name: str
     role: Role
     raw: DailySeries
     copies: Floats
+    coverage: Floats
     needed_until: date
     """The last day for which there should be a value."""
+    lag: timedelta
+    """How much earlier the feed dates a value: a day, for storage read at the end of the day."""
     believable: tuple[float, float]
+    vouched: Bools
+    """Given or released by an operator, and so never set aside."""
+    unbalanced: Bools
+    """Kept, though the reservoir's balance does not close."""
+    faults: Mapping[Reason, Bools] = field(default_factory=dict)
+    """The values in quarantine, each under its first reason."""
 
-    @property
-    def unbelievable(self) -> Bools:
-        return (self.raw.values < self.believable[0]) | (self.raw.values > self.believable[1])
+    @cached_property
+    def set_aside(self) -> Bools:
+        return np.asarray(np.any([np.zeros_like(self.vouched), *self.faults.values()], axis=0))
+
+    @cached_property
+    def sound(self) -> DailySeries:
+        return DailySeries(self.raw.first, np.where(self.set_aside, np.nan, self.raw.values))
+
+    def set_aside_for(self, reason: Reason) -> Bools:
+        return self.faults.get(reason, np.zeros_like(self.vouched))
+
+    def quarantine(self, reason: Reason, suspect: Bools) -> "Observed":
+        if not suspect.any():
+            return self
+        new = suspect & ~self.vouched & ~np.isnan(self.sound.values)
+        return replace(self, faults={**self.faults, reason: new | self.set_aside_for(reason)})
 
 
 @dataclass(frozen=True)
@@ -48,32 +105,59 @@ class Validated:
     series: DailySeries
     set_aside: Bools
     filled: Bools
+    partial: Bools
+    """In use, though part of the day has no readings."""
 
 
-def observed(basin: Basin, name: str, rows: pl.DataFrame, day: date) -> Observed:
+def role_of(basin: Basin, name: str) -> Role:
+    if name in basin.inflow_series:
+        return Role.INFLOW
+    if any(name == dam.observed_storage for dam in basin.reservoirs.values()):
+        return Role.STORAGE
+    if (name, "flow") in basin.named_series.values():
+        return Role.RELEASE
+    return Role.LIMIT if any(name == limit.series for limit in basin.limit_series.values()) else Role.OTHER
+
+
+def lag_of(basin: Basin, name: str) -> timedelta:
+    source = basin.series[name]
+    at = basin.series[source.from_level].at if source.from_level else source.at
+    return DAY * (_is_read_at_a_moment(basin, name) and at != "start_of_day")
+
+
+def observed(basin: Basin, name: str, stored: Stored, corrections: Sequence[Correction], day: date) -> Observed:
     """Flows up to yesterday, storage up to this morning, and limits for as far as they go."""
-    role, source = _role(basin, name), basin.series[name]
-    is_volume = source.unit.kind == "volume"
-    if is_volume and role is not Role.LIMIT and source.at != "start_of_day":
-        rows = rows.with_columns(pl.col("day") + DAY)
+    role, lag = role_of(basin, name), lag_of(basin, name)
     if role is Role.LIMIT:
-        needed_until = day + (basin.planning.horizon_days - 1) * DAY
+        needed_until, visible_until = day + (basin.planning.horizon_days - 1) * DAY, date.max
     else:
-        needed_until = day if is_volume else day - DAY
-        rows = rows.filter(pl.col("day") <= needed_until)
-    first = rows["day"][0] if rows.height else needed_until
-    position = (rows["day"].to_numpy() - np.datetime64(first)).astype(np.int64)
-    values, copies = np.full((2, position.max(initial=-1) + 1), np.nan)
-    values[position], copies[position] = rows["value"].to_numpy(), rows["copies"].to_numpy()
-    return Observed(
-        name, role, DailySeries(first, values), copies, needed_until, _believable(basin, name, role, values)
+        needed_until = visible_until = day if _is_read_at_a_moment(basin, name) else day - DAY
+    in_force = {one.day + lag: one for one in corrections if one.series == name and one.day + lag <= visible_until}
+    given = [when for when, one in in_force.items() if one.action == "replace"]
+    first, table = _window(stored, given, visible_until, needed_until)
+    values, copies, coverage = table
+    vouched, withdrawn, unbalanced = np.zeros((3, len(values)), dtype=bool)
+    for when, one in in_force.items():
+        position = (when - first).days
+        if one.action == "replace":
+            table[:, position], vouched[position] = np.array([one.value, 1, 1]), True
+        elif one.action != "undo" and 0 <= position < len(values) and values[position] == one.was:
+            (vouched if one.action == "release" else withdrawn)[position] = True
+    least, greatest = believable = _believable(basin, name, role, values)
+    raw = DailySeries(first, values)
+    return (
+        Observed(name, role, raw, copies, coverage, needed_until, lag, believable, vouched, unbalanced)
+        .quarantine("operator", withdrawn)
+        .quarantine("range", (values < least) | (values > greatest))
+        .quarantine("partial", coverage < LEAST_COVERAGE)
     )
 
 
 def validate(observed: Observed) -> Validated:
-    """Set aside what cannot be true, and bridge short gaps by straight lines. A limit is never made up."""
-    values = np.where(observed.unbelievable, np.nan, observed.raw.values)
+    """Bridge short gaps, and those that the quarantine leaves, by straight lines. A limit is never made up."""
+    values = observed.sound.values.copy()
     known = np.flatnonzero(~np.isnan(values))
+    partial = ~np.isnan(values) & (observed.coverage < 1)
     filled = np.zeros(len(values), dtype=bool)
     if known.size and observed.role is not Role.LIMIT:
         gaps = np.flatnonzero(np.isnan(values[: known[-1]]))
@@ -81,29 +165,43 @@ def validate(observed: Observed) -> Validated:
         after = np.searchsorted(known, gaps)
         filled[gaps[known[after] - known[after - 1] <= LONGEST_FILLED_GAP + 1]] = True
         values[filled] = np.interp(np.flatnonzero(filled), known, values[known])
-    return Validated(DailySeries(observed.raw.first, values), observed.unbelievable, filled)
+    return Validated(DailySeries(observed.raw.first, values), observed.set_aside, filled, partial)
 
 
-def _role(basin: Basin, name: str) -> Role:
-    dams = basin.reservoirs.values()
-    if name in basin.inflow_series:
-        return Role.INFLOW
-    if any(name == dam.observed_storage for dam in dams):
-        return Role.STORAGE
-    if any(name == dam.observed_release for dam in dams):
-        return Role.RELEASE
-    return Role.LIMIT if any(name == limit.series for limit in basin.limit_series.values()) else Role.UNUSED
+def capacity_of(dam: Reservoir) -> float:
+    if isinstance(dam.max_storage, FromSeries):
+        return np.inf
+    return float(dam.max_storage.on(days_from(date(2004, 1, 1), 366), {}).max())
+
+
+def _is_read_at_a_moment(basin: Basin, name: str) -> bool:
+    return basin.series[name].unit.kind in ("volume", "level") and role_of(basin, name) is not Role.LIMIT
+
+
+def _window(stored: Stored, given: list[date], until: date, otherwise: date) -> tuple[date, Floats]:
+    """The first day, and [value | copies | coverage, day] as far as the last value up to `until` or day `given`."""
+    own = stored.series
+    rows = np.flatnonzero(~np.isnan(own.values[: max((until - own.first).days + 1, 0)]))
+    count = int(rows[-1]) + 1 if rows.size else 0
+    ends = [*given, *([own.first, own.first + (count - 1) * DAY] if count else [])]
+    if not ends:
+        return otherwise, np.empty((3, 0))
+    table = np.full((3, (max(ends) - min(ends)).days + 1), np.nan)
+    skip = (own.first - min(ends)).days
+    table[:, skip : skip + count] = own.values[:count], stored.copies[:count], stored.coverage[:count]
+    return min(ends), table
 
 
 def _believable(basin: Basin, name: str, role: Role, values: Floats) -> tuple[float, float]:
     source = basin.series[name]
+    kind = source.unit.kind
     if source.valid_range:
         return source.unit.to_internal(source.valid_range[0]), source.unit.to_internal(source.valid_range[1])
     if role is Role.STORAGE:
-        capacity = next(dam.max_storage for dam in basin.reservoirs.values() if dam.observed_storage == name)
-        year = days_from(date(2004, 1, 1), 366)
-        return 0.0, np.inf if isinstance(capacity, FromSeries) else 1.5 * float(capacity.on(year, {}).max())
-    may_be_negative = role in (Role.INFLOW, Role.UNUSED) or source.unit.kind in ("price", "level", "depth")
+        return 0.0, 1.5 * capacity_of(next(dam for dam in basin.reservoirs.values() if dam.observed_storage == name))
+    if kind in _WORLD_RECORDS and role is not Role.LIMIT:
+        return _WORLD_RECORDS[kind]
+    may_be_negative = role in (Role.INFLOW, Role.OTHER) or kind in ("price", "level", "depth", "temperature")
     least = -np.inf if may_be_negative else 0.0
     if role in (Role.INFLOW, Role.RELEASE) and np.count_nonzero(values > 0) >= _ENOUGH_TO_JUDGE:
         # Inflow computed from a water balance dips below zero, but never by as much as a high flow.

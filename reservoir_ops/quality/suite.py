@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from numpy.typing import NDArray
 
-Check = Literal["range", "gaps", "duplicates", "spikes", "staleness", "completeness"]
+Check = Literal["range", "gaps", "duplicates", "spikes", "partial", "balance", "staleness", "completeness", "delivery"]
 
 
 @dataclass(frozen=True)

@@ -3,16 +3,18 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from typing import Literal
 
+import numpy as np
 import polars as pl
 
 from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.sources import ORIGIN_KEYS, READING_KEYS, Feed
 from reservoir_ops.store.database import Connection, frame, scalar, utc
 
-_OF_FEED = "kind = $kind AND feed = $feed AND definition = $definition"
-_READING_KEYS = {"file", "column", "missing", "date_column", "issue_column", "member_column"}
+OF_FEED = "kind = $kind AND feed = $feed AND definition = $definition"
+_SEEN = f"{OF_FEED} AND id <= coalesce($through, id)"
 
 
 @dataclass(frozen=True)
@@ -29,16 +31,19 @@ class FeedKey:
 
     @classmethod
     def of_series(cls, basin: Basin, name: str) -> "FeedKey":
-        series = basin.series[name]
-        definition = series.model_dump(include=_READING_KEYS, exclude_defaults=True) | {"unit": series.unit.name}
-        return cls("series", name, json.dumps(definition, sort_keys=True))
+        return cls("series", name, _definition(basin, basin.series[name]))
 
     @classmethod
     def of_forecast(cls, basin: Basin, name: str) -> "FeedKey":
-        forecast = basin.forecasts[name]
-        definition = forecast.model_dump(include=_READING_KEYS, exclude_defaults=True)
-        definition |= {"unit": forecast.unit.name, "timezone": basin.timezone}
-        return cls("forecast", name, json.dumps(definition, sort_keys=True))
+        return cls("forecast", name, _definition(basin, basin.forecasts[name]))
+
+
+def _definition(basin: Basin, feed: Feed) -> str:
+    """All that decides which values are read, but not which host or key gives them."""
+    keys = {*ORIGIN_KEYS, *READING_KEYS, "at", "since"}
+    access = {key: {"base_url", "key_env"} for key in ("usgs", "cdec", "cnrfc", "open_meteo")}
+    given = feed.model_dump(include=keys, exclude=access, exclude_defaults=True)
+    return json.dumps(given | {"unit": feed.unit.name, "basin_timezone": basin.timezone}, sort_keys=True, default=str)
 
 
 @dataclass(frozen=True)
@@ -64,97 +69,123 @@ def last_ingest(db: Connection) -> int:
     return int(scalar(db, "SELECT coalesce(max(id), 0) FROM ingests"))
 
 
+def last_ingest_of(db: Connection, key: FeedKey) -> int:
+    return int(scalar(db, f"SELECT coalesce(max(id), 0) FROM ingests WHERE {OF_FEED}", asdict(key)))
+
+
 def file_digests(db: Connection, key: FeedKey, through: int | None = None) -> dict[str, str]:
     """The content last read from each of a feed's files, up to ingest number `through`."""
-    query = (
-        f"SELECT file, arg_max(digest, id) FROM ingests WHERE {_OF_FEED} AND id <= coalesce($last, id) GROUP BY file"
+    query = f"SELECT file, arg_max(digest, id) FROM ingests WHERE {_SEEN} GROUP BY file"
+    return dict(db.execute(query, asdict(key) | {"through": through}).fetchall())
+
+
+def log_ingest(db: Connection, kind: str, feed: str, definition: str, file: str, digest: str) -> int:
+    ingest = last_ingest(db) + 1
+    db.execute(
+        "INSERT INTO ingests VALUES (?, ?, ?, ?, ?, ?, ?)", [ingest, kind, feed, definition, file, digest, utc()]
     )
-    return dict(db.execute(query, asdict(key) | {"last": through}).fetchall())
+    return ingest
 
 
 def add_observations(db: Connection, key: FeedKey, file: str, digest: str, rows: pl.DataFrame) -> Added:
     before = frame(
         db,
-        f"""SELECT day, value, copies FROM observations JOIN ingests ON ingest = id WHERE {_OF_FEED} AND file = $file
-            QUALIFY row_number() OVER (PARTITION BY day ORDER BY ingest DESC) = 1""",
+        f"""SELECT day, value, copies, coverage FROM observations JOIN ingests ON ingest = id
+            WHERE {OF_FEED} AND file = $file QUALIFY row_number() OVER (PARTITION BY day ORDER BY ingest DESC) = 1""",
         asdict(key) | {"file": file},
     )
-    changed = rows.join(before, on=["day", "value", "copies"], how="anti", nulls_equal=True)
+    # A file that holds only recent hours starts in the middle of a day that was once whole.
+    if rows.height and (before.filter(day=rows["day"][0])["coverage"] > rows["coverage"][0]).any():
+        rows = rows[1:]
+    changed = rows.join(before, on=before.columns, how="anti", nulls_equal=True)
     revised = changed.join(observations(db, key), on="day", how="semi").height
     db.register("changed", changed)
-    db.execute("INSERT INTO observations SELECT ?, day, value, copies FROM changed", [_log(db, key, file, digest)])
+    ingest = log_ingest(db, key.kind, key.feed, key.definition, file, digest)
+    db.execute("INSERT INTO observations SELECT ?, day, value, copies, coverage FROM changed", [ingest])
     return Added(changed.height - revised, revised)
 
 
-def observations(db: Connection, key: FeedKey) -> pl.DataFrame:
-    """Columns: day, value, copies. Where files disagree, the value that came last holds."""
+def observations(db: Connection, key: FeedKey, through: int | None = None) -> pl.DataFrame:
+    """Columns: day, value, copies, coverage. Where files disagree, the fullest day holds, and then the last to come."""
     return frame(
         db,
         f"""WITH per_file AS (
-                SELECT day, value, copies, ingest FROM observations JOIN ingests ON ingest = id WHERE {_OF_FEED}
+                SELECT day, value, copies, coverage, ingest FROM observations JOIN ingests ON ingest = id WHERE {_SEEN}
                 QUALIFY row_number() OVER (PARTITION BY day, file ORDER BY ingest DESC) = 1)
-            SELECT day, value, copies FROM per_file
-            QUALIFY row_number() OVER (PARTITION BY day ORDER BY value IS NULL, ingest DESC) = 1 ORDER BY day""",
-        asdict(key),
+            SELECT day, value, copies, coverage FROM per_file
+            QUALIFY row_number() OVER (PARTITION BY day ORDER BY value IS NULL, coverage DESC, ingest DESC) = 1
+            ORDER BY day""",
+        asdict(key) | {"through": through},
     )
 
 
+def last_observed(db: Connection, key: FeedKey) -> date | None:
+    query = f"SELECT max(day) FROM observations JOIN ingests ON ingest = id WHERE {OF_FEED} AND value IS NOT NULL"
+    last: date | None = scalar(db, query, asdict(key))
+    return last
+
+
 def add_forecasts(db: Connection, key: FeedKey, file: str, digest: str, rows: pl.DataFrame) -> Added:
+    """`rows` are sorted by issue, member and day."""
     stored = db.execute(
         f"""SELECT issued, arg_max(forecast_issues.digest, ingest) FILTER (file = $file)
-            FROM forecast_issues JOIN ingests ON ingest = id WHERE {_OF_FEED} GROUP BY issued""",
+            FROM forecast_issues JOIN ingests ON ingest = id WHERE {OF_FEED} GROUP BY issued""",
         asdict(key) | {"file": file},
     ).fetchall()
     before = dict(stored)
-    ingest = _log(db, key, file, digest)
-    issues = [
-        (issued, known_from, content)
-        for (issued, known_from), part in rows.partition_by("issued", "known_from", as_dict=True).items()
-        if before.get(issued) != (content := _digest(part))
-    ]
-    schema = {"issued": pl.String(), "known_from": pl.Datetime("us"), "digest": pl.String()}
-    changed = pl.DataFrame(issues, schema=schema, orient="row")
+    ingest = log_ingest(db, key.kind, key.feed, key.definition, file, digest)
+    issues = issue_digests(rows)
+    changed = issues.filter(pl.Series([before.get(issued) != content for issued, _, content in issues.rows()]))
+    if changed.height < issues.height:
+        rows = rows.filter(pl.col("issued").is_in(changed["issued"].implode()))
     db.register("changed", changed)
-    db.register("rows", rows.join(changed, on="issued", how="semi", maintain_order="left"))
+    db.register("rows", rows.drop("known_from").to_arrow())
     db.execute("INSERT INTO forecast_issues SELECT ?, issued, known_from, digest FROM changed", [ingest])
     db.execute("INSERT INTO forecast_values SELECT ?, issued, member, day, value, copies FROM rows", [ingest])
-    revised = sum(issued in before for issued, _, _ in issues)
-    return Added(len(issues) - revised, revised)
+    revised = sum(issued in before for issued in changed["issued"])
+    return Added(changed.height - revised, revised)
 
 
-def latest_issues(db: Connection, key: FeedKey, known_at: datetime, count: int) -> list[Issue]:
-    """The newest issues known at a moment, newest first.
+def issue_digests(rows: pl.DataFrame) -> pl.DataFrame:
+    """Columns: issued, known_from, digest. The digest is of the issue's values alone."""
+    starts = np.flatnonzero(np.diff(rows["issued"].to_physical().to_numpy().astype(np.int64), prepend=-1))
+    assert isinstance(labels := rows["member"].dtype, pl.Enum)
+    names = [hashlib.sha256(name.encode()).digest()[:8] for name in labels.categories]
+    members = np.array(names, dtype="S8")[rows["member"].to_physical().to_numpy()]
+    columns = [members, *(rows[name].to_physical().to_numpy() for name in ("day", "value", "copies"))]
+    digests = [
+        hashlib.sha256(b"".join(column[start:end].tobytes() for column in columns)).hexdigest()
+        for start, end in zip(starts, [*starts[1:], rows.height], strict=True)
+    ]
+    return rows.select("issued", "known_from")[starts].with_columns(digest=pl.Series(digests))
+
+
+def latest_issues(
+    db: Connection, key: FeedKey, known_at: datetime | None, count: int | None, through: int | None = None
+) -> list[Issue]:
+    """The newest issues known at a moment, newest first. None lifts a bound.
 
     Within a file, a corrected issue replaces the old one whole. Across files, each member comes from the file that
     gave it last, so that members may arrive in files of their own.
     """
     newest = db.execute(
         f"""SELECT issued, known_from FROM forecast_issues JOIN ingests ON ingest = id
-            WHERE {_OF_FEED} AND known_from <= $known_at
+            WHERE {_SEEN} AND known_from <= coalesce($known_at, known_from)
             GROUP BY ALL ORDER BY known_from DESC, issued DESC LIMIT $count""",
-        asdict(key) | {"known_at": utc(known_at), "count": count},
+        asdict(key) | {"known_at": known_at and utc(known_at), "count": count, "through": through},
     ).fetchall()
-    query = f"""
-        WITH per_file AS (
-            SELECT file, max(ingest) AS ingest FROM forecast_issues JOIN ingests ON ingest = id
-            WHERE {_OF_FEED} AND issued = $issued GROUP BY file)
-        SELECT member, day, value, copies, file FROM forecast_values JOIN per_file USING (ingest)
-        WHERE issued = $issued QUALIFY ingest = max(ingest) OVER (PARTITION BY member) ORDER BY member, day"""
-    return [
-        Issue(issued, known_from.replace(tzinfo=UTC), frame(db, query, asdict(key) | {"issued": issued}))
-        for issued, known_from in newest
-    ]
-
-
-def _log(db: Connection, key: FeedKey, file: str, digest: str) -> int:
-    ingest = last_ingest(db) + 1
-    row = [ingest, key.kind, key.feed, key.definition, file, digest, utc()]
-    db.execute("INSERT INTO ingests VALUES (?, ?, ?, ?, ?, ?, ?)", row)
-    return ingest
-
-
-def _digest(issue: pl.DataFrame) -> str:
-    digest = hashlib.sha256(issue["member"].str.join("\0").item().encode())
-    for column in ("day", "value", "copies"):
-        digest.update(issue[column].to_numpy().tobytes())
-    return digest.hexdigest()
+    if not newest:
+        return []
+    labels = [issued for issued, _ in newest]
+    rows = frame(
+        db,
+        f"""WITH per_file AS (
+                SELECT issued, file, max(ingest) AS ingest FROM forecast_issues JOIN ingests ON ingest = id
+                WHERE {_SEEN} GROUP BY ALL)
+            SELECT issued, member, day, value, copies, file, ingest
+            FROM forecast_values JOIN per_file USING (issued, ingest) WHERE issued BETWEEN $least AND $greatest""",
+        asdict(key) | {"through": through, "least": min(labels), "greatest": max(labels)},
+    )
+    rows = rows.filter(pl.col("ingest") == pl.col("ingest").max().over("issued", "member")).drop("ingest")
+    parts = rows.sort("member", "day").partition_by("issued", as_dict=True, include_key=False)
+    return [Issue(issued, known_from.replace(tzinfo=UTC), parts[issued,]) for issued, known_from in newest]

@@ -3,6 +3,7 @@
 CREATE TABLE format (version INTEGER NOT NULL);
 
 -- One row each time a file is read with new content. `definition` is how the basin file said to read it.
+-- An operator's correction takes a row too, of kind 'correction', so that one number says what a plan knew.
 CREATE TABLE ingests (
     id BIGINT NOT NULL,
     kind TEXT NOT NULL,
@@ -14,7 +15,47 @@ CREATE TABLE ingests (
 );
 
 -- Only what an ingest added or revised. A null value withdraws what the same file said before.
-CREATE TABLE observations (ingest BIGINT NOT NULL, day DATE NOT NULL, value DOUBLE, copies INTEGER NOT NULL);
+-- `coverage` is the share of the day that the readings behind the value span.
+CREATE TABLE observations (
+    ingest BIGINT NOT NULL,
+    day DATE NOT NULL,
+    value DOUBLE,
+    copies INTEGER NOT NULL,
+    coverage DOUBLE NOT NULL DEFAULT 1
+);
+
+-- The last row for a series and day holds. `was` is the value that the feed gave at the time.
+CREATE TABLE corrections (
+    ingest BIGINT NOT NULL,
+    day DATE NOT NULL,
+    action TEXT NOT NULL,
+    value DOUBLE,
+    was DOUBLE,
+    reason TEXT NOT NULL,
+    author TEXT NOT NULL
+);
+
+-- One row each time a service is asked. `problem` is null if it gave values.
+CREATE TABLE fetches (
+    id BIGINT NOT NULL,
+    kind TEXT NOT NULL,
+    feed TEXT NOT NULL,
+    definition TEXT NOT NULL,
+    asked_at TIMESTAMP NOT NULL,
+    problem TEXT,
+    not_before TIMESTAMP
+);
+
+-- Every reply, failures and pages included. A body is gzipped, and kept once however often it comes.
+CREATE TABLE replies (
+    fetch_id BIGINT NOT NULL,
+    address TEXT NOT NULL,
+    status INTEGER NOT NULL,
+    received_at TIMESTAMP NOT NULL,
+    digest TEXT NOT NULL
+);
+
+CREATE TABLE reply_bodies (digest TEXT NOT NULL, body BLOB NOT NULL);
 
 -- A corrected issue is stored again, whole.
 CREATE TABLE forecast_issues (

@@ -1,0 +1,83 @@
+"""Finding false storage and inflow from a reservoir's water balance.
+
+Agencies compute inflow from storage, so a false storage brings a false inflow with it and the balance still closes.
+What gives it away is that water cannot leave faster than it is released. A flood only ever adds water, so no test here
+can take one for a fault.
+
+Arrays are [day], in hm3: storage at the start of the day and flows over it, NaN where unknown.
+"""
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import Bools, Floats
+
+_MARGIN = 0.02
+"""Of capacity: far more than a day's evaporation, seepage and wind on the gauge."""
+_WIDE_MARGIN = 0.05
+"""Where less is known, or the verdict would stop today's plan."""
+_LONGEST_FAULT = 3
+
+
+def false_storage(storage: Floats, release: Floats, capacity: float) -> Bools:
+    """Readings that leap away and back, with a fall that is over twice the release; and a last one that falls so."""
+    false = np.zeros(len(storage), dtype=bool)
+    known = np.flatnonzero(~np.isnan(storage))
+    if len(known) < 2:
+        return false
+    level = storage[known]
+    released = np.add.reduceat(release[: known[-1]], known[:-1])
+    gauged = ~np.isnan(released)
+    loss = level[:-1] - level[1:] - 2 * np.nan_to_num(released)
+    falls = loss > capacity * np.where(gauged, _MARGIN, _WIDE_MARGIN)
+    for fall in np.flatnonzero(falls).tolist():
+        # Without the release, a brief peak may be a flood that was let go, and a long dip a drawdown.
+        runs = [(fall + 1, fall + 2)]
+        if gauged[fall]:
+            lengths = range(1, _LONGEST_FAULT + 1)
+            runs = [run for n in lengths for run in ((fall + 1, fall + 1 + n), (fall + 1 - n, fall + 1))]
+        for start, end in runs:
+            if _stands_apart(level, start, end, _MARGIN * capacity):
+                false[known[start:end]] = True
+                break
+    if gauged[-1] and loss[-1] > _WIDE_MARGIN * capacity and not false[known[-2]]:
+        false[known[-1]] = True
+    return false
+
+
+def _stands_apart(level: Floats, start: int, end: int, margin: float) -> bool:
+    """Whether a run lies further from both its neighbours, on one side, than they do from each other."""
+    if start < 1 or end >= len(level):
+        return False
+    low, high = sorted((level[start - 1], level[end]))
+    leap = max(level[start:end].min() - high, low - level[start:end].max())
+    return bool(leap > max(margin, high - low))
+
+
+def implied_inflow(storage: Floats, lost: Floats) -> Floats:
+    """`lost` is all that left, less what came from upstream."""
+    return np.asarray(np.diff(storage, append=np.nan) + lost)
+
+
+def follows_false_storage(inflow: Floats, as_read: Floats, mended: Floats, capacity: float) -> Bools:
+    """Inflow that matches what the false readings imply, and not what the mended ones do."""
+    error = np.abs(as_read - mended)
+    return (error > _MARGIN * capacity) & (np.abs(inflow - as_read) < error / 4)
+
+
+def unbalanced(inflow: Floats, implied: Floats, release: Floats, capacity: float) -> Bools:
+    """Days that miss by much, where the days beside them do not make up for it as they do after an error of timing."""
+    miss = inflow - implied
+    before, after = _neighbours(np.nan_to_num(miss), 0.0)
+    allowed = _MARGIN * capacity + np.maximum(np.abs(inflow), release) / 2
+    return (np.abs(miss) > allowed) & (np.abs(before + miss + after) > allowed)
+
+
+def never_arrived(inflow: Floats, implied: Floats) -> Bools:
+    """Inflow five times that of both its neighbours, and of what storage and release account for."""
+    before, after = _neighbours(np.abs(inflow), np.nan)
+    return np.asarray(np.abs(inflow) > 5 * np.maximum(np.maximum(before, after), np.abs(implied)))
+
+
+def _neighbours(values: Floats, beyond: float) -> tuple[Floats, Floats]:
+    padded = np.pad(values, 1, constant_values=beyond)
+    return padded[:-2], padded[2:]

@@ -1,0 +1,143 @@
+"""All of a basin's series as they stood on one morning: derived, and held against each other."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import DAY, Bools, Days, Floats
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.record import Correction, DailySeries
+from reservoir_ops.basin.river import Reservoir
+from reservoir_ops.basin.source_checks import gauge_of
+from reservoir_ops.basin.varying import FromSeries
+from reservoir_ops.quality import balance
+from reservoir_ops.quality.series import Observed, Stored, capacity_of, observed, validate
+
+_SURCHARGE = 0.1
+"""How far beyond its table a level may go, as a share of the table's height."""
+
+
+def screen(
+    basin: Basin, stored: Mapping[str, Stored], corrections: Sequence[Correction], day: date
+) -> dict[str, Observed]:
+    """Storage is judged first, because inflow is derived from it or judged by it."""
+    seen = {name: observed(basin, name, own, corrections, day) for name, own in stored.items()}
+    for name, dam in basin.reservoirs.items():
+        if (storage := dam.observed_storage) is None:
+            continue
+        if level := basin.series[storage].from_level:
+            seen[level] = _within_table(seen[level], dam)
+            seen[storage] = observed(basin, storage, _storage_at(seen[level], dam), corrections, day)
+        if not len(seen[storage].raw.values):
+            continue
+        seen[storage] = _Ledger(basin, name, seen).judged_storage()
+    for name, source in basin.series.items():
+        if source.from_balance:
+            seen[name] = observed(basin, name, _Ledger(basin, source.from_balance, seen).inflow(), corrections, day)
+    for name, dam in basin.reservoirs.items():
+        if dam.observed_storage and dam.inflow and len(seen[dam.observed_storage].raw.values):
+            seen |= _Ledger(basin, name, seen).judged_inflow()
+    return {name: seen[name] for name in basin.series}
+
+
+def _within_table(level: Observed, dam: Reservoir) -> Observed:
+    assert dam.levels is not None
+    bottom, top = dam.levels.y[0], dam.levels.y[-1]
+    least = max(level.believable[0], bottom - _SURCHARGE * (top - bottom))
+    greatest = min(level.believable[1], top + _SURCHARGE * (top - bottom))
+    outside = (level.raw.values < least) | (level.raw.values > greatest)
+    return replace(level, believable=(least, greatest)).quarantine("range", outside)
+
+
+def _storage_at(level: Observed, dam: Reservoir) -> Stored:
+    """Beyond its ends the table's last slope goes on: a flood above the top must not read as merely full."""
+    assert dam.levels is not None
+    storages, levels, heights = np.array(dam.levels.x), np.array(dam.levels.y), level.sound.values
+    below = np.clip(np.searchsorted(levels, heights) - 1, 0, len(levels) - 2)
+    slope = np.diff(storages) / np.diff(levels)
+    return Stored.whole(DailySeries(level.raw.first, storages[below] + (heights - levels[below]) * slope[below]))
+
+
+@dataclass(frozen=True)
+class _Ledger:
+    """One reservoir's account, over the days of its observed storage."""
+
+    basin: Basin
+    name: str
+    seen: Mapping[str, Observed]
+
+    @property
+    def dam(self) -> Reservoir:
+        return self.basin.reservoirs[self.name]
+
+    @property
+    def storage(self) -> Observed:
+        return self.seen[self.dam.observed_storage or ""]
+
+    @cached_property
+    def days(self) -> Days:
+        return self.storage.raw.days
+
+    @cached_property
+    def capacity(self) -> float:
+        stated = capacity_of(self.dam)
+        return stated if np.isfinite(stated) else float(np.nanmax(self.storage.sound.values, initial=0.0))
+
+    @cached_property
+    def release(self) -> Floats:
+        return self._on(self.dam.observed_release, self.days)
+
+    @cached_property
+    def mended(self) -> Floats:
+        return validate(self.storage).series.values
+
+    @cached_property
+    def lost(self) -> Floats:
+        """Release and evaporation, less what the links from upstream bring."""
+        lost = self.release.copy()
+        for name, link in self.basin.links.items():
+            if link.to == self.name:
+                for delay, share in enumerate(link.travel_time):
+                    lost -= share * self._on(gauge_of(self.basin, name), self.days - delay) if share else 0.0
+        if (rate := self.dam.evaporation) and self.dam.areas:
+            depth = self._on(rate.series, self.days) if isinstance(rate, FromSeries) else rate.on(self.days, {})
+            lost += depth * self.dam.areas(self.mended) / 1000
+        return lost
+
+    def _on(self, series: str | None, days: Days) -> Floats:
+        return self.seen[series].sound.on(days) if series else np.full(len(days), np.nan)
+
+    def judged_storage(self) -> Observed:
+        false = balance.false_storage(self.storage.sound.values, self.release, self.capacity)
+        return self.storage.quarantine("balance", false)
+
+    def inflow(self) -> Stored:
+        if len(self.days) < 2:
+            return Stored.whole(DailySeries(self.storage.needed_until - DAY, np.empty(0)))
+        return Stored.whole(DailySeries(self.storage.raw.first, balance.implied_inflow(self.mended, self.lost)[:-1]))
+
+    def judged_inflow(self) -> dict[str, Observed]:
+        storage, terms = self.storage, self.dam.inflow
+        if any(self.basin.series[name].from_balance for name in terms):
+            return {}
+        inflow = np.sum([factor * self._on(name, self.days) for name, factor in terms.items()], axis=0)
+        lost = np.nan_to_num(self.lost)
+        as_read, mended = (balance.implied_inflow(values, lost) for values in (storage.raw.values, self.mended))
+        false = balance.follows_false_storage(inflow, as_read, mended, self.capacity)
+        implied = balance.implied_inflow(storage.sound.values, self.lost)
+        unbalanced = balance.unbalanced(inflow, implied, self.release, self.capacity)
+        false |= unbalanced & balance.never_arrived(inflow, implied)
+        name, *others = terms
+        # Only a series that is this reservoir's inflow and nothing else can be blamed for the reservoir's account.
+        if others or sum(name in node.inflow for node in self.basin.catchments.values()) > 1:
+            return {storage.name: replace(storage, unbalanced=self._moved(unbalanced, storage, storage.lag.days))}
+        series = self.seen[name].quarantine("balance", self._moved(false, self.seen[name]))
+        return {name: replace(series, unbalanced=self._moved(unbalanced & ~false, series))}
+
+    def _moved(self, marks: Bools, onto: Observed, later: int = 0) -> Bools:
+        """Marks on the ledger's days, as marks on another series' days. An operator's word clears them."""
+        marked = DailySeries(self.storage.raw.first + later * DAY, marks.astype(np.float64))
+        return np.asarray((marked.on(onto.raw.days) == 1) & ~onto.vouched)

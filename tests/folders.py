@@ -7,6 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.ingest import ingest
+from reservoir_ops.pipeline.inputs import Inputs
 from reservoir_ops.pipeline.workspace import Workspace
 from tests.tiny import basin_text, merged
 
@@ -50,6 +52,10 @@ class Folder:
 
     def workspace(self):
         return Workspace.open(Home.locate(), self.basin)
+
+    def inputs(self, day=None):
+        ingest(self.workspace())
+        return Inputs.load(self.workspace(), day or self.day)
 
     def write_basin(self, **changes):
         setup = merged(SETUP, changes)

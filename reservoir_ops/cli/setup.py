@@ -5,7 +5,7 @@ import shutil
 import sys
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -58,23 +58,27 @@ def demo(
 
 def init(
     place: Annotated[Path, typer.Argument(metavar="[PLACE]", help="A folder, or the basin file to write.")] = Path(),
+    example: Annotated[
+        Literal["folsom"] | None, typer.Option(help="A real basin that runs on live public feeds.")
+    ] = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Start a basin file, with sample data to replace."""
     from reservoir_ops.cli.output import print_json
-    from reservoir_ops.demo.files import write_starter
+    from reservoir_ops.demo.files import write_example, write_starter
 
     basin = place if place.suffix in (".yaml", ".yml") else place / "basin.yaml"
     try:
-        written = write_starter(basin, datetime.now(UTC).date())
+        written = write_example(basin, example) if example else write_starter(basin, datetime.now(UTC).date())
     except OSError as error:
         raise InputError(f"{basin.parent}: {error.strerror}. Choose a folder that you can write to.") from None
     if as_json:
         print_json({"basin_file": str(basin), "files": [str(path) for path in written]})
     else:
         print(f"Wrote {', '.join(map(str, written))}.")
-        print(f"The sample records are synthetic. Try `{_command(f'run {shlex.quote(str(basin))}', home)}`.")
+        data = "Its data come from public services." if example else "The sample records are synthetic."
+        print(f"{data} Try `{_command(f'run {shlex.quote(str(basin))}', home)}`.")
 
 
 def _command(words: str, home: Path | None) -> str:

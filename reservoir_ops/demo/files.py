@@ -44,15 +44,28 @@ def drop_forecast(folder: Path, seed: int) -> Path:
 def write_starter(basin: Path, today: date) -> list[Path]:
     """A one-reservoir basin that runs as it is, on sample data that the user then replaces."""
     sample, schema = basin.with_name("sample_records.csv"), basin.with_name("basin.schema.json")
-    for path in (basin, sample, schema):
-        if path.exists():
-            raise InputError(f"{path} exists already. Choose another folder, or move it away.")
+    _refuse_to_overwrite(basin, sample, schema)
     records = _records(history(0, date(today.year - 10, 1, 1), today), today)
     columns = {f"eastwater_{name}": name for name in ("inflow_m3s", "storage_hm3", "release_m3s")}
     write_whole(sample, records.select("date", *columns).rename(columns).write_csv(float_precision=3))
     write_whole(schema, json.dumps(json_schema(), indent=1))
     write_whole(basin, _template("starter.yaml"))
     return [basin, sample, schema]
+
+
+def write_example(basin: Path, name: str) -> list[Path]:
+    """A real basin. It holds no data: its first run fetches them."""
+    schema = basin.with_name("basin.schema.json")
+    _refuse_to_overwrite(basin, schema)
+    write_whole(schema, json.dumps(json_schema(), indent=1))
+    write_whole(basin, _template(f"{name}.yaml"))
+    return [basin, schema]
+
+
+def _refuse_to_overwrite(*paths: Path) -> None:
+    for path in paths:
+        if path.exists():
+            raise InputError(f"{path} exists already. Choose another folder, or move it away.")
 
 
 def _template(name: str) -> str:

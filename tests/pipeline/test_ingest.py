@@ -92,3 +92,15 @@ def test_a_store_from_a_later_release_is_refused(folder):
     query(folder, "INSERT INTO format VALUES (99)")
     with pytest.raises(ResultError, match="format 99"):
         added(folder)
+
+
+def test_a_file_of_recent_hours_does_not_spoil_the_day_in_which_it_starts(folder):
+    def hours(first, last):
+        rows = [f"2021-03-{8 + hour // 24:02} {hour % 24:02}:00,{hour}" for hour in range(first, last)]
+        (folder.path / "hours.csv").write_text("\n".join(["time,q", *rows]))
+        return inputs(folder).validated["q"]
+
+    folder.write_basin(series={"q": {"file": "hours.csv", "stamps": "period_start"}})
+    assert hours(0, 44).partial.tolist() == [False, True]
+    later = hours(20, 48)
+    assert (later.series.values.tolist(), later.partial.any()) == (pytest.approx([11.5, 35.5]), False)

@@ -3,6 +3,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from reservoir_ops.basin import consistency
 from reservoir_ops.pipeline.ingest import ingest
 from reservoir_ops.pipeline.inputs import Inputs
 from reservoir_ops.pipeline.validation import forecast_findings, observation_findings
@@ -32,7 +33,7 @@ def test_sound_data_pass(folder):
         (20, "2,5500", ("range", WARNING)),
         (1, "2,5500", ("range", ERROR)),
         (20, "300,55", ("spikes", WARNING)),
-        (20, "2,20", ("spikes", WARNING)),
+        (20, "2,20", ("balance", WARNING)),
         (1, "2,", ("staleness", ERROR)),
     ],
 )
@@ -96,3 +97,27 @@ def test_an_expectation_that_crashes_is_an_error():
     (found,) = run_suite({"value": np.ones(3)}, [rule])
     assert found.blocks
     assert "could not run" in found.message
+
+
+@pytest.mark.parametrize(("hours", "used"), [(18, True), (17, False)])
+def test_a_partial_day_warns_and_is_used_only_if_mostly_covered(folder, hours, used):
+    rows = [f"2021-03-{8 + hour // 24:02} {hour % 24:02}:00,2" for hour in range(24 + hours)]
+    (folder.path / "hours.csv").write_text("\n".join(["time,q", *rows]))
+    folder.write_basin(series={"q": {"file": "hours.csv", "stamps": "period_start"}})
+    assert findings(folder) == {("partial", WARNING), *([] if used else [("staleness", WARNING)])}
+    assert np.isnan(load(folder).record["q"].values[-1]) != used
+
+
+@pytest.mark.parametrize(
+    ("unit", "value", "expected"),
+    [("degC", -20, set()), ("degC", 280, {("range", ERROR)}), ("mm", -20, {("range", ERROR)})],
+)
+def test_a_weather_forecast_is_held_to_what_weather_can_do(folder, monkeypatch, unit, value, expected):
+    # No inflow model is set up to use the weather here, which the loader would object to.
+    monkeypatch.setattr(consistency, "inflow_problems", lambda _: ())
+    folder.write_basin(
+        series={"sky": {"file": "records.csv", "column": "q", "unit": unit}},
+        forecasts={"agency": {"of": "sky", "unit": unit}},
+    )
+    folder.write_forecast("first.csv", [0, value])
+    assert findings(folder) == expected

@@ -79,7 +79,7 @@ def _recordings(name: str, dataset: Any, hints: Hints) -> list[Recording]:
 
 
 def _doubles(values: Any) -> Any:
-    """Single precision goes by way of its shortest decimal, so that 1684.78 and a code of -999.9 stay what they were."""
+    """Single precision goes by way of its shortest decimal, so that a code of -999.9 stays just that."""
     if values.dtype != np.float32:
         return np.ma.filled(values.astype(np.float64), np.nan)
     decimals = pl.Series(np.ma.filled(values, np.nan).ravel()).cast(pl.String)

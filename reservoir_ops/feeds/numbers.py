@@ -11,6 +11,8 @@ from reservoir_ops.feeds.words import NO_VALUE
 
 _SPACES = r"[ '\u00a0\u202f\u2009\u2019]"
 _MARKS: dict[Decimal, tuple[str, str]] = {"point": (r"\.", ","), "comma": (",", r"\.")}
+# The typographic minus, and the full-width digits of East Asian keyboards.
+_OTHER_SIGNS = {"\u2212": "-", "\u2013": "-"} | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789+-.,"}
 _DECLARED_CODE = re.compile(r"(?i)(?:fehlwert|missing|no.?data)[^\n\d]{0,40}?(-\d+(?:\.\d+)?)")
 
 
@@ -29,7 +31,8 @@ def numbers(sheet: Sheet, column: str, hints: Hints) -> pl.Series:
     codes = pl.Series([*hints.missing, *_DECLARED_CODE.findall(sheet.title)], dtype=pl.String)
     text = sheet.cells[column]
     values = text.cast(pl.Float64, strict=False)
-    if not (sheet.point_is_decimal and hints.decimal != "comma" and values.is_finite().fill_null(False).all()):
+    plainly = sheet.point_is_decimal and hints.decimal != "comma" and values.is_finite().fill_null(False).all()
+    if not plainly or sheet.has_commas:
         absent = text.str.to_lowercase().is_in([*NO_VALUE, *codes.str.to_lowercase()])
         text = _with_plain_signs(text).set(absent, None)
         mark = hints.decimal or _decimal_mark(sheet, column, text)
@@ -50,7 +53,7 @@ def holds_numbers(text: pl.Series) -> bool:
 
 
 def _with_plain_signs(text: pl.Series) -> pl.Series:
-    return text.str.replace("^[\u2212\u2013]", "-")
+    return text.str.replace_many(_OTHER_SIGNS)
 
 
 def _votes(text: pl.Series) -> tuple[int, int]:
@@ -63,10 +66,12 @@ def _decimal_mark(sheet: Sheet, column: str, text: pl.Series) -> Decimal:
     point, comma = _votes(text)
     if point or comma:
         return "point" if point >= comma else "comma"
-    doubtful = text.str.contains(r"^[-+]?\d+,\d+$" if sheet.point_is_decimal else r"^[-+]?\d+[.,]\d+$").fill_null(False)
+    doubtful = text.str.contains(r"^[-+]?\d+[.,]\d+$").fill_null(False)
     if not doubtful.any():
         return "point"
     point, comma = _votes(pl.concat([sheet.cells[other] for other in sheet.columns]))
+    # Where a point is the rule, a decimal comma elsewhere casts doubt on it but cannot overturn it.
+    point += sheet.point_is_decimal and not text.str.contains(",", literal=True).any()
     if bool(point) == bool(comma):
         cure = "Say which mark is the decimal one with `decimal: point` or `decimal: comma`."
         sheet.refuse(doubtful, column, f"which could be in thousands or have three decimals. {cure}")

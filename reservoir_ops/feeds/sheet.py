@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import polars as pl
 
@@ -25,12 +26,16 @@ class Sheet:
     title: str = ""
     """All that stands above the values."""
     point_is_decimal: bool = False
-    """Whether 1.234 is beyond doubt, as it is between commas or in a workbook."""
+    """Whether 1.234 has three decimals as a rule, as it does between commas or in a workbook."""
     notes: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[str]:
         return [column for column in self.cells.columns if column != LINE]
+
+    @cached_property
+    def has_commas(self) -> bool:
+        return any(self.cells[column].str.contains(",", literal=True).any() for column in self.columns)
 
     def called(self, names: Iterable[str]) -> list[str]:
         """The columns that go by any of these plain names, in the order of the names."""

@@ -31,7 +31,7 @@ def decode(payload: Payload, hints: Hints) -> tuple[str, str]:
             if encoding:
                 raise
             encoding = declared[1].decode() if (declared := _DECLARED.match(raw)) else _code_page(raw, hints)
-            text = raw.decode(encoding)
+            text = raw.decode(encoding, "replace" if encoding == "utf-8" else "strict")
     except (UnicodeError, LookupError) as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise InputError(f"{payload.name}:{line}: this is not {encoding} text. Name its `encoding:`.") from None
@@ -62,6 +62,10 @@ def _code_page(raw: bytes, hints: Hints) -> str:
         for page, reading in readings.items():
             if not word.isascii() and word in reading:
                 return page
+    # A stray byte in UTF-8 becomes a mark that no number or date can hold.
+    mended = sample.decode("utf-8", "replace")
+    if sum(not letter.isascii() for letter in mended) > 5 * mended.count("\ufffd") > 0:
+        return "utf-8"
     # Western text has an accent here and there; other scripts come in runs.
     runs = [len(run) for run in re.findall(rb"[\x80-\xff]+", sample)]
     if sum(runs) > 1.5 * len(runs) or "cp1252" not in readings:

@@ -27,6 +27,9 @@ _SHORTEST_SECRET = 6
 """A shorter value is a station's name or the like, and striking it out of a reply would deface the numbers."""
 _LONGEST_BAN = timedelta(days=1)
 
+# By default the library reports each retry on standard output, which belongs to the JSON.
+stamina.instrumentation.set_on_retry_hooks([])
+
 
 @dataclass(frozen=True)
 class Patience:

@@ -82,6 +82,8 @@ def _replacement(workspace: Workspace, observed: Observed, day: date, text: str)
         raise InputError(
             f"{observed.name} cannot be known yet for {day}. The last day is {observed.needed_until - observed.lag}."
         )
+    if len(observed.raw.values) and day + observed.lag < observed.raw.first:
+        raise InputError(f"{observed.name} begins on {observed.raw.first - observed.lag}. Check the date.")
     if not observed.believable[0] <= value <= observed.believable[1]:
         raise InputError(
             f"{unit.show(value)} is not believable for {observed.name}, being "

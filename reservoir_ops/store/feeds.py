@@ -149,7 +149,8 @@ def add_forecasts(db: Connection, key: FeedKey, file: str, digest: str, rows: pl
 def issue_digests(rows: pl.DataFrame) -> pl.DataFrame:
     """Columns: issued, known_from, digest. The digest is of the issue's values alone."""
     starts = np.flatnonzero(np.diff(rows["issued"].to_physical().to_numpy().astype(np.int64), prepend=-1))
-    assert isinstance(labels := rows["member"].dtype, pl.Enum)
+    labels = rows["member"].dtype
+    assert isinstance(labels, pl.Enum)
     names = [hashlib.sha256(name.encode()).digest()[:8] for name in labels.categories]
     members = np.array(names, dtype="S8")[rows["member"].to_physical().to_numpy()]
     columns = [members, *(rows[name].to_physical().to_numpy() for name in ("day", "value", "copies"))]

@@ -191,11 +191,12 @@ def test_a_silent_service_is_given_up_on(folder, server, monkeypatch):
     assert "did not answer in time" in fetched(folder).problem
 
 
-def test_a_short_retry_after_is_waited_out(folder, server):
+def test_a_short_retry_after_is_waited_out_quietly(folder, server, capsys):
     use(folder, url=server.url)
     server.will(Answer(status=429, headers={"Retry-After": 1}), ROW)
     assert fetched(folder).added == Added(1)
     assert server.requests[1].at - server.requests[0].at >= 1
+    assert capsys.readouterr().out == ""
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,7 @@ SAVINGS = {
     "a footer": CLEAN + "\nTotal,-0.5\n3 rows exported\n",
     "two files end to end": CLEAN.replace("2021-01-15", "date,q\n2021-01-15"),
     "a typographic minus": CLEAN.replace(",-2", ",\u22122"),
+    "full-width digits": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
     "serial dates": "date,q\n44209,1.5\n44210,\n44211,-2\n",
     "year, month and day": dated(r"2021,1,\1").replace("date", "Year,Month,Day"),
     "24:00": dated(r"2021-01-\1 24:00"),
@@ -112,6 +113,12 @@ def test_what_is_ambiguous_names_the_key_that_settles_it(content, key, setting, 
     with pytest.raises(InputError, match=f"`{key}:"):
         series(content)
     assert expected.items() <= values(content, **{key: setting}).items()
+
+
+def test_a_point_between_commas_is_decimal_unless_another_cell_casts_doubt():
+    assert values("date,q\n2020-01-01,1.234\n") == {"2020-01-01": 1.234}
+    with pytest.raises(InputError, match="`decimal:"):
+        series('date,q,level\n2020-01-01,1.234,"1,5"\n', column="q")
 
 
 def test_the_last_row_settles_the_first():

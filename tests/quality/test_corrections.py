@@ -70,6 +70,7 @@ def test_a_value_that_an_operator_sets_aside_is_bridged(folder, correct):
         (("level", 1, "--value", "5 cfs"), "needs a unit of volume"),
         (("level", -40_000, "--value", "5"), "cannot be known yet"),
         (("level", 9000, "--release"), "has no value"),
+        (("level", 9000, "--value", "5"), "begins on"),
         (("level", 1, "--undo"), "no correction"),
     ],
 )

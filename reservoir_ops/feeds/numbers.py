@@ -32,7 +32,8 @@ def numbers(sheet: Sheet, column: str, hints: Hints) -> pl.Series:
     text = sheet.cells[column]
     values = text.cast(pl.Float64, strict=False)
     plainly = sheet.point_is_decimal and hints.decimal != "comma" and values.is_finite().fill_null(False).all()
-    if not plainly or sheet.has_commas:
+    # One cell that can be read only with a point spares the search of all others for a comma.
+    if not plainly or (not _votes(text.head(1000))[0] and sheet.has_commas):
         absent = text.str.to_lowercase().is_in([*NO_VALUE, *codes.str.to_lowercase()])
         text = _with_plain_signs(text).set(absent, None)
         mark = hints.decimal or _decimal_mark(sheet, column, text)

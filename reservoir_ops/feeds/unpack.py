@@ -1,6 +1,5 @@
 """Files inside gzip and zip archives. Nothing is written to disk."""
 
-import gzip
 import io
 import zipfile
 import zlib
@@ -13,7 +12,9 @@ from reservoir_ops.feeds.recording import Payload
 
 GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
 _DEEPEST = 3
-_CHUNK = 1 << 24
+_GZIP_WINDOW = 16 + zlib.MAX_WBITS
+_CHUNK = 1 << 16
+"""Packed bytes, which unpack to at most a thousand times as many."""
 DAMAGE = (OSError, EOFError, ValueError, zlib.error, zipfile.BadZipFile)
 
 
@@ -50,12 +51,20 @@ def is_workbook(payload: Payload) -> bool:
 
 
 def _gunzip(payload: Payload) -> bytes:
-    chunks, size = [], 0
-    with gzip.GzipFile(fileobj=io.BytesIO(payload.content)) as stream:
-        while chunk := stream.read(_CHUNK):
-            size += len(chunk)
+    """Through zlib itself, which is quicker than the gzip module. Archives joined end to end are one file."""
+    packed, chunks, size = memoryview(payload.content), [], 0
+    stream = zlib.decompressobj(_GZIP_WINDOW)
+    for start in range(0, len(packed), _CHUNK):
+        piece: bytes | memoryview = packed[start : start + _CHUNK]
+        while piece:
+            if stream.eof and not (piece := bytes(piece).lstrip(b"\0")):
+                break
+            stream = zlib.decompressobj(_GZIP_WINDOW) if stream.eof else stream
+            chunks.append(stream.decompress(piece))
+            size, piece = size + len(chunks[-1]), stream.unused_data
             limits.UNPACKED_BYTES.check(size, payload.name)
-            chunks.append(chunk)
+    if not stream.eof:
+        raise EOFError
     return b"".join(chunks)
 
 

@@ -75,7 +75,7 @@ def _replacement(workspace: Workspace, observed: Observed, day: date, text: str)
     """An operator's value passes no further check, so a slip of the finger must be caught here."""
     unit = workspace.basin.series[observed.name].unit
     try:
-        value = parse_quantity(text, unit)
+        value = parse_quantity(text, unit.kind, lambda _: unit)
     except ValueError as error:
         raise InputError(f"--value: {error}") from None
     if observed.role is not Role.LIMIT and day + observed.lag > observed.needed_until:

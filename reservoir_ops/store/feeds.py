@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -152,12 +153,14 @@ def issue_digests(rows: pl.DataFrame) -> pl.DataFrame:
     labels = rows["member"].dtype
     assert isinstance(labels, pl.Enum)
     names = [hashlib.sha256(name.encode()).digest()[:8] for name in labels.categories]
-    members = np.array(names, dtype="S8")[rows["member"].to_physical().to_numpy()]
+    members = np.frombuffer(b"".join(names), np.uint64)[rows["member"].to_physical().to_numpy()]
     columns = [members, *(rows[name].to_physical().to_numpy() for name in ("day", "value", "copies"))]
-    digests = [
-        hashlib.sha256(b"".join(column[start:end].tobytes() for column in columns)).hexdigest()
-        for start, end in zip(starts, [*starts[1:], rows.height], strict=True)
-    ]
+    digests = []
+    for start, end in pairwise([*starts, rows.height]):
+        digest = hashlib.sha256()
+        for column in columns:
+            digest.update(column[start:end].data)
+        digests.append(digest.hexdigest())
     return rows.select("issued", "known_from")[starts].with_columns(digest=pl.Series(digests))
 
 

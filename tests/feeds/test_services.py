@@ -20,6 +20,7 @@ from reservoir_ops.pipeline.validation import observation_findings
 from reservoir_ops.pipeline.watch import Watch
 from reservoir_ops.store.feeds import Added
 from tests.feeds.server import Answer, serving
+from tests.tiny import basin_text
 
 CFS = 0.3048**3 * M3S
 KEY = "s3cret/key+0123"
@@ -37,7 +38,9 @@ def server(monkeypatch):
 
 
 def use(folder, unit="hm3/day", **source):
-    folder.write_basin(series={"gauge": {"unit": unit, "poll_minutes": 0, **source}})
+    """The service is the only feed that is read, which keeps each test quick."""
+    folder.records.write_text(ROW)
+    folder.basin.write_text(basin_text(series={"gauge": {"unit": unit, "poll_minutes": 0, **source}}))
 
 
 def fetched(folder):

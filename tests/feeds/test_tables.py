@@ -27,6 +27,7 @@ def dated(spelling):
 SAVINGS = {
     "utf-16 without a mark": CLEAN.encode("utf-16-le"),
     "gzip": gzip.compress(CLEAN.encode()),
+    "two gzips end to end": gzip.compress(CLEAN[:20].encode()) + gzip.compress(CLEAN[20:].encode()),
     "zip from a Mac": zipped(**{"a/feed.csv": CLEAN, "__MACOSX/a/._feed.csv": "x"}),
     "parquet": parquet(),
     "workbook": workbook(notes=[["Read me"]], data=[["Flows"], [], [None, "Date", "Q"], *([None, *r] for r in ROWS)]),

@@ -11,6 +11,7 @@ from reservoir_ops.basin.goals import FEARS_DROUGHT, FEARS_FLOOD, SAFETY, Goal, 
 from reservoir_ops.basin.inflow_checks import inflow_problems
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.river import Link
+from reservoir_ops.basin.source_checks import source_problems
 from reservoir_ops.basin.units import Kind
 from reservoir_ops.basin.varying import FromSeries
 from reservoir_ops.errors import suggest
@@ -20,7 +21,7 @@ _SETTINGS_OF_GOALS: dict[str, Goal] = {"energy_price": "energy", "targets_at": "
 
 def problems(basin: Basin) -> Iterator[KeyProblem]:
     """Mistakes in the file. Later checks assume that earlier ones passed, so take only the first."""
-    for check in (_names, _series, _links, _connections, _storages, _goals):
+    for check in (_names, _series, _links, _connections, _storages, _goals, source_problems):
         yield from check(basin)
     yield from inflow_problems(basin)
     yield from curve_problems(basin)

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from reservoir_ops.cli import curves, daily, setup, skill, ui
+from reservoir_ops.cli import curves, daily, feeds, setup, skill, ui
 from reservoir_ops.errors import InputError, ResultError
 
 app = typer.Typer(
@@ -15,7 +15,19 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (setup.demo, setup.init, daily.check, daily.run, daily.plans, curves.rule_curve, skill.skill, ui.ui):
+for command in (
+    setup.demo,
+    setup.init,
+    feeds.read,
+    daily.check,
+    feeds.quarantine,
+    feeds.correct,
+    daily.run,
+    daily.plans,
+    curves.rule_curve,
+    skill.skill,
+    ui.ui,
+):
     app.command()(command)
 
 

@@ -8,7 +8,7 @@ import dagster as dg
 from reservoir_ops.assets import BasinScope, HomeResource, basin_assets, basin_checks
 from reservoir_ops.basin.load import load_basin
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.sensors import daily_job, daily_schedule, forecast_sensor
+from reservoir_ops.sensors import backtest_job, daily_job, daily_schedule, forecast_sensor
 
 
 def definitions_for(home: Home, basin_files: Sequence[Path]) -> dg.Definitions:
@@ -26,7 +26,7 @@ def _basin_definitions(home: Home, path: Path) -> dg.Definitions:
     return dg.Definitions(
         assets=basin_assets(scope),
         asset_checks=basin_checks(scope),
-        jobs=[job],
+        jobs=[job, backtest_job(file, home)],
         schedules=[daily_schedule(file.basin, job)],
         sensors=[forecast_sensor(file, home, job)] if file.basin.forecasts else [],
     )

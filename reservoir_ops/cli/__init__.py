@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from reservoir_ops.cli import curves, daily, feeds, setup, skill, ui
+from reservoir_ops.cli import backtest, curves, daily, feeds, setup, skill, ui
 from reservoir_ops.errors import InputError, ResultError
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for command in (
     daily.plans,
     curves.rule_curve,
     skill.skill,
+    backtest.backtest,
     ui.ui,
 ):
     app.command()(command)

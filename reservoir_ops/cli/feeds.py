@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from reservoir_ops.cli.options import BasinArgument, DateOption, HomeOption, JsonOption, parse_day
+from reservoir_ops.basin.dates import parse_day
+from reservoir_ops.cli.options import BasinArgument, DateOption, HomeOption, JsonOption
 from reservoir_ops.errors import InputError
 
 if TYPE_CHECKING:

@@ -6,19 +6,7 @@ from typing import Annotated
 
 import typer
 
-from reservoir_ops.errors import InputError
-
-_EARLIEST_YEAR = 1800
-
-
-def parse_day(text: str) -> date:
-    try:
-        if (day := date.fromisoformat(text)).year >= _EARLIEST_YEAR:
-            return day
-    except ValueError:
-        pass
-    raise InputError(f'"{text}" is not a day. Write it like 2024-01-31.')
-
+from reservoir_ops.basin.dates import parse_day
 
 BasinArgument = Annotated[Path, typer.Argument(metavar="BASIN", help="A basin file.", show_default=False)]
 HomeOption = Annotated[

@@ -1,12 +1,12 @@
 """`skill`."""
 
-from datetime import date
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from reservoir_ops.cli.options import BasinArgument, HomeOption, JsonOption, parse_day
+from reservoir_ops.basin.dates import parse_period
+from reservoir_ops.cli.options import BasinArgument, HomeOption, JsonOption
 from reservoir_ops.errors import InputError
 
 _PICTURES = (".png", ".svg", ".pdf")
@@ -41,7 +41,7 @@ def skill(
     from reservoir_ops.pipeline.workspace import Workspace
     from reservoir_ops.reports import skill_tables
 
-    options = Hindcast([_period(text) for text in periods], leads or LEADS, every, members, baselines)
+    options = Hindcast([parse_period(text) for text in periods], leads or LEADS, every, members, baselines)
     if plot and (plot.suffix.lower() not in _PICTURES or not plot.parent.is_dir() or plot.is_dir()):
         raise InputError(f"--plot {plot}: name a file ending in {', '.join(_PICTURES)}, in a folder that exists.")
     workspace = Workspace.open(Home.locate(home), basin)
@@ -66,12 +66,3 @@ def skill(
         except OSError as error:
             raise InputError(f"--plot {plot}: {error.strerror}. Choose a place that you can write to.") from None
         note(f"Wrote {plot}.")
-
-
-def _period(text: str) -> tuple[date, date]:
-    if text.count(":") != 1:
-        raise InputError(f'"{text}" is not a period. Write it like 2019-10-01:2024-09-30.')
-    first, last = map(parse_day, text.split(":"))
-    if last < first:
-        raise InputError(f"The period {text} ends before it starts. Put the earlier day first.")
-    return first, last

@@ -16,8 +16,8 @@ from reservoir_ops.inflow.estimation import Diagnostics
 from reservoir_ops.inflow.forecaster import Forecaster, fit_forecaster, forecasts_to_calibrate, last_refit
 from reservoir_ops.inflow.runoff import Runoff
 from reservoir_ops.inflow.season import Season
-from reservoir_ops.pipeline.inputs import Inputs
-from reservoir_ops.pipeline.past_issues import load_issues, start_of
+from reservoir_ops.pipeline.inputs import Archive, Inputs
+from reservoir_ops.pipeline.past_issues import as_issues, load_deliveries, start_of
 from reservoir_ops.pipeline.workspace import Workspace, code_version
 from reservoir_ops.store.feeds import FeedKey
 from reservoir_ops.store.forecast_history import issue_digests
@@ -47,10 +47,22 @@ def publish_inflow_model(workspace: Workspace, day: date) -> Version:
     )
 
     def make() -> tuple[Content, dict[str, Any]]:
-        history = load_issues(workspace, forecasts, as_of - LEARNING_SPAN, as_of, basin.planning.horizon_days)
-        return content_of(fit_forecaster(basin, record, history, as_of)), {}
+        history = load_deliveries(workspace, forecasts, as_of - LEARNING_SPAN, as_of)
+        return content_of(fit_forecaster(basin, record, as_issues(history), as_of)), {}
 
     return workspace.publish("inflow_model", day, identity, make)
+
+
+def fitted_forecaster(archive: Archive, record: Record, day: date) -> Forecaster:
+    """What the daily job would use on `day`, without the store."""
+    basin = archive.basin
+    as_of = fitted_as_of(basin, record, day)
+    since, until = start_of(basin, as_of - LEARNING_SPAN), start_of(basin, as_of)
+    history = {
+        name: [one for one in issues if since <= one.ensemble.known_from <= until]
+        for name, issues in archive.issues.items()
+    }
+    return fit_forecaster(basin, record, as_issues(history), as_of)
 
 
 def fitted_as_of(basin: Basin, record: Record, day: date) -> date:

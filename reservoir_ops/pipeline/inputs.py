@@ -7,9 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import DAY, days_from
+from reservoir_ops.basin.arrays import DAY
 from reservoir_ops.basin.model import Basin
-from reservoir_ops.basin.network import State
 from reservoir_ops.basin.record import Correction, Ensemble, Record
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.workspace import Workspace
@@ -51,14 +50,14 @@ class Archive:
             basin,
             {name: Stored.of(table, lag_of(basin, name)) for name, table in rows.items()},
             corrected,
-            {name: _deliveries(basin, name, found[::-1]) for name, found in issues.items()},
+            {name: deliveries_of(basin, name, found[::-1]) for name, found in issues.items()},
             {key: fetch.problem for key, fetch in asked.items() if fetch and fetch.problem},
         )
 
     def inputs(self, day: date, known_at: datetime | None = None) -> "Inputs":
         """Ranges, quarantine and filled gaps are as of that morning; forecasts as of `known_at`, or else midnight."""
         moment = known_at or datetime.combine(day, time(), self.basin.zone)
-        delivered = {name: _newest(issues, day, moment) for name, issues in self.issues.items()}
+        delivered = {name: newest_issue(issues, day, moment) for name, issues in self.issues.items()}
         return Inputs(self.basin, day, screen(self.basin, self.stored, self.corrections, day), delivered, self.failures)
 
 
@@ -100,19 +99,6 @@ class Inputs:
             for series in sorted({one.series for one in usable})
         }
 
-    def start(self) -> State:
-        storage, release = [], []
-        for name, dam in self.basin.reservoirs.items():
-            stored = self._value(dam.observed_storage, self.day) if dam.initial_storage is None else dam.initial_storage
-            if np.isnan(stored):
-                raise ResultError(f'"{name}" has no storage for the start of {self.day}. Update its series.')
-            storage.append(stored)
-            release.append(self._value(dam.observed_release, self.day - DAY))
-        return State(np.array(storage), np.array(release), np.zeros((0, len(self.basin.links))))
-
-    def _value(self, series: str | None, day: date) -> float:
-        return float(self.record[series].on(days_from(day, 1))[0]) if series else np.nan
-
 
 def last_day_with_data(workspace: Workspace) -> date:
     """The latest day, up to today, for which every inflow and storage is on record."""
@@ -124,13 +110,13 @@ def last_day_with_data(workspace: Workspace) -> date:
     return inputs.day - max(lags, default=0 * DAY)
 
 
-def _newest(issues: list[Delivered], day: date, moment: datetime) -> Delivered | None:
+def newest_issue(issues: list[Delivered], day: date, moment: datetime) -> Delivered | None:
     known = bisect_right(issues, moment, key=lambda issue: issue.ensemble.known_from)
     latest = issues[max(known - _ISSUES_TRIED, 0) : known][::-1]
     return next((issue for issue in latest if issue.ensemble.first <= day), latest[0] if latest else None)
 
 
-def _deliveries(basin: Basin, name: str, issues: list[Issue]) -> list[Delivered]:
+def deliveries_of(basin: Basin, name: str, issues: list[Issue]) -> list[Delivered]:
     deliveries: list[Delivered] = []
     for issue in issues:
         rows = issue.rows

@@ -20,7 +20,7 @@ from reservoir_ops.inflow.paths import inflow_paths
 from reservoir_ops.inflow.verification import Climatology, Scoreboard
 from reservoir_ops.pipeline.inflow_model import LEARNING_SPAN, content_of
 from reservoir_ops.pipeline.inputs import Inputs
-from reservoir_ops.pipeline.past_issues import issues_on, load_issues
+from reservoir_ops.pipeline.past_issues import as_issues, issues_on, load_deliveries
 from reservoir_ops.pipeline.scenarios import tree_of
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.store import results
@@ -52,10 +52,10 @@ def hindcast(workspace: Workspace, options: Hindcast) -> dict[str, Any]:
     basin = workspace.basin.model_copy(update={"planning": planning})
     record = _as_measured(Inputs.load(workspace, workspace.today()))
     periods = _within_record(basin, record, options.periods)
-    history = load_issues(workspace, basin.forecasts, periods[0][0] - LEARNING_SPAN, periods[-1][1], max(options.leads))
+    history = load_deliveries(workspace, basin.forecasts, periods[0][0] - LEARNING_SPAN, periods[-1][1])
     board, fits = Scoreboard(record, options.leads), []
     for first, last in periods:
-        forecaster = fit_forecaster(basin, record, _since(basin, history, first - LEARNING_SPAN), first)
+        forecaster = fit_forecaster(basin, record, _since(basin, as_issues(history), first - LEARNING_SPAN), first)
         past = {name: record[name].before(first) for name in basin.inflow_series}
         usual = {name: Climatology(series) for name, series in past.items()}
         models = {"time_series": forecaster.rivers} | {
@@ -84,7 +84,7 @@ def publish_forecast_skill(workspace: Workspace, day: date) -> Version:
     record, mornings = _as_measured(Inputs.load(workspace, day)), days_from(first, RECENT_DAYS).tolist()
     usual = {name: Climatology(record[name].before(first)) for name in basin.inflow_series}
     of_inflow = [name for name, forecast in basin.forecasts.items() if forecast.of in usual]
-    history = load_issues(workspace, of_inflow, first - DAY, day, basin.planning.horizon_days)
+    history = load_deliveries(workspace, of_inflow, first - DAY, day)
     with workspace.store.transaction() as db:
         published = [results.in_force(db, "scenario_tree", morning) for morning in mornings]
     board = Scoreboard(record, [lead for lead in LEADS if lead <= basin.planning.horizon_days])

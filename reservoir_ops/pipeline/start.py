@@ -15,7 +15,7 @@ from reservoir_ops.simulation.transit import in_transit
 def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[str]]:
     """The state, and a sentence for each part of it that had to be assumed."""
     dams, today = basin.reservoirs, days_from(day, 1)
-    storage = _observed(record, [dam.observed_storage for dam in dams.values()], today)[0]
+    storage = observed_or_nan(record, [dam.observed_storage for dam in dams.values()], today)[0]
     for number, (name, dam) in enumerate(dams.items()):
         if dam.initial_storage is not None:
             storage[number] = dam.initial_storage
@@ -23,7 +23,7 @@ def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[
             raise ResultError(f'"{name}" has no storage for the start of {day}. Update its series.')
     look_back = 1 + sum(len(link.travel_time) - 1 for link in basin.links.values())
     days = days_from(day - look_back * DAY, look_back)
-    release = _observed(record, [dam.observed_release for dam in dams.values()], days)
+    release = observed_or_nan(record, [dam.observed_release for dam in dams.values()], days)
     notes = [
         f"{name}: yesterday's release is not known, so max_ramp does not bind today's."
         for (name, dam), last in zip(dams.items(), release[-1], strict=True)
@@ -37,7 +37,7 @@ def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[
         for s in basin.limit_series.values()
     }
     network = Network.over(basin, days, held)
-    measured = _observed(record, [link.observed_flow for link in basin.links.values()], days)
+    measured = observed_or_nan(record, [link.observed_flow for link in basin.links.values()], days)
     due, guessed = in_transit(
         network, network.local_inflow(table(record, basin.inflow_series, days)), release, measured
     )
@@ -47,6 +47,6 @@ def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[
     return State(storage, release[-1], due), notes
 
 
-def _observed(record: Record, names: list[str | None], days: Days) -> Floats:
+def observed_or_nan(record: Record, names: list[str | None], days: Days) -> Floats:
     """[day, name] NaN where there is no series or no value."""
     return np.array([record[name].on(days) if name else np.full(len(days), np.nan) for name in names]).T

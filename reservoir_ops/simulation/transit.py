@@ -7,13 +7,20 @@ from reservoir_ops.basin.network import OUTSIDE, Network
 
 
 def in_transit(network: Network, inflow: Floats, release: Floats, measured: Floats) -> tuple[Floats, Bools]:
-    """[day ahead, link] arrivals, and the [link]s for which they rest on a guess.
+    """[day ahead, link] arrivals, and the [link]s for which they rest on a guess. It takes what `past_flows` does."""
+    flows, guessed = past_flows(network, inflow, release, measured)
+    arriving = np.array([np.convolve(flow, shares) for flow, shares in zip(flows.T, network.travel.T, strict=True)]).T
+    return arriving[len(flows) :], guessed & (network.travel[0] < 1)
+
+
+def past_flows(network: Network, inflow: Floats, release: Floats, measured: Floats) -> tuple[Floats, Bools]:
+    """[day, link] flows as they most likely were, and the [link]s for which the latest rest on a guess.
 
     It takes the past [day, node] `inflow`, [day, reservoir] `release` and [day, link] `measured` flow, NaN where not
     known. An unknown release is taken to have passed on what came in, and an unknown inflow to be zero.
     """
     days = len(network.days)
-    arriving = np.zeros((days + network.longest_delay, len(network.source)))
+    flows = np.zeros((days, len(network.source)))
     reaching, unsure = np.nan_to_num(inflow), np.asarray(np.isnan(inflow).any(axis=0))
     guessed = np.zeros(len(network.source), dtype=bool)
     for node in network.order:
@@ -21,15 +28,15 @@ def in_transit(network: Network, inflow: Floats, release: Floats, measured: Floa
         if node < network.reservoirs.stop:
             unsure[node] = np.isnan(release[-max(network.longest_delay, 1) :, node]).any()
             outflow = np.where(np.isnan(release[:, node]), outflow, release[:, node])
-        for link, flow in divide(network, node, outflow, measured).items():
-            arriving[:, link] = np.convolve(flow, network.travel[:, link])
-            reaching[:, network.target[link]] += arriving[:days, link]
+        for link, flow in _divide(network, node, outflow, measured).items():
+            flows[:, link] = flow
+            reaching[:, network.target[link]] += np.convolve(flow, network.travel[:, link])[:days]
             guessed[link] = unsure[node] and np.isnan(measured[:, link]).any()
             unsure[network.target[link]] |= guessed[link]
-    return arriving[days:], guessed & (network.travel[0] < 1)
+    return flows, guessed
 
 
-def divide(network: Network, node: int, outflow: Floats, measured: Floats) -> dict[int, Floats]:
+def _divide(network: Network, node: int, outflow: Floats, measured: Floats) -> dict[int, Floats]:
     """By link, a [day] total as it was likely split: demands, then plants and tunnels, then the river."""
     links = np.flatnonzero(network.source == node).tolist()
     wanted = np.full((len(outflow), network.node_count), np.inf)

@@ -165,18 +165,24 @@ def issue_digests(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def latest_issues(
-    db: Connection, key: FeedKey, known_at: datetime | None, count: int | None, through: int | None = None
+    db: Connection,
+    key: FeedKey,
+    known_at: datetime | None,
+    count: int | None,
+    through: int | None = None,
+    since: datetime | None = None,
 ) -> list[Issue]:
-    """The newest issues known at a moment, newest first. None lifts a bound.
+    """The newest issues known at a moment and not before `since`, newest first. None lifts a bound.
 
     Within a file, a corrected issue replaces the old one whole. Across files, each member comes from the file that
     gave it last, so that members may arrive in files of their own.
     """
     newest = db.execute(
         f"""SELECT issued, known_from FROM forecast_issues JOIN ingests ON ingest = id
-            WHERE {_SEEN} AND known_from <= coalesce($known_at, known_from)
+            WHERE {_SEEN} AND known_from BETWEEN coalesce($since, known_from) AND coalesce($known_at, known_from)
             GROUP BY ALL ORDER BY known_from DESC, issued DESC LIMIT $count""",
-        asdict(key) | {"known_at": known_at and utc(known_at), "count": count, "through": through},
+        asdict(key)
+        | {"known_at": known_at and utc(known_at), "since": since and utc(since), "count": count, "through": through},
     ).fetchall()
     if not newest:
         return []

@@ -21,8 +21,9 @@ Kind = Literal[
     "rule_curves",
     "release_plan",
     "forecast_skill",
+    "backtest",
 ]
-_SPANS_DAYS: set[Kind] = {"inflow_model", "least_storage", "rule_curves"}
+_SPANS_DAYS: set[Kind] = {"backtest", "inflow_model", "least_storage", "rule_curves"}
 _COLUMNS = "kind, version, identity, content_hash, created_at, summary, arrays, provenance"
 
 

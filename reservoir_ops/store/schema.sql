@@ -97,3 +97,22 @@ CREATE TABLE publications (
     version INTEGER NOT NULL,
     published_at TIMESTAMP NOT NULL
 );
+
+-- A day of one policy's replay of one period. Lists are by node, link or reservoir, in the basin file's order.
+CREATE TABLE backtest_days (
+    replay TEXT NOT NULL,
+    policy TEXT NOT NULL,
+    day DATE NOT NULL,
+    inflow DOUBLE[] NOT NULL,
+    requested DOUBLE[] NOT NULL,
+    flow DOUBLE[] NOT NULL,
+    overflow DOUBLE[] NOT NULL,
+    reaching DOUBLE[] NOT NULL,
+    leaving DOUBLE[] NOT NULL,
+    evaporated DOUBLE[] NOT NULL,
+    storage DOUBLE[] NOT NULL,
+    outflow DOUBLE[] NOT NULL,
+    in_transit DOUBLE[] NOT NULL,
+    corrections INTEGER NOT NULL,
+    planned BOOLEAN NOT NULL
+);

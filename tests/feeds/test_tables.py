@@ -80,7 +80,7 @@ def test_ordinary_ways_of_saving_give_the_same_values(how):
         ("", "empty"),
         ("<!DOCTYPE html><html>", "a web page"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "neither text"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
         (parquet()[:-20], "cut short"),
         (workbook(a=[["x"]])[:-50], "cut short"),
     ],

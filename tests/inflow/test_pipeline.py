@@ -13,7 +13,7 @@ from reservoir_ops.pipeline.inflow import paths_for
 from reservoir_ops.pipeline.inflow_model import forecaster_of, publish_inflow_model
 from reservoir_ops.pipeline.ingest import ingest
 from reservoir_ops.pipeline.inputs import Inputs
-from reservoir_ops.pipeline.past_issues import issues_on, load_issues
+from reservoir_ops.pipeline.past_issues import issues_on, load_deliveries
 from reservoir_ops.pipeline.scenarios import publish_scenario_tree
 from reservoir_ops.pipeline.skill import publish_forecast_skill
 from reservoir_ops.pipeline.workspace import Workspace
@@ -56,7 +56,7 @@ def test_a_plan_gets_the_calibrated_forecast_and_a_replay_from_memory_the_same_p
     paths = paths_for(inputs, model)
     assert paths.sources[0]["calibrated"]
     assert paths.inflow.mean() < 2.8  # supplied as 3
-    history = load_issues(workspace, ["agency"], folder.day - 9 * DAY, folder.day + 9 * DAY, 5)
+    history = load_deliveries(workspace, ["agency"], folder.day - 9 * DAY, folder.day + 9 * DAY)
     issues = issues_on(inputs.basin, history, folder.day)
     replayed = outlook(inputs.basin, forecaster_of(model.content), inputs.record, issues, folder.day)
     assert np.array_equal(replayed.inflow, paths.inflow)

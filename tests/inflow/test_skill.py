@@ -11,7 +11,7 @@ from reservoir_ops.inflow.calibration import fit_calibration
 from reservoir_ops.inflow.scores import crps
 from reservoir_ops.inflow.verification import Climatology, Scoreboard
 from reservoir_ops.pipeline.inputs import Inputs
-from reservoir_ops.pipeline.past_issues import load_issues
+from reservoir_ops.pipeline.past_issues import as_issues, load_deliveries
 
 
 def test_crps_agrees_with_scoringrules_and_a_weight_counts_like_a_copy():
@@ -53,7 +53,7 @@ def test_calibration_mends_folsoms_spread_without_spoiling_its_score(reference, 
     workspace, split = ingested(tmp_path, reference / "cases/folsom.yaml"), date(2019, 10, 1)
     flow, zone = Inputs.load(workspace, date(2024, 10, 1)).record["inflow"], workspace.basin.zone
     earlier, later = (
-        load_issues(workspace, ["hefs"], *span, 14)["hefs"]
+        as_issues(load_deliveries(workspace, ["hefs"], *span))["hefs"]
         for span in ((date(2013, 10, 1), split), (split, date(2024, 10, 1)))
     )
     calibration = fit_calibration(earlier, flow.before(split), 14, zone)

@@ -1,0 +1,1 @@
+"""Replaying history day by day, to see what each way of running the river would have been worth."""

@@ -1,0 +1,127 @@
+"""What one policy's replay of one period came to, day by day."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from reservoir_ops.backtest.study import Period
+from reservoir_ops.basin.arrays import Bools, Floats, Ints
+from reservoir_ops.basin.fields import Curve
+from reservoir_ops.basin.goals import Priority, demand_priority, goal_of
+from reservoir_ops.basin.network import Network
+from reservoir_ops.simulation.audit import tolerance
+from reservoir_ops.simulation.breaches import margins
+from reservoir_ops.simulation.simulator import Trajectory
+
+_MISSED_FROM = 0.005
+"""A day fails when it lacks this share of all that is needed."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    period: Period
+    network: Network
+    run: Trajectory
+    """One path."""
+    rule_curve: Floats | None
+    corrections: Ints
+    """[day] releases that the simulator had to cut, and reservoirs that it had to let overflow."""
+    planned: Bools
+    """[day]"""
+
+    @cached_property
+    def passed(self) -> dict[str, Floats]:
+        """By rule, [day, place] amounts."""
+        curve = None if self.rule_curve is None else np.minimum(self.rule_curve, self.network.flood_limit)
+        found = margins(self.network, self.run, curve)
+        return {one.rule: np.where(one.beyond[0] > tolerance(self.network), one.beyond[0], 0.0) for one in found}
+
+    @cached_property
+    def energy(self) -> Floats:
+        """[day] MWh"""
+        return np.asarray(self.run.energy(self.network)[0].sum(axis=1))
+
+    @cached_property
+    def spill(self) -> Floats:
+        """[day] from reservoirs."""
+        wasted = self.run.flow[0][:, self.network.is_spill & self.network.is_release]
+        return np.asarray(wasted.sum(axis=1) + self.run.overflow[0, :, self.network.reservoirs].sum(axis=1))
+
+    @cached_property
+    def shortage(self) -> Floats:
+        """[day] of demands and minimum flows."""
+        return np.asarray(self.passed["demand"].sum(axis=1) + self.passed["min_flow"].sum(axis=1))
+
+    @cached_property
+    def needed(self) -> Floats:
+        """[day]"""
+        return np.asarray(self.network.demand.sum(axis=1) + self.network.min_flow.sum(axis=1))
+
+    @property
+    def fails(self) -> Bools:
+        return np.asarray(self.shortage > _MISSED_FROM * self.needed)
+
+    @property
+    def peak_flow(self) -> Floats:
+        """[day] the highest at any junction with a flood flow, or else at any outlet."""
+        network = self.network
+        watched = network.junctions.start + np.flatnonzero(np.isfinite(network.flood_flow).any(axis=0))
+        return np.asarray(
+            self.run.reaching[0][:, watched if watched.size else network.is_outlet].max(axis=1, initial=0.0)
+        )
+
+    @cached_property
+    def energy_stored(self) -> Floats:
+        """[day] MWh that the day's change in storage would give on its way down, at the first morning's heads."""
+        network, start = self.network, self.run.start.storage
+        flows = np.where(np.isfinite(network.max_flow.max(axis=0)), network.max_flow.max(axis=0), 1.0) * 0.8 + 1e-9
+        per_hm3 = network.energy(flows, start, np.zeros(network.node_count)) / flows
+        below = np.zeros(network.node_count)
+        for node in network.order[::-1]:
+            links = (network.source == node) & (network.return_share == 0)
+            below[node] = (per_hm3 + below[network.target])[links].max(initial=0.0)
+        return np.asarray((self.run.storage - self.run.morning_storage)[0] @ below[network.reservoirs])
+
+    def benefit(self, level: Priority) -> Floats:
+        """[day] what a level's goals came to, with their weights. Higher is better."""
+        unit = self.network.basin.units.volume.scale
+        gains = [self.gain(entry) * weight / (1.0 if entry == "energy" else unit) for entry, weight in level.items()]
+        return np.asarray(np.sum(gains, axis=0))
+
+    def gain(self, entry: str) -> Floats:
+        """[day] one goal, per hm3 or MWh. Higher is better. `end_storage` counts each day's change."""
+        network, run, basin = self.network, self.run, self.network.basin
+        match goal := goal_of(entry):
+            case "energy":
+                return self.energy * network.price
+            case "spill":
+                return -np.asarray(run.flow[0] @ network.is_spill + run.overflow[0].sum(axis=1))
+            case "outflow":
+                return -np.asarray(run.leaving[0] @ network.is_outlet)
+            case "storage":
+                return np.asarray(run.storage[0].sum(axis=1))
+            case "end_storage":
+                return np.diff(self.worth(run.storage[0]), prepend=self.worth(run.start.storage[None]))
+            case "zones":
+                return -self._empty_in_zones()
+            case "demand" if (priority := demand_priority(entry)) is not None:
+                return -np.asarray(self.passed["demand"] @ [one.priority == priority for one in basin.demands.values()])
+        return -np.asarray(self.passed[goal].sum(axis=1))
+
+    def worth(self, storage: Floats) -> Floats:
+        """[day] from [day, reservoir], at the basin file's water values."""
+        total = np.zeros(len(storage))
+        for dam, held in zip(self.network.basin.reservoirs.values(), storage.T, strict=True):
+            value = dam.water_value or Curve((0.0,), (1.0,))
+            total += np.diff(np.minimum(held[:, None], [0.0, *value.x[1:], np.inf]), axis=1) @ value.y
+        return total
+
+    def _empty_in_zones(self) -> Floats:
+        cost, tops = np.zeros(len(self.period.days)), iter(self.network.zone_tops.T)
+        for dam, held in zip(self.network.basin.reservoirs.values(), self.run.storage[0].T, strict=True):
+            bottom: Floats | float = 0.0
+            for zone in dam.zones.values():
+                top = next(tops)
+                cost, bottom = cost + zone.weight * np.maximum(top - np.maximum(held, bottom), 0.0), top
+        return cost

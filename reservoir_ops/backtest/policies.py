@@ -1,0 +1,154 @@
+"""The ways of running a river that a backtest compares. A policy is a function from a morning to a decision."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from reservoir_ops.backtest.study import Morning
+from reservoir_ops.basin.arrays import DAY, Floats, day_of_year, days_from
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.network import Network, State
+from reservoir_ops.basin.record import table
+from reservoir_ops.errors import InputError, suggest
+from reservoir_ops.pipeline.start import observed_or_nan
+from reservoir_ops.planning.problem import Plan
+from reservoir_ops.planning.tree_planner import plan_on_tree
+from reservoir_ops.scenarios.branching import build_tree
+from reservoir_ops.scenarios.tree import ScenarioTree
+from reservoir_ops.simulation.rule import follow_rule
+from reservoir_ops.simulation.simulator import Trajectory, simulate
+from reservoir_ops.simulation.transit import past_flows
+
+WITHOUT = "-without-"
+
+
+class Decision(Protocol):
+    @property
+    def days(self) -> int:
+        """For how long it stands before the policy is asked again."""
+
+    def follow(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
+        """The [path, day, link] flows asked for under the real [path, day, node] inflow, and what comes of them."""
+
+
+Policy = Callable[[Morning], Decision]
+
+
+@dataclass(frozen=True)
+class Releases:
+    """Flows fixed in advance. Junctions follow the day's own inflow, so they are run as in the nearest scenario."""
+
+    flow: Floats
+    """[scenario, day, link]"""
+    inflow: Floats
+    """[scenario, day, node]"""
+
+    @classmethod
+    def of(cls, plan: Plan, days: int = 1) -> "Releases":
+        return cls(plan.run.flow[:, :days], plan.run.inflow[:, :days])
+
+    @property
+    def days(self) -> int:
+        return int(self.flow.shape[1])
+
+    def follow(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
+        requested = self.flow[np.abs(inflow[:, None] - self.inflow).sum(axis=(2, 3)).argmin(axis=1)]
+        return requested, simulate(network, start, inflow, requested)
+
+
+@dataclass(frozen=True)
+class StandingRule:
+    curve: Floats
+    """[day, reservoir]"""
+    yesterday: Floats
+    """[series]"""
+
+    @property
+    def days(self) -> int:
+        return len(self.curve)
+
+    def follow(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
+        return follow_rule(network, start, inflow, network.local_inflow(self.yesterday), self.curve)
+
+
+def tree(morning: Morning) -> Decision:
+    """The daily planner itself."""
+    basin = morning.basin
+    built = build_tree(morning.outlook.inflow, basin.planning.tree, np.array(basin.inflow_weights))
+    return Releases.of(plan_on_tree(morning.problem(built.tree)))
+
+
+def mean(morning: Morning) -> Decision:
+    """The same planner, sure of the ensemble's mean."""
+    return Releases.of(_sure_of(morning, morning.outlook.inflow.mean(axis=0)))
+
+
+def climatology(morning: Morning) -> Decision:
+    """The same planner, sure of the season's average inflow."""
+    return Releases.of(_sure_of(morning, morning.fitted.climatology[day_of_year(morning.horizon)]))
+
+
+def perfect(morning: Morning) -> Decision:
+    """The same planner, told the real inflow over its horizon."""
+    return Releases.of(_sure_of(morning, morning.study.real_inflow(morning.horizon)))
+
+
+def bound(morning: Morning) -> Decision:
+    """One plan for the whole period, told all its inflow."""
+    days = morning.period.days
+    return Releases.of(_sure_of(morning, morning.study.real_inflow(days)), len(days))
+
+
+def rule(morning: Morning, days: int | None = None) -> Decision:
+    """A standard operating policy on the flood limits and rule curves."""
+    days = days or (morning.period.year_of(morning.day).last - morning.day).days + 1
+    yesterday = table(morning.inputs.record, morning.basin.inflow_series, days_from(morning.day - DAY, 1))[0]
+    return StandingRule(morning.fitted.curves.at_end_of(days_from(morning.day - DAY, days)), np.nan_to_num(yesterday))
+
+
+def observed(morning: Morning) -> Decision:
+    """The recorded releases. The operators worked under rules that the basin file may lack."""
+    study, basin, days = morning.study, morning.basin, morning.period.days
+    network = study.network(days)
+    inflow = network.local_inflow(study.real_inflow(days))
+    release = observed_or_nan(study.hindsight, [dam.observed_release for dam in basin.reservoirs.values()], days)
+    measured = observed_or_nan(study.hindsight, [link.observed_flow for link in basin.links.values()], days)
+    return Releases(past_flows(network, inflow, release, measured)[0][None], inflow[None])
+
+
+POLICIES: dict[str, Policy] = {
+    "tree": tree,
+    "mean": mean,
+    "climatology": climatology,
+    "perfect": perfect,
+    "rule": rule,
+    "observed": observed,
+    "bound": bound,
+}
+USE_FORECASTS = ("tree", "mean")
+
+
+def default_policies(basin: Basin) -> list[str]:
+    has_record = all(dam.observed_release for dam in basin.reservoirs.values())
+    return ["tree", "mean", "climatology", "perfect", "rule", *(["observed"] if has_record else []), "bound"]
+
+
+def parse_policy(name: str, basin: Basin) -> tuple[Policy, frozenset[str]]:
+    """The policy, and the forecasts that it is to do without: "tree-without-hefs", or "tree-without-a,b"."""
+    base, _, rest = name.partition(WITHOUT)
+    without = frozenset(rest.split(",") if rest else ())
+    if base not in POLICIES:
+        raise InputError(f'"{base}" is not a policy. {suggest(base, POLICIES)}')
+    if without and base not in USE_FORECASTS:
+        raise InputError(f'policy "{base}" uses no forecast, so "{name}" would be the same. Leave out the ending.')
+    for source in sorted(without - set(basin.forecasts)):
+        raise InputError(f'policy "{name}": "{source}" is not a forecast. {suggest(source, basin.forecasts)}')
+    if base == "observed" and "observed" not in default_policies(basin):
+        raise InputError('policy "observed" needs an observed_release for every reservoir. Add them, or leave it out.')
+    return POLICIES[base], without
+
+
+def _sure_of(morning: Morning, inflow: Floats) -> Plan:
+    return plan_on_tree(morning.problem(ScenarioTree.certain(inflow)))

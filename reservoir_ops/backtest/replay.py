@@ -1,0 +1,77 @@
+"""The closed loop: decide with what was known, let the real inflow come, carry the state on."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from reservoir_ops.backtest.policies import parse_policy, rule
+from reservoir_ops.backtest.study import Morning, Period, Study
+from reservoir_ops.basin.arrays import DAY, days_from
+from reservoir_ops.basin.network import Network, State
+from reservoir_ops.simulation.audit import AuditError, tolerance
+from reservoir_ops.simulation.simulator import Trajectory
+from reservoir_ops.solver.program import SolverError
+
+STRETCH_DAYS = 30
+"""Work is handed out, and saved, in stretches of at least this."""
+_BY_DAY = ("inflow", "flow", "overflow", "reaching", "leaving", "evaporated", "storage")
+
+
+@dataclass(frozen=True)
+class Task:
+    policy: str
+    period: Period
+    day: date
+    state: State
+
+    @property
+    def is_done(self) -> bool:
+        return self.day > self.period.last
+
+    def after(self, rows: pl.DataFrame) -> "Task":
+        """What is left to do once these rows are done."""
+        if rows.is_empty():
+            return self
+        last = rows.row(-1, named=True)
+        in_transit = np.array(last["in_transit"]).reshape(self.state.in_transit.shape)
+        state = State(np.array(last["storage"]), np.array(last["outflow"]), in_transit)
+        return Task(self.policy, self.period, last["day"] + DAY, state)
+
+
+def replay(study: Study, task: Task) -> pl.DataFrame:
+    """One stretch, as a row a day. On a day for which the planner fails, the rule decides and the row says so."""
+    policy, without = parse_policy(task.policy, study.basin)
+    day, state, parts = task.day, task.state, []
+    while day <= min(task.period.last, task.day + (STRETCH_DAYS - 1) * DAY):
+        morning, planned = Morning(study, task.period, day, state, without), True
+        try:
+            decision = policy(morning)
+        except (SolverError, AuditError):
+            if task.policy == "bound":
+                raise
+            decision, planned = rule(morning, days=1), False
+        days = days_from(day, decision.days)
+        network = study.network(days)
+        requested, run = decision.follow(network, state, network.local_inflow(study.real_inflow(days))[None])
+        cut = (requested - run.flow)[0][:, network.is_release] > tolerance(network)
+        forced = run.overflow[0, :, network.reservoirs] > tolerance(network)
+        day, state = day + len(days) * DAY, run.end(network)
+        columns: dict[str, Any] = {
+            **{name: getattr(run, name)[0].tolist() for name in _BY_DAY},
+            "day": days,
+            "requested": requested[0].tolist(),
+            "outflow": (run.release(network)[0] + run.overflow[0, :, network.reservoirs]).tolist(),
+            "in_transit": [[]] * (len(days) - 1) + [state.in_transit.ravel().tolist()],
+            "corrections": cut.sum(axis=1) + forced.sum(axis=1),
+            "planned": [planned] * len(days),
+        }
+        parts.append(pl.DataFrame(columns, schema_overrides={"in_transit": pl.List(pl.Float64)}))
+    return pl.concat(parts)
+
+
+def trajectory_of(rows: pl.DataFrame, network: Network, start: State) -> Trajectory:
+    in_transit = np.array(rows["in_transit"][-1]).reshape(1, network.longest_delay, len(network.source))
+    return Trajectory(start, **{name: np.array(rows[name].to_list())[None] for name in _BY_DAY}, in_transit=in_transit)

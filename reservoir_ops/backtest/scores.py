@@ -1,0 +1,158 @@
+"""Comparing policies: the value of information (Lee, Kim and Ko) and the usual measures of supply and flood."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from reservoir_ops.backtest.measures import Outcome
+from reservoir_ops.backtest.policies import WITHOUT
+from reservoir_ops.basin.arrays import Floats
+from reservoir_ops.basin.goals import Priority
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.units import M3S
+
+Outcomes = Mapping[str, Sequence[Outcome]]
+_RESAMPLES = 2000
+_INTERVAL = (0.05, 0.95)
+_FEWEST_TO_RESAMPLE = 3
+
+
+def objective_level(basin: Basin) -> Priority:
+    """The lowest priority that trades goals by weight, or else the lowest of all."""
+    return next((level for level in basin.priorities[::-1] if len(level) > 1), basin.priorities[-1])
+
+
+def by_year(outcomes: Sequence[Outcome], daily: Callable[[Outcome], Floats]) -> Floats:
+    """Totals for each season, or each year of a longer period: the pieces that are resampled."""
+    return np.concatenate(
+        [
+            np.add.reduceat(daily(one), [(year.first - one.period.first).days for year in one.period.years])
+            for one in outcomes
+        ]
+    )
+
+
+def scorecard(basin: Basin, outcomes: Outcomes, bridged_days: int) -> dict[str, Any]:
+    level, first = objective_level(basin), next(iter(outcomes.values()))
+    objective = {name: by_year(own, lambda one: one.benefit(level)) for name, own in outcomes.items()}
+    # The daily figures count storage from where it started; the objective counts all of it.
+    at_the_start = sum(float(one.worth(one.run.start.storage[None])[0]) for one in first)
+    offset = level.get("end_storage", 0.0) / basin.units.volume.scale * at_the_start
+    entries = dict.fromkeys([*(entry for level in basin.priorities for entry in level), "spill"])
+    goals = {
+        entry: {name: sum(float(one.gain(entry).sum()) for one in own) for name, own in outcomes.items()}
+        for entry in entries
+    }
+    totals = {name: float(years.sum()) for name, years in objective.items()}
+    count = sum(len(one.period.years) for one in first)
+    draws = np.random.default_rng(basin.planning.seed).integers(count, size=(_RESAMPLES, count))
+    resampled = {name: years[draws].sum(axis=1) for name, years in objective.items()}
+    enough = count >= _FEWEST_TO_RESAMPLE
+    policies = {
+        name: {
+            "objective": totals[name] + offset,
+            "objective_interval": _interval(resampled[name] + offset) if enough else None,
+            "rp_rate": _rp_rate(totals, name),
+            "rp_rate_interval": _interval(_rp_rates(resampled, name)) if enough else None,
+            **_measures(own),
+            "goals": {
+                entry: {"value": gains[name], "rp_rate": _rp_rate(gains, name)} for entry, gains in goals.items()
+            },
+            "objective_by_year": objective[name].tolist(),
+        }
+        for name, own in outcomes.items()
+    }
+    return {
+        "basin": basin.name,
+        "description": basin.description,
+        "periods": [str(one.period) for one in first],
+        "years": [str(year) for one in first for year in one.period.years],
+        "objective_goals": level,
+        "policies": policies,
+        "information": {entry: _information(gains) for entry, gains in {"objective": totals, **goals}.items()},
+        "forecast_values": [
+            {
+                "without": name.partition(WITHOUT)[2].split(","),
+                "policy": base,
+                "objective": totals[base] - totals[name],
+                "objective_interval": _interval(resampled[base] - resampled[name]) if enough else None,
+                "goals": {entry: gains[base] - gains[name] for entry, gains in goals.items()},
+            }
+            for name in outcomes
+            if WITHOUT in name and (base := name.partition(WITHOUT)[0]) in outcomes
+        ],
+        "notes": _notes(basin, outcomes, bridged_days),
+    }
+
+
+def _measures(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    def total(daily: Callable[[Outcome], Any]) -> float:
+        return float(sum(daily(one).sum() for one in outcomes))
+
+    days = sum(len(one.period.days) for one in outcomes)
+    failing = total(lambda one: one.fails)
+    spells = [
+        one.shortage[start:end].max()
+        for one in outcomes
+        for start, end in np.flatnonzero(np.diff(one.fails, prepend=False, append=False)).reshape(-1, 2)
+    ]
+    needed, short = by_year(outcomes, lambda one: one.needed), by_year(outcomes, lambda one: one.shortage)
+    return {
+        "energy_gwh": total(lambda one: one.energy) / 1e3,
+        "energy_at_equal_storage_gwh": total(lambda one: one.energy + one.energy_stored) / 1e3,
+        "spill_hm3": total(lambda one: one.spill),
+        "shortage_hm3": total(lambda one: one.shortage),
+        "end_storage_hm3": total(lambda one: one.run.storage[0, -1]),
+        "above_flood_limit_hm3_days": total(lambda one: one.passed["flood_limit"]),
+        "reliability": 1 - failing / days,
+        "resilience": len(spells) / failing if spells else None,
+        "vulnerability_m3s": float(np.mean(spells)) / M3S if spells else None,
+        "shortage_index": float(100 * np.mean((short / np.maximum(needed, 1e-300)) ** 2)),
+        "flood_days": int(total(lambda one: one.passed["flood_flow"].any(axis=1))),
+        "peak_flow_m3s": max(float(one.peak_flow.max()) for one in outcomes) / M3S,
+        "corrections": int(total(lambda one: one.corrections)),
+        "days": days,
+        "days_without_plan": int(total(lambda one: ~one.planned)),
+    }
+
+
+def _information(gains: Mapping[str, float]) -> dict[str, float | None]:
+    """EVPI is what foresight would add to the tree; VSS is what the tree adds to planning for average inflow."""
+
+    def more(one: str, other: str) -> float | None:
+        return gains[one] - gains[other] if one in gains and other in gains else None
+
+    return {"evpi": more("perfect", "tree"), "vss": more("tree", "climatology"), "rp_rate": _rp_rate(gains, "tree")}
+
+
+def _rp_rates(gains: Mapping[str, Any], name: str) -> Floats:
+    """0 for climatology and 1 for foresight. NaN where either is lacking, or foresight gains nothing."""
+    if not {name, "perfect", "climatology"} <= set(gains):
+        return np.array([np.nan])
+    span = np.atleast_1d(gains["perfect"] - gains["climatology"])
+    telling = span > 1e-6 * np.abs(gains["perfect"]) + 1e-6
+    return np.asarray((gains[name] - gains["climatology"]) / np.where(telling, span, np.nan))
+
+
+def _rp_rate(gains: Mapping[str, float], name: str) -> float | None:
+    rate = float(_rp_rates(gains, name)[0])
+    return None if np.isnan(rate) else rate
+
+
+def _interval(samples: Floats) -> list[float] | None:
+    known = samples[~np.isnan(samples)]
+    return np.quantile(known, _INTERVAL).tolist() if len(known) > len(samples) / 2 else None
+
+
+def _notes(basin: Basin, outcomes: Outcomes, bridged_days: int) -> list[str]:
+    notes = ["Models and rule curves were fitted only to the record before the season or year that they served."]
+    if "observed" in outcomes:
+        notes.append("`observed` replays the recorded releases. The operators worked under rules that this case lacks.")
+    if bridged_days:
+        notes.append(f"{bridged_days} days lack a believable inflow, and were bridged by straight lines.")
+    if basin.inflow.stages.synthetic:
+        notes.append("The weather forecasts are synthetic: they were made from observed weather.")
+    if not {"perfect", "climatology"} <= set(outcomes):
+        notes.append("An RP rate needs the policies `perfect` and `climatology`.")
+    return notes

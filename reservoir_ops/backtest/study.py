@@ -1,0 +1,175 @@
+"""What a backtest replays, and what a policy may know of it on each morning."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import DAY, DAYS_IN_YEAR, Days, Floats, day_of_year, days_from
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.network import Network, State
+from reservoir_ops.basin.record import Record, table
+from reservoir_ops.errors import InputError
+from reservoir_ops.inflow.forecaster import Forecaster, Outlook, outlook
+from reservoir_ops.pipeline.inflow_model import fitted_forecaster
+from reservoir_ops.pipeline.inputs import Archive, Inputs
+from reservoir_ops.pipeline.past_issues import issues_on
+from reservoir_ops.pipeline.posing import pose
+from reservoir_ops.planning.problem import Problem
+from reservoir_ops.rule_curves.curves import RuleCurves, rule_curves
+from reservoir_ops.scenarios.tree import ScenarioTree
+
+_LONGEST_BRIDGED_GAP = 31
+_SMOOTHING_DAYS = 7
+
+
+@dataclass(frozen=True, order=True)
+class Period:
+    first: date
+    last: date
+
+    def __str__(self) -> str:
+        return f"{self.first}:{self.last}"
+
+    @property
+    def days(self) -> Days:
+        return days_from(self.first, (self.last - self.first).days + 1)
+
+    @cached_property
+    def years(self) -> list["Period"]:
+        """Cut every 365 days. A last stub of under half a year joins the part before it."""
+        count = max(round(len(self.days) / DAYS_IN_YEAR), 1)
+        starts = [*(self.first + part * DAYS_IN_YEAR * DAY for part in range(count)), self.last + DAY]
+        return [Period(first, following - DAY) for first, following in pairwise(starts)]
+
+    def year_of(self, day: date) -> "Period":
+        return next(year for year in self.years if day <= year.last)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """What is learnt from the record before one day, each part when first asked for."""
+
+    archive: Archive
+    day: date
+
+    @cached_property
+    def record(self) -> Record:
+        return self.archive.inputs(self.day).record
+
+    @cached_property
+    def forecaster(self) -> Forecaster:
+        return fitted_forecaster(self.archive, self.record, self.day)
+
+    @cached_property
+    def curves(self) -> RuleCurves:
+        return rule_curves(self.archive.basin, self.record, self.day)
+
+    @cached_property
+    def climatology(self) -> Floats:
+        """[day of year, series] the mean inflow within a week of each day; the overall mean where there is none."""
+        apart = np.abs(np.arange(DAYS_IN_YEAR)[:, None] - np.arange(DAYS_IN_YEAR))
+        near = np.minimum(apart, DAYS_IN_YEAR - apart) <= _SMOOTHING_DAYS
+        means = []
+        for series in (self.record[name] for name in self.archive.basin.inflow_series):
+            known = ~np.isnan(series.values)
+            position, values = day_of_year(series.days[known]), series.values[known]
+            total, count = (near @ np.bincount(position, weights, DAYS_IN_YEAR) for weights in (values, None))
+            means.append(np.where(count > 0, total / np.maximum(count, 1), values.mean()))
+        return np.array(means).T
+
+
+@dataclass(frozen=True)
+class Study:
+    """A basin's whole history. It goes to each worker once."""
+
+    archive: Archive
+    today: date
+    _fitted: dict[date, Fitted] = field(default_factory=dict, repr=False)
+
+    @property
+    def basin(self) -> Basin:
+        return self.archive.basin
+
+    @cached_property
+    def hindsight(self) -> Record:
+        """The records as they are known today."""
+        return self.archive.inputs(self.today).record
+
+    def fitted(self, day: date) -> Fitted:
+        return self._fitted.setdefault(day, Fitted(self.archive, day))
+
+    def rule_curve(self, period: Period) -> Floats:
+        """[day, reservoir] the curves in force at the end of each day."""
+        return np.vstack([self.fitted(year.first).curves.at_end_of(year.days) for year in period.years])
+
+    def network(self, days: Days) -> Network:
+        return Network.over(self.basin, days, self.hindsight)
+
+    def real_inflow(self, days: Days) -> Floats:
+        """[day, series] with gaps bridged by straight lines, and cut short where a record ends."""
+        end = min(self.hindsight[name].last_observed or date.min for name in self.basin.inflow_series)
+        days = days[days <= np.datetime64(end)]
+        columns = []
+        for series in (self.hindsight[name] for name in self.basin.inflow_series):
+            known = ~np.isnan(series.values)
+            columns.append(np.interp(days.astype(np.int64), series.days[known].astype(np.int64), series.values[known]))
+        return np.array(columns).T
+
+    def bridged_days(self, period: Period) -> int:
+        """How many days of a period lack an inflow. Raises if the records cannot stand for it."""
+        missing = np.isnan(table(self.hindsight, self.basin.inflow_series, period.days))
+        for name, gaps in zip(self.basin.inflow_series, missing.T, strict=True):
+            series = self.hindsight[name]
+            if not series.first < period.first <= period.last <= (series.last_observed or date.min):
+                span = f"{series.first} to {series.last_observed}"
+                raise InputError(f'period {period} is not within the record of "{name}", {span}. Shorten it.')
+            known = np.flatnonzero(np.r_[True, ~gaps, True])
+            if np.diff(known).max() > _LONGEST_BRIDGED_GAP + 1:
+                first = period.days[known[np.diff(known).argmax()]]
+                raise InputError(f'"{name}" has a gap of over a month from {first}. Split period {period} around it.')
+        return int(missing.any(axis=1).sum())
+
+
+@dataclass(frozen=True)
+class Morning:
+    """The start of one day in a replay. Only `study.hindsight` and `study.real_inflow` look past it."""
+
+    study: Study
+    period: Period
+    day: date
+    state: State
+    without: frozenset[str] = frozenset()
+    """Forecasts to do without."""
+
+    @property
+    def basin(self) -> Basin:
+        return self.study.basin
+
+    @property
+    def horizon(self) -> Days:
+        return days_from(self.day, self.basin.planning.horizon_days)
+
+    @property
+    def fitted(self) -> Fitted:
+        """Models and curves are renewed at the start of the period and of each later year of it."""
+        return self.study.fitted(self.period.year_of(self.day).first)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self.study.archive.inputs(self.day)
+
+    @cached_property
+    def outlook(self) -> Outlook:
+        kept = {name: own for name, own in self.study.archive.issues.items() if name not in self.without}
+        issues = issues_on(self.basin, kept, self.day)
+        return outlook(self.basin, self.fitted.forecaster, self.inputs.record, issues, self.day)
+
+    def problem(self, tree: ScenarioTree) -> Problem:
+        """As the daily run would pose it."""
+        flood = self.basin.rule_curves.flood
+        curves = self.fitted.curves if self.basin.pursues("rule_curve") or (flood and flood.in_plan) else None
+        record = self.inputs.record if self.basin.limit_series else {}
+        return pose(self.basin, record, self.day, self.state, tree, curves)

@@ -1,0 +1,61 @@
+"""`backtest`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from reservoir_ops.basin.dates import parse_period
+from reservoir_ops.cli.options import BasinArgument, HomeOption, JsonOption
+from reservoir_ops.errors import InputError
+
+
+def backtest(
+    basin: BasinArgument,
+    period: Annotated[list[str], typer.Option(metavar="A:B", help="First and last day. Repeat it for more.")],
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="tree, mean, climatology, perfect, rule, observed or bound; by default all."),
+    ] = None,
+    value_of_forecasts: Annotated[
+        bool, typer.Option("--value-of-forecasts", help="Also run `tree` without each forecast, and without any.")
+    ] = False,
+    workers: Annotated[int | None, typer.Option(min=1, help="Local processes; by default one per core.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write the HTML report.")] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Replay history day by day under several policies.
+
+    An interrupted backtest goes on from where it stopped when it is run again.
+    """
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    from reservoir_ops.backtest.report import write_report
+    from reservoir_ops.backtest.run import Request, run_backtest
+    from reservoir_ops.backtest.study import Period
+    from reservoir_ops.backtest.tables import backtest_tables
+    from reservoir_ops.cli.output import print_json, print_table
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.pipeline.workspace import Workspace
+
+    if workers and scheduler:
+        raise InputError("--workers counts local processes, which --scheduler replaces. Leave out one.")
+    workspace = Workspace.open(Home.locate(home), basin)
+    request = Request(
+        [Period(*parse_period(text)) for text in period], policy or (), value_of_forecasts, workers, scheduler
+    )
+    with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
+        days = bar.add_task("Days replayed", total=None)
+        result = run_backtest(workspace, request, lambda done, total: bar.update(days, completed=done, total=total))
+    summary, report = result.version.content.summary, write_report(workspace, result, out)
+    if as_json:
+        print_json({"version": result.version.number, **summary, "report": str(report)})
+        return
+    print(" ".join(filter(None, [f"{summary['basin']}.", summary["description"], *summary["notes"]])))
+    for title, about, table in backtest_tables(summary, workspace.basin.units):
+        print(f"\n{title}. {about}")
+        print_table(table)
+    print(f"\nThe report is {report}")

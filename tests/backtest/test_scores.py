@@ -1,0 +1,60 @@
+"""Four days worked by hand, under three policies that release fixed amounts."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from reservoir_ops.backtest.measures import Outcome
+from reservoir_ops.backtest.scores import scorecard
+from reservoir_ops.backtest.study import Period
+from reservoir_ops.basin.arrays import DAY
+from reservoir_ops.simulation.simulator import simulate
+from tests.tiny import FIRST_DAY, problem, tiny
+
+MWH = 9.80665 / 3.6 * 100
+BASIN = tiny(
+    lake={"flood_limit": 50},
+    river={"min_flow": 2, "flood_flow": 8},
+    outlet={"plant": {"forebay": 100, "tailwater": 0, "efficiency": 1}},
+    goals=["flood_flow", "min_flow", {"end_storage": 1, "flood_limit": 2}],
+)
+
+
+def outcome(releases):
+    posed = problem(BASIN, [0, 10, 0, 0])
+    run = simulate(posed.network, posed.start, posed.inflow, np.array(releases, dtype=float)[None, :, None])
+    return Outcome(
+        Period(FIRST_DAY, FIRST_DAY + 3 * DAY), posed.network, run, None, np.zeros(4), np.ones(4, dtype=bool)
+    )
+
+
+@pytest.fixture(scope="module")
+def card():
+    releases = {"perfect": [2, 8, 2, 2], "tree": [2, 2, 8, 2], "climatology": [1, 0, 9, 1.5]}
+    return scorecard(BASIN, {name: [outcome(own)] for name, own in releases.items()}, 0)
+
+
+def test_the_objective_and_the_value_of_information(card):
+    # End storage less twice the days' excess over 50: 46 - 0, 46 - 12, and 48.5 - 18.
+    assert [one["objective"] for one in card["policies"].values()] == approx([46, 34, 30.5])
+    assert card["information"]["objective"] == approx({"evpi": 12, "vss": 3.5, "rp_rate": 3.5 / 15.5})
+    assert card["policies"]["tree"]["goals"]["flood_limit"] == approx({"value": -6, "rp_rate": 1 / 3})
+
+
+def test_supply_and_flood_measures(card):
+    # Short by 1, 2, 0 and 0.5: two spells in three failing days.
+    expected = {
+        "shortage_hm3": 3.5,
+        "reliability": 1 / 4,
+        "resilience": 2 / 3,
+        "vulnerability_m3s": (2 + 0.5) / 2 / 0.0864,
+        "shortage_index": 100 * (3.5 / 8) ** 2,
+        "flood_days": 1,
+        "peak_flow_m3s": 9 / 0.0864,
+    }
+    assert {key: card["policies"]["climatology"][key] for key in expected} == approx(expected)
+
+
+def test_energy_at_equal_storage_gives_no_credit_for_emptying_the_lake(card):
+    assert card["policies"]["perfect"]["energy_gwh"] == approx(14 * MWH / 1e3)
+    assert [one["energy_at_equal_storage_gwh"] for one in card["policies"].values()] == approx([10 * MWH / 1e3] * 3)

@@ -32,6 +32,8 @@ def _figures(curves: Refreshed, units: Units) -> Metadata:
 
     summary = curves.in_force.content.summary
     findings = list(curve_tables.findings(summary, units))
+    if curves.problem:
+        findings.insert(0, curves.problem)
     if curves.latest_drought:
         findings.append(curve_tables.latest_drought_sentence(curves.latest_drought, units))
     if curves.computed.number != curves.in_force.number:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import dagster as dg
 
 from reservoir_ops.basin.model import Basin
-from reservoir_ops.pipeline.ingest import Ingested, ingest
+from reservoir_ops.pipeline.ingest import ATTENDED, Ingested, ingest
 from reservoir_ops.pipeline.validation import publish_validated_series
 from reservoir_ops.reports.tables import Table
 from reservoir_ops.store.results import Version, digest
@@ -41,7 +41,8 @@ def _feeds(scope: BasinScope) -> dg.AssetsDefinition:
     )
     def feeds(context: dg.AssetExecutionContext, home: HomeResource) -> Iterator[dg.MaterializeResult[None]]:
         with home.open(scope.path) as workspace:
-            ingested = ingest(workspace)
+            unattended = workspace.basin.fallbacks.bad_data == "go_on" and ATTENDED not in context.run.tags
+            ingested = ingest(workspace, keep_going=unattended)
         for key in sorted(context.selected_asset_keys):
             own = [outcome for outcome in ingested if outcome.feed.kind == kinds[key.path[-1]]]
             version = dg.DataVersion(digest([outcome.content_hash for outcome in own]))

@@ -6,9 +6,17 @@ from pathlib import Path
 import dagster as dg
 
 from reservoir_ops.assets import BasinScope, HomeResource, basin_assets, basin_checks
-from reservoir_ops.basin.load import load_basin
+from reservoir_ops.basin.load import BasinFile, load_basin
+from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.sensors import backtest_job, daily_job, daily_schedule, forecast_sensor
+from reservoir_ops.sensors import (
+    backtest_job,
+    broken_basin_sensor,
+    daily_job,
+    daily_schedule,
+    forecast_sensor,
+    missed_days_sensor,
+)
 
 
 def definitions_for(home: Home, basin_files: Sequence[Path]) -> dg.Definitions:
@@ -17,18 +25,30 @@ def definitions_for(home: Home, basin_files: Sequence[Path]) -> dg.Definitions:
         # A process per step would pay for every import again, and the store takes one writer anyway.
         executor=dg.in_process_executor,
     )
-    return dg.Definitions.merge(shared, *(_basin_definitions(home, path) for path in basin_files))
+    files: dict[str, BasinFile] = {}
+    broken = []
+    for number, path in enumerate(basin_files, start=1):
+        try:
+            file = load_basin(path)
+            if (first := files.setdefault(file.basin.slug, file)) is not file:
+                raise InputError(f"{path} has the same name as {first.path}. Rename one.")
+        except InputError as error:
+            broken.append(broken_basin_sensor(path, error, number))
+    basins = (_basin_definitions(home, file) for file in files.values())
+    return dg.Definitions.merge(shared, dg.Definitions(sensors=broken), *basins)
 
 
-def _basin_definitions(home: Home, path: Path) -> dg.Definitions:
-    file = load_basin(path)
+def _basin_definitions(home: Home, file: BasinFile) -> dg.Definitions:
     scope, job = BasinScope.of(file, home), daily_job(file.basin)
     return dg.Definitions(
         assets=basin_assets(scope),
         asset_checks=basin_checks(scope),
         jobs=[job, backtest_job(file, home)],
         schedules=[daily_schedule(file.basin, job)],
-        sensors=[forecast_sensor(file, home, job)] if file.basin.forecasts else [],
+        sensors=[
+            missed_days_sensor(file, home, job, scope.days),
+            *([forecast_sensor(file, home, job)] if file.basin.forecasts else []),
+        ],
     )
 
 

@@ -1,4 +1,4 @@
-"""The two ways in which a command can fail. Both carry a message written for the user."""
+"""The ways in which a command can fail. Each carries a message written for the user."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class InputError(Exception):
 
 class ResultError(Exception):
     """The input was understood but no trustworthy result follows from it. Exit status 1."""
+
+
+class PlanningError(ResultError):
+    """The solver gave nothing, or the simulator rejected what it gave. A simpler method may still succeed."""
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

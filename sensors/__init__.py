@@ -1,7 +1,16 @@
-"""The jobs, and the two things that start the daily one: the clock and a new forecast."""
+"""The jobs, and what starts the daily one: the clock, a new forecast, or a day without a plan."""
 
 from .backtests import backtest_job
+from .broken import broken_basin_sensor
 from .daily import daily_job, daily_schedule
 from .forecasts import forecast_sensor
+from .missed_days import missed_days_sensor
 
-__all__ = ["backtest_job", "daily_job", "daily_schedule", "forecast_sensor"]
+__all__ = [
+    "backtest_job",
+    "broken_basin_sensor",
+    "daily_job",
+    "daily_schedule",
+    "forecast_sensor",
+    "missed_days_sensor",
+]

@@ -8,6 +8,9 @@ from reservoir_ops.basin.model import Basin
 
 Job = Any
 """Dagster does not export the type that `define_asset_job` returns."""
+URGENT = {"dagster/priority": "10"}
+"""Today's plan goes ahead of backfills in the queue."""
+_LONGEST_RUN_S = 1800
 
 
 def daily_job(basin: Basin) -> Job:
@@ -15,7 +18,8 @@ def daily_job(basin: Basin) -> Job:
         f"{basin.slug}_daily",
         selection=dg.AssetSelection.groups(basin.slug),
         description=f"Ingest, check, model and plan one day for {basin.name}.",
-        run_tags={"reservoir_ops/basin": basin.name},
+        # Long enough for the planner and two more tries to reach their limits.
+        run_tags={"dagster/max_runtime": str(round(_LONGEST_RUN_S + 3 * basin.planning.time_limit_s))},
     )
 
 
@@ -30,6 +34,6 @@ def daily_schedule(basin: Basin, job: Job) -> dg.ScheduleDefinition:
     )
     def every_morning(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
         day = context.scheduled_execution_time.astimezone(basin.zone).date().isoformat()
-        return dg.RunRequest(run_key=day, partition_key=day)
+        return dg.RunRequest(run_key=day, partition_key=day, tags=URGENT)
 
     return every_morning

@@ -9,7 +9,7 @@ from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.watch import Watch
 from reservoir_ops.pipeline.workspace import Workspace
 
-from .daily import Job
+from .daily import URGENT, Job
 
 _REQUEST_TAG = "reservoir_ops/forecast_request"
 
@@ -30,7 +30,9 @@ def forecast_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinitio
         if reason_to_wait:
             return dg.SensorResult(skip_reason=reason_to_wait, cursor=watch.model_dump_json())
         today = workspace.today().isoformat()
-        request = dg.RunRequest(run_key=watch.request, partition_key=today, tags={_REQUEST_TAG: watch.request})
+        request = dg.RunRequest(
+            run_key=watch.request, partition_key=today, tags={_REQUEST_TAG: watch.request, **URGENT}
+        )
         return dg.SensorResult([request], cursor=watch.model_dump_json())
 
     return new_forecast

@@ -18,6 +18,7 @@ SETUP = {
     "forecasts": {"agency": {"of": "q", "file": "forecasts/*.csv", "column": "q", "unit": "hm3/day"}},
     "lake": {"initial_storage": None, "observed_storage": "level", "flood_limit": 60},
     "river": {"min_flow": 1, "flood_flow": 12},
+    "fallbacks": {"bad_data": "stop"},
     "planning": {"horizon_days": 5, "members": 6},
 }
 

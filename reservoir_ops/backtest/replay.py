@@ -11,9 +11,9 @@ from reservoir_ops.backtest.policies import parse_policy, rule
 from reservoir_ops.backtest.study import Morning, Period, Study
 from reservoir_ops.basin.arrays import DAY, days_from
 from reservoir_ops.basin.network import Network, State
-from reservoir_ops.simulation.audit import AuditError, tolerance
+from reservoir_ops.errors import PlanningError
+from reservoir_ops.simulation.audit import tolerance
 from reservoir_ops.simulation.simulator import Trajectory
-from reservoir_ops.solver.program import SolverError
 
 STRETCH_DAYS = 30
 """Work is handed out, and saved, in stretches of at least this."""
@@ -49,7 +49,7 @@ def replay(study: Study, task: Task) -> pl.DataFrame:
         morning, planned = Morning(study, task.period, day, state, without), True
         try:
             decision = policy(morning)
-        except (SolverError, AuditError):
+        except PlanningError:
             if task.policy == "bound":
                 raise
             decision, planned = rule(morning, days=1), False

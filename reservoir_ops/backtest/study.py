@@ -163,7 +163,7 @@ class Morning:
 
     @cached_property
     def outlook(self) -> Outlook:
-        kept = {name: own for name, own in self.study.archive.issues.items() if name not in self.without}
+        kept = {name: [one] for name, one in self.inputs.delivered.items() if one and name not in self.without}
         issues = issues_on(self.basin, kept, self.day)
         return outlook(self.basin, self.fitted.forecaster, self.inputs.record, issues, self.day)
 

@@ -13,7 +13,7 @@ from reservoir_ops.basin.fields import Location, Name, NamesSeries, Section, Uni
 from reservoir_ops.basin.goals import PREFERENCES, Goal, Priority, complete_order, goal_of
 from reservoir_ops.basin.inflow_settings import InflowSettings
 from reservoir_ops.basin.river import Demand, Junction, Link, Reservoir
-from reservoir_ops.basin.settings import Planning, Schedule
+from reservoir_ops.basin.settings import Fallbacks, Planning, Schedule
 from reservoir_ops.basin.sources import Forecast, Series
 from reservoir_ops.basin.units import Kind
 from reservoir_ops.basin.varying import FromSeries
@@ -53,6 +53,7 @@ class Basin(Section):
     planning: Planning = Field(default_factory=Planning)
     rule_curves: RuleCurves = Field(default_factory=RuleCurves)
     schedule: Schedule = Field(default_factory=Schedule)
+    fallbacks: Fallbacks = Field(default_factory=Fallbacks)
 
     @property
     def zone(self) -> ZoneInfo:
@@ -140,7 +141,7 @@ class Basin(Section):
 
     def fingerprint(self) -> str:
         """All that bears on a result, but not where the data lie, when the job runs or how the file is laid out."""
-        left_out = {"description", "series", "forecasts", "schedule"}
+        left_out = {"description", "series", "forecasts", "schedule", "fallbacks"}
         return repr([(key, getattr(self, key)) for key in Basin.model_fields if key not in left_out])
 
     @model_validator(mode="after")

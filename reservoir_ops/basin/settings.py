@@ -1,4 +1,4 @@
-"""The `planning` and `schedule` sections: how and when results are made."""
+"""The `planning`, `schedule` and `fallbacks` sections: how and when results are made."""
 
 from datetime import time
 from typing import Annotated, Literal, Self
@@ -69,3 +69,22 @@ class Schedule(Section):
     """The first day offered for backfills in the UI; by default the earliest day run so far."""
     sensor_interval_s: Count = 30
     """How often forecast files are looked at. A file must stay unchanged for this long."""
+    catch_up_days: Annotated[int, Field(ge=0, le=366)] = 14
+    """How far back a day without a plan is planned after all."""
+
+
+class Fallbacks(Section):
+    bad_data: Literal["go_on", "stop"] = "go_on"
+    """Whether a run goes on without a bad forecast, inflow or storage reading, or stops at it."""
+    storage_days: Annotated[int, Field(ge=0, le=30)] = 3
+    """For how long the water balance may stand in for a storage reading."""
+
+    @property
+    def storage_days_allowed(self) -> int:
+        return self.storage_days if self.bad_data == "go_on" else 0
+
+    @model_validator(mode="after")
+    def _days_are_used(self) -> Self:
+        if self.bad_data == "stop" and "storage_days" in self.model_fields_set:
+            raise KeyProblem("`bad_data: stop` allows no estimate. Remove one of the two.", "storage_days")
+        return self

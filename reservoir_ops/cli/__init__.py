@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from reservoir_ops.cli import backtest, curves, daily, feeds, setup, skill, ui
+from reservoir_ops.cli import backtest, curves, daily, feeds, setup, skill, store, ui
 from reservoir_ops.errors import InputError, ResultError
 
 app = typer.Typer(
@@ -27,6 +27,9 @@ for command in (
     curves.rule_curve,
     skill.skill,
     backtest.backtest,
+    store.query,
+    store.backup,
+    store.restore,
     ui.ui,
 ):
     app.command()(command)
@@ -40,5 +43,11 @@ def main() -> None:
     except (InputError, ResultError) as error:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        print(
+            f"{error.filename or 'A file'}: {error.strerror or error}. Check the disk's space and rights.",
+            file=sys.stderr,
+        )
+        sys.exit(1)
     finally:
         gc.freeze()

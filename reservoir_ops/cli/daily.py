@@ -50,6 +50,9 @@ def run(
     basin: BasinArgument,
     day: DateOption = None,
     method: Annotated[Literal["tree"] | None, typer.Option(help="The planner; by default the basin file's.")] = None,
+    keep_going: Annotated[
+        bool, typer.Option("--keep-going", help="Leave out a file that cannot be read, as scheduled runs do.")
+    ] = False,
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -66,7 +69,7 @@ def run(
 
     folder = Home.locate(home)
     workspace = Workspace.open(folder, basin)
-    plan = plan_json(run_daily_job(folder, workspace, day or workspace.today()))
+    plan = plan_json(run_daily_job(folder, workspace, day or workspace.today(), keep_going=keep_going))
     for remark in remarks(workspace.basin):
         note(f"Note: {remark}")
     if as_json:

@@ -8,21 +8,26 @@ from reservoir_ops.cli.output import note
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.ingest import ATTENDED
+from reservoir_ops.pipeline.instance import open_instance
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.store.results import Version
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
-def run_daily_job(home: Home, workspace: Workspace, day: date) -> Version:
+def run_daily_job(home: Home, workspace: Workspace, day: date, *, keep_going: bool = False) -> Version:
     """The run is recorded in the home's Dagster instance, so the UI shows it like any other."""
     basin = workspace.basin
     workspace.known_at(day)
     home.remember(basin.name, workspace.file.path, day)
     note(f"Planning {basin.name} for {day} ...")
     job = definitions_for(home, [workspace.file.path]).resolve_job_def(f"{basin.slug}_daily")
-    with dg.DagsterInstance.from_config(str(home.dagster())) as instance:
-        result = job.execute_in_process(_QUIET, instance, partition_key=day.isoformat(), raise_on_error=False)
+    with open_instance(home) as instance:
+        tags = {} if keep_going else {ATTENDED: "true"}
+        result = job.execute_in_process(
+            _QUIET, instance, partition_key=day.isoformat(), raise_on_error=False, tags=tags
+        )
     failed = [check for check in result.get_asset_check_evaluations() if not check.passed]
     if errors := [str(check.description) for check in failed if check.severity == dg.AssetCheckSeverity.ERROR]:
         raise ResultError("\n".join([f"No plan for {day}: the data failed their checks.", *errors]))

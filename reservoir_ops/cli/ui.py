@@ -38,11 +38,18 @@ def ui(
     paths = list(dict.fromkeys(path.resolve() for path in basins or folder.basin_files()))
     if not paths:
         raise InputError(f"No basin has been run in {folder.path}. Name a basin file, or run `demo` first.")
-    workspaces = [Workspace.open(folder, path) for path in paths]
+    workspaces = []
+    for path in paths:
+        try:
+            workspaces.append(Workspace.open(folder, path))
+        except InputError as error:
+            if path == paths[-1] and not workspaces:
+                raise
+            note(f"Warning: no plans will be made for this basin. {error}")
     names = [workspace.basin.slug for workspace in workspaces]
-    for name, path in zip(names, paths, strict=True):
-        if (first := paths[names.index(name)]) != path:
-            raise InputError(f'{first} and {path} are both called "{name}". Rename one.')
+    for name, workspace in zip(names, workspaces, strict=True):
+        if (first := workspaces[names.index(name)]) is not workspace:
+            raise InputError(f'{first.file.path} and {workspace.file.path} are both called "{name}". Rename one.')
     if _is_listening(port):
         raise InputError(f"Port {port} is in use. Stop what uses it, or choose another with --port.")
     for workspace in workspaces:

@@ -10,7 +10,7 @@ import numpy as np
 
 from reservoir_ops.basin.arrays import DAY, Floats, day_of_year
 from reservoir_ops.basin.record import Record
-from reservoir_ops.errors import InputError
+from reservoir_ops.errors import InputError, PlanningError
 from reservoir_ops.pipeline.inputs import Inputs
 from reservoir_ops.pipeline.workspace import Workspace, code_version
 from reservoir_ops.reports.curve_changes import moves
@@ -18,7 +18,7 @@ from reservoir_ops.reports.curve_summary import curve_summary, promise
 from reservoir_ops.rule_curves.curves import RuleCurves, Study
 from reservoir_ops.rule_curves.reliability import latest_drought
 from reservoir_ops.rule_curves.year import History
-from reservoir_ops.store import results
+from reservoir_ops.store import precedence, results
 from reservoir_ops.store.results import Content, Version, digest
 
 
@@ -29,6 +29,7 @@ class Refreshed:
     """The same, unless the basin file pins another."""
     latest_drought: dict[str, Any] | None
     """If it has already needed more than the curves in force hold."""
+    problem: str | None = None
 
 
 def refresh_rule_curves(workspace: Workspace, day: date) -> Refreshed:
@@ -36,7 +37,10 @@ def refresh_rule_curves(workspace: Workspace, day: date) -> Refreshed:
     basin, record = workspace.basin, Inputs.load(workspace, day).record
     pinned = _pinned(workspace, day)
     study = Study(History.before(day, basin, record))
-    least, year = _least_storage(workspace, day, study), study.history.year
+    try:
+        least, year = _least_storage(workspace, day, study), study.history.year
+    except PlanningError as failure:
+        return _as_they_were(workspace, day, pinned, failure)
     arrays = {"storage": year.by_calendar_day(least["storage"]).round(6), "flood": study.flood_for_plans.round(6)}
     shown = [least["feasible"], least["long_enough"], study.maximum and study.maximum.storage.round(6)]
     identity = digest(promise(basin.rule_curves), list(basin.reservoirs), *arrays.values(), *shown)
@@ -59,6 +63,17 @@ def refresh_rule_curves(workspace: Workspace, day: date) -> Refreshed:
         results.publish(db, in_force, day)
     drought = latest_drought(study.history, curves_of(in_force).storage[day_of_year(year.days)[year.offsets]])
     return Refreshed(in_force, computed, asdict(drought) if drought else None)
+
+
+def _as_they_were(workspace: Workspace, day: date, pinned: Version | None, failure: PlanningError) -> Refreshed:
+    """Curves move slowly, so the last ones serve on a day when the solver fails."""
+    with workspace.store.transaction() as db:
+        last_day = precedence.last_day_before(db, "rule_curves", day + DAY)
+        last = pinned or (last_day and results.in_force(db, "rule_curves", last_day))
+        if not last or [c["reservoir"] for c in last.content.summary["curves"]] != list(workspace.basin.reservoirs):
+            raise failure
+        results.publish(db, last, day)
+    return Refreshed(last, last, None, f"The curves could not be renewed, so these are those of {last_day}: {failure}")
 
 
 def curves_of(version: Version) -> RuleCurves:

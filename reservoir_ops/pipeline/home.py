@@ -2,12 +2,12 @@
 
 import json
 import os
-import tempfile
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 from reservoir_ops.errors import InputError
+from reservoir_ops.store.database import Store, appearing_whole
 
 HOME_VARIABLE = "RESERVOIR_OPS_HOME"
 BASINS_VARIABLE = "RESERVOIR_OPS_BASINS"
@@ -19,13 +19,13 @@ telemetry:
 nux:
   enabled: false
 
-# One run per basin at a time, so that plans are published in the order in which their forecasts came.
 concurrency:
   runs:
-    tag_concurrency_limits:
-      - key: reservoir_ops/basin
-        value: {applyLimitPerUniqueValue: true}
-        limit: 1
+    max_concurrent_runs: 2
+
+# A run that was killed would otherwise keep its place for ever.
+run_monitoring:
+  enabled: true
 """
 
 
@@ -64,9 +64,10 @@ class Home:
         return {name: Known(Path(e["path"]), date.fromisoformat(e["first_day"])) for name, e in entries.items()}
 
     def remember(self, basin: str, path: Path, day: date) -> None:
-        first_day = min(day, earlier.first_day) if (earlier := self.known().get(basin)) else day
-        entry = {"path": str(path.resolve()), "first_day": first_day.isoformat()}
-        write_whole(self.store_path(basin).with_suffix(".json"), json.dumps(entry))
+        with Store(self.store_path(basin)).alone():
+            first_day = min(day, earlier.first_day) if (earlier := self.known().get(basin)) else day
+            entry = {"path": str(path.resolve()), "first_day": first_day.isoformat()}
+            write_whole(self.store_path(basin).with_suffix(".json"), json.dumps(entry))
 
     def basin_files(self) -> list[Path]:
         """The basins that Dagster should show: those named in the environment, or else all that are known."""
@@ -77,8 +78,5 @@ class Home:
 
 def write_whole(path: Path, text: str) -> None:
     """Write so that no reader ever sees half a file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-        draft = Path(folder, path.name)
+    with appearing_whole(path) as draft:
         draft.write_text(text, encoding="utf-8")
-        draft.replace(path)

@@ -18,6 +18,8 @@ from reservoir_ops.store.feeds import Added, FeedKey
 from reservoir_ops.store.fetches import Fetch
 from reservoir_ops.store.results import digest
 
+ATTENDED = "reservoir_ops/attended"
+"""The tag of a run that someone is watching, and that should therefore stop at a file that cannot be read."""
 Sources = Mapping[FeedKey, Series | Forecast]
 
 
@@ -28,7 +30,7 @@ class Ingested:
     added: Added
     content_hash: str
     problem: str | None = None
-    """Why its service gave nothing."""
+    """Why its service gave nothing, or one of its files could not be read."""
 
 
 @dataclass(frozen=True)
@@ -38,20 +40,24 @@ class _Delivery:
     rows: pl.DataFrame
 
 
-def ingest(workspace: Workspace) -> list[Ingested]:
+def ingest(workspace: Workspace, *, keep_going: bool = False) -> list[Ingested]:
     """Read every file whose content is new, and ask every service that is due.
 
-    All files are read before anything is stored, so bad input changes nothing. A service that fails stops nothing here:
-    the checks report it.
+    All files are read before anything is stored, so bad input changes nothing. With `keep_going` a file that cannot be
+    read is left out instead. That, like a service that fails, is for the checks to report.
     """
     sources = _sources(workspace)
-    read = _read_files(workspace, {key: source for key, source in sources.items() if source.file})
+    read, unread = _read_files(workspace, {key: source for key, source in sources.items() if source.file})
+    if unread and not keep_going:
+        raise next(iter(unread.values()))
     fetched = _fetch(workspace, {key: source for key, source in sources.items() if source.is_fetched}, hurried=False)
     outcomes = []
     with workspace.store.transaction() as db:
         for key, source in sources.items():
             added = fetched.get(key, []) + _store(db, key, read.get(key, []))
-            last = fetches.last(db, key) if source.is_fetched else None
+            last, problem = fetches.last(db, key), str(unread[key]) if key in unread else None
+            if source.file and problem != (last and last.problem):
+                fetches.add(db, key, last := Fetch(datetime.now(UTC), problem, None), [])
             content = digest(key.definition, feeds.file_digests(db, key))
             outcomes.append(Ingested(key, len(added), sum(added, Added()), content, last.problem if last else None))
     return outcomes
@@ -81,13 +87,17 @@ def _store(db: Connection, key: FeedKey, deliveries: list[_Delivery]) -> list[Ad
     return [add(db, key, one.file, one.digest, one.rows) for one in deliveries if stored.get(one.file) != one.digest]
 
 
-def _read_files(workspace: Workspace, sources: Sources) -> dict[FeedKey, list[_Delivery]]:
+def _read_files(
+    workspace: Workspace, sources: Sources
+) -> tuple[dict[FeedKey, list[_Delivery]], dict[FeedKey, InputError]]:
+    """What is new, and the first thing wrong with each feed."""
+    unread: dict[FeedKey, InputError] = {}
     found = {source.place: workspace.files(source.place) for source in sources.values()}
     for key, source in sources.items():
         awaited = key.kind == "forecast" and is_glob(source.place)
         if not found[source.place] and not awaited:
             problem = f"there is no file {workspace.file.path.parent / source.place}. Paths count from the basin file."
-            raise workspace.file.document.error(_location(key, source), problem)
+            unread[key] = workspace.file.document.error(_location(key, source), problem)
     stored: dict[FeedKey, dict[str, str]] = {key: {} for key in sources}
     if sources and workspace.store.path.exists():
         with workspace.store.transaction() as db:
@@ -98,10 +108,15 @@ def _read_files(workspace: Workspace, sources: Sources) -> dict[FeedKey, list[_D
         rows = read_series(pages, source, zone) if isinstance(source, Series) else read_forecast(pages, source, zone)
         return _Delivery(file.name, file.digest, rows)
 
-    return {
-        key: [read(file, source) for file in found[source.place] if stored[key].get(file.name) != file.digest]
-        for key, source in sources.items()
-    }
+    deliveries: dict[FeedKey, list[_Delivery]] = {key: [] for key in sources}
+    for key, source in sources.items():
+        for file in found[source.place]:
+            try:
+                if stored[key].get(file.name) != file.digest:
+                    deliveries[key].append(read(file, source))
+            except InputError as error:
+                unread.setdefault(key, error)
+    return deliveries, unread
 
 
 def _fetch(workspace: Workspace, sources: Sources, *, hurried: bool) -> dict[FeedKey, list[Added]]:

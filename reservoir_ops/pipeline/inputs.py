@@ -12,7 +12,7 @@ from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.record import Correction, Ensemble, Record
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.quality.forecasts import Delivered, why_unusable
+from reservoir_ops.quality.forecasts import Delivered, is_sound, why_unusable
 from reservoir_ops.quality.screening import screen
 from reservoir_ops.quality.series import Observed, Stored, Validated, lag_of, validate
 from reservoir_ops.store import corrections, feeds, fetches
@@ -33,7 +33,7 @@ class Archive:
     issues: dict[str, list[Delivered]]
     """By forecast, oldest first."""
     failures: dict[FeedKey, str]
-    """What went wrong when each service was last asked."""
+    """What went wrong when each service was last asked, or each file last read."""
 
     @classmethod
     def load(cls, workspace: Workspace, through: int | None = None, *, only_at: datetime | None = None) -> "Archive":
@@ -57,8 +57,19 @@ class Archive:
     def inputs(self, day: date, known_at: datetime | None = None) -> "Inputs":
         """Ranges, quarantine and filled gaps are as of that morning; forecasts as of `known_at`, or else midnight."""
         moment = known_at or datetime.combine(day, time(), self.basin.zone)
-        delivered = {name: newest_issue(issues, day, moment) for name, issues in self.issues.items()}
-        return Inputs(self.basin, day, screen(self.basin, self.stored, self.corrections, day), delivered, self.failures)
+        basin, observed = self.basin, screen(self.basin, self.stored, self.corrections, day)
+        delivered: dict[str, Delivered | None] = {}
+        rejected: dict[str, list[Delivered]] = {}
+        for name, source in basin.forecasts.items():
+            issues, believable = self.issues[name], observed[source.of].believable
+            delivered[name], rejected[name] = newest_issue(issues, day, moment), []
+            while basin.fallbacks.bad_data == "go_on" and (bad := delivered[name]):
+                if is_sound(bad, source, day, basin.planning.horizon_days, believable):
+                    break
+                rejected[name].append(bad)
+                issues = [issue for issue in issues if issue is not bad]
+                delivered[name] = newest_issue(issues, day, moment)
+        return Inputs(basin, day, observed, delivered, self.failures, rejected)
 
 
 @dataclass(frozen=True)
@@ -69,6 +80,8 @@ class Inputs:
     delivered: dict[str, Delivered | None]
     """By forecast."""
     failures: dict[FeedKey, str] = field(default_factory=dict)
+    rejected: dict[str, list[Delivered]] = field(default_factory=dict)
+    """By forecast: newer issues than the one delivered, which were set aside as unsound."""
 
     @classmethod
     def load(cls, workspace: Workspace, day: date) -> "Inputs":

@@ -5,12 +5,12 @@ from datetime import date
 from typing import Any
 
 from reservoir_ops.basin.arrays import days_from
-from reservoir_ops.errors import ResultError
+from reservoir_ops.errors import PlanningError, ResultError
 from reservoir_ops.pipeline.curves import curves_of
+from reservoir_ops.pipeline.fallbacks import publish_fallback, state_with_fallback
 from reservoir_ops.pipeline.inputs import Inputs
 from reservoir_ops.pipeline.posing import pose
 from reservoir_ops.pipeline.scenarios import tree_of
-from reservoir_ops.pipeline.start import morning_state
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.reports.plan_summary import plan_arrays, plan_summary
@@ -23,7 +23,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
     if tree.content.summary["basin"] != workspace.identity():
         raise ResultError(f"the basin file or the code has changed since the scenarios for {day}. Run the whole job.")
     days = days_from(day, basin.planning.horizon_days)
-    start, assumed = morning_state(basin, inputs.record, day)
+    start, assumed = state_with_fallback(workspace, inputs)
     problem = pose(basin, inputs.record, day, start, tree_of(tree), curves_of(curves))
     degraded = [*tree.content.summary["degraded"], *assumed, *_shortcomings(problem, curves)]
     limits = {limit.series: inputs.record[limit.series].on(days).tolist() for limit in basin.limit_series.values()}
@@ -38,22 +38,26 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         degraded,
     )
 
+    about = {
+        "scenario_tree": tree.number,
+        "inflow_model": tree.provenance["inflow_model"],
+        "rule_curves": curves.number,
+        "limit_series": limits,
+    }
+
     def make() -> tuple[Content, dict[str, Any]]:
         # CVXPY takes a second to import, which loading the definitions or a stored plan should not pay.
         from reservoir_ops.planning.tree_planner import plan_on_tree
 
         plan = plan_on_tree(problem)
         summary = plan_summary(plan, tree.content.summary, degraded)
-        about = {
-            "scenario_tree": tree.number,
-            "inflow_model": tree.provenance["inflow_model"],
-            "rule_curves": curves.number,
-            "limit_series": limits,
-            "timings_s": {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s},
-        }
-        return Content(summary, plan_arrays(plan)), about
+        timings = {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s}
+        return Content(summary, plan_arrays(plan)), about | {"timings_s": timings}
 
-    return workspace.publish("release_plan", day, identity, make)
+    try:
+        return workspace.publish("release_plan", day, identity, make)
+    except PlanningError as failure:
+        return publish_fallback(workspace, problem, failure, tree, degraded, about)
 
 
 def plan_json(version: Version) -> dict[str, Any]:

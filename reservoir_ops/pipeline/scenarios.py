@@ -21,12 +21,17 @@ def publish_scenario_tree(workspace: Workspace, day: date) -> Version:
     built = build_tree(paths.inflow, basin.planning.tree, np.array(basin.inflow_weights))
     tree = built.tree
     about = {"inflow_model": model.number, "seconds": time.perf_counter() - started}
+    rejected = [
+        f"{name}: the issue of {issue.ensemble.issued} is incomplete or unbelievable, and was set aside."
+        for name, issues in inputs.rejected.items()
+        for issue in issues
+    ]
     summary = {
         "date": day.isoformat(),
         "series": list(basin.inflow_series),
         "sources": paths.sources,
         "reduction": {"members": len(paths.inflow), "distance_hm3": built.distance, "spread_hm3": built.spread},
-        "degraded": paths.degraded,
+        "degraded": [*rejected, *paths.degraded],
         "basin": workspace.identity(),
     }
     content = Content(summary, {"inflow": tree.inflow, "probability": tree.probability, "node": tree.node})

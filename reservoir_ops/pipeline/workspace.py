@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time
 from functools import cache
 from importlib.metadata import version as installed_version
@@ -17,7 +17,7 @@ from reservoir_ops.basin.model import Basin
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.feeds.files import FeedFile, find_files
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.store import feeds, results
+from reservoir_ops.store import feeds, precedence, results
 from reservoir_ops.store.database import Store
 from reservoir_ops.store.results import Content, Kind, Version, digest
 
@@ -26,6 +26,8 @@ from reservoir_ops.store.results import Content, Kind, Version, digest
 class Workspace:
     file: BasinFile
     store: Store
+    opened_at: datetime = field(default_factory=lambda: datetime.now(UTC))
+    """Before any input was read. Open a workspace for each piece of work."""
 
     @classmethod
     def open(cls, home: Home, basin_file: Path) -> "Workspace":
@@ -56,10 +58,14 @@ class Workspace:
     def publish(
         self, kind: Kind, day: date, identity: str, make: Callable[[], tuple[Content, dict[str, Any]]]
     ) -> Version:
-        """Put the result with this identity in force for `day`, making it first if the store lacks it."""
+        """Put the result with this identity in force for `day`, making it first if the store lacks it.
+
+        If a run that began later has published meanwhile, the result is stored but that run's stays in force.
+        """
         version = self.keep(kind, day, identity, make)
         with self.store.transaction() as db:
-            results.publish(db, version, day)
+            if precedence.claim(db, kind, day, self.opened_at):
+                results.publish(db, version, day)
         return version
 
     def keep(self, kind: Kind, day: date, identity: str, make: Callable[[], tuple[Content, dict[str, Any]]]) -> Version:

@@ -42,6 +42,7 @@ class TreeModel:
                 *(constraint for limit in limits for constraint in limit.constraints),
             ],
             network.basin.planning.time_limit_s,
+            network.basin.planning.seed,
         )
         self.storage: Ints = program.columns(water.storage)
         self.overflow: Ints = program.columns(water.overflow)

@@ -12,10 +12,10 @@ from reservoir_ops.quality.observations import between, describe_range
 from reservoir_ops.quality.suite import Check, Finding, Rule, run_suite
 
 CHECKS: dict[Check, str] = {
-    "range": "Every value of the issue in use is believable. Any other is an error.",
+    "range": "Every value of the issue in use is believable. Any other sets the issue aside.",
     "duplicates": "No file gives a member's day twice.",
     "staleness": "A recent issue covers the plan's day. Without one, the inflow model takes over.",
-    "completeness": "Every member has every day, or it is an error. Fewer members than usual is a warning.",
+    "completeness": "Every member has every day, or the issue is set aside. Fewer members than usual is a warning.",
     "delivery": "Each service gave values when it was last asked.",
 }
 
@@ -47,6 +47,14 @@ def why_unusable(delivered: Delivered | None, source: Forecast, day: date) -> st
     if not ensemble.from_day(day, 1).size:
         return f"the newest issue, of {ensemble.issued}, does not cover {day}"
     return None
+
+
+def is_sound(delivered: Delivered, source: Forecast, day: date, horizon: int, believable: tuple[float, float]) -> bool:
+    """Whether `check_forecast` would find no error. Backtests ask this daily, and cannot wait for a suite."""
+    values = delivered.ensemble.from_day(day, horizon)
+    return bool(((values >= believable[0]) & (values <= believable[1])).all()) and 2 * len(values) >= (
+        source.members or 0
+    )
 
 
 def check_forecast(

@@ -34,6 +34,7 @@ def plan_summary(plan: Plan, scenarios: Mapping[str, Any], degraded: list[str]) 
         "method": basin.planning.method,
         "status": "degraded" if degraded else "ok",
         "degraded": degraded,
+        "fallback": None,
         "sources": scenarios["sources"],
         "scenarios": len(tree.probability),
         "reduction": scenarios["reduction"],

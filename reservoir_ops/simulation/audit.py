@@ -4,13 +4,13 @@ import numpy as np
 
 from reservoir_ops.basin.arrays import Floats
 from reservoir_ops.basin.network import Network
-from reservoir_ops.errors import ResultError
+from reservoir_ops.errors import PlanningError
 from reservoir_ops.simulation.simulator import Trajectory
 
 _RELATIVE_TOLERANCE = 1e-6
 
 
-class AuditError(ResultError):
+class AuditError(PlanningError):
     """A plan cannot be carried out as it claims, and must not be published."""
 
 
@@ -43,7 +43,7 @@ def audit(network: Network, run: Trajectory, flow: Floats, storage: Floats, allo
         for path, day, place in np.argwhere(~(difference <= tolerance(network) + allowance)):
             raise AuditError(
                 f'the simulator rejects the plan: on {network.days[day]} the {what} "{names[place]}" differs by '
-                f"{difference[path, day, place]:.3g} hm3. Nothing was published."
+                f"{difference[path, day, place]:.3g} hm3."
             )
     if not (share := imbalance(run)) <= _RELATIVE_TOLERANCE:
-        raise AuditError(f"the plan's water balance is out by {share:.3g} of the throughput. Nothing was published.")
+        raise AuditError(f"the plan's water balance is out by {share:.3g} of the throughput.")

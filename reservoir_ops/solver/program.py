@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from reservoir_ops.basin.arrays import Bools, Floats, Ints
-from reservoir_ops.errors import ResultError
+from reservoir_ops.errors import PlanningError
 
 FEASIBLE = 1e-6
 """How far a solution may miss a constraint, relative to its largest value."""
@@ -25,7 +25,7 @@ _DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
 _STATUS = highspy.HighsModelStatus
 
 
-class SolverError(ResultError):
+class SolverError(PlanningError):
     """The solver gave no solution that can be trusted."""
 
 
@@ -42,7 +42,7 @@ class Checkpoint:
 
 class Program:
     def __init__(
-        self, variables: Sequence[cp.Variable], constraints: Sequence[cp.Constraint], time_limit_s: float
+        self, variables: Sequence[cp.Variable], constraints: Sequence[cp.Constraint], time_limit_s: float, seed: int = 0
     ) -> None:
         self._time_limit_s = time_limit_s
         self.solver_s = 0.0
@@ -69,7 +69,12 @@ class Program:
 
         self._highs = highspy.Highs()
         # HiGHS counts the time limit over all solves of one model.
-        for option, value in {"output_flag": False, "time_limit": float(time_limit_s), "mip_rel_gap": 1e-7}.items():
+        for option, value in {
+            "output_flag": False,
+            "time_limit": float(time_limit_s),
+            "mip_rel_gap": 1e-7,
+            "random_seed": seed % 2**31,
+        }.items():
             self._highs.setOptionValue(option, value)
         self._columns, self._rows = np.empty((2, 0)), np.empty((2, 0))
         self._blocks: list[sparse.csr_array] = []

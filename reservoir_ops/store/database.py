@@ -1,5 +1,8 @@
-"""Opening the store."""
+"""Opening the store, and bringing an older one up to date."""
 
+import shutil
+import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,8 +18,10 @@ from filelock import FileLock, Timeout
 from reservoir_ops.errors import ResultError
 
 FORMAT_VERSION = 1
-_WAIT_S = 120
-_OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+MIGRATIONS: dict[int, str] = {}
+"""By format, the SQL that turns it into the next. Change schema.sql to match, and keep a test store of each format."""
+OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+_WAIT_S = 600
 
 Connection: TypeAlias = duckdb.DuckDBPyConnection
 
@@ -27,33 +32,95 @@ class Store:
 
     @contextmanager
     def transaction(self) -> Iterator[Connection]:
-        """All or nothing, and alone.
+        """All or nothing, and alone. Keep it short: never solve, fit or fetch inside one."""
+        with self.alone():
+            if not self.path.exists():
+                self._create()
+            with self._connect() as db:
+                if (found := format_of(db, self.path)) == FORMAT_VERSION:
+                    db.begin()
+                    yield db
+                    db.commit()
+                    return
+            self._migrate(found)
+        with self.transaction() as db:
+            yield db
 
-        DuckDB lets one process in at a time and fails the others at once, so they queue on a lock file. Keep each
-        transaction short: never solve or fit inside one.
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """DuckDB lets one process in at a time and fails the others at once, so they queue on a lock file.
+
+        The system frees that lock when its holder dies.
         """
-        self.path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with FileLock(f"{self.path}.lock", timeout=_WAIT_S), duckdb.connect(self.path, config=_OFFLINE) as db:
-                db.begin()
-                self._prepare(db)
-                yield db
-                db.commit()
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with FileLock(f"{self.path}.lock", timeout=_WAIT_S):
+                yield
         except Timeout:
-            raise ResultError(f"{self.path}: another run has held the store for {_WAIT_S} s. Try again.") from None
-        except duckdb.IOException as error:
-            cure = "Close any notebook or DuckDB shell that has it open, and check the disk."
+            raise ResultError(f"{self.path}: another run has held the store for {_WAIT_S} s. Stop it.") from None
+        except (duckdb.IOException, duckdb.FatalException, duckdb.TransactionException, OSError) as error:
+            cure = "What was stored before is whole. Check the disk's space and rights, then run again."
             raise ResultError(f"{self.path}: cannot use the store ({str(error).splitlines()[0]}). {cure}") from None
 
-    def _prepare(self, db: Connection) -> None:
-        if not scalar(db, "SELECT count(*) FROM duckdb_tables() WHERE table_name = 'format'"):
+    def copy_to(self, target: Path) -> None:
+        """Call it while `alone`. The copy is one whole file, or is not there at all."""
+        with self._connect() as db:
+            db.execute("CHECKPOINT")
+        with appearing_whole(target) as draft:
+            shutil.copyfile(self.path, draft)
+
+    def spare_name(self, why: str) -> Path:
+        return self.path.parents[1] / "backups" / f"{self.path.stem}-{utc():%Y%m%dT%H%M%S%f}-{why}.duckdb"
+
+    def _connect(self) -> Connection:
+        """Waits for a program that has opened the file by itself, such as a notebook."""
+        deadline = time.monotonic() + _WAIT_S
+        while True:
+            try:
+                return duckdb.connect(self.path, config=OFFLINE)
+            except duckdb.IOException as error:
+                if "lock" not in str(error).partition(str(self.path))[0]:
+                    cure = "If it is damaged, put a backup in its place with `restore`."
+                    raise ResultError(f"{self.path}: cannot open the store ({error}). {cure}") from None
+                if time.monotonic() > deadline:
+                    cure = "Close it, and use `query` or `backup`, which hold nothing up."
+                    raise ResultError(f"{self.path}: another program has the store open. {cure}") from None
+                time.sleep(0.2)
+
+    def _create(self) -> None:
+        with appearing_whole(self.path) as draft, duckdb.connect(draft, config=OFFLINE) as db:
             db.execute(files(__package__).joinpath("schema.sql").read_text())
             db.execute("INSERT INTO format VALUES (?)", [FORMAT_VERSION])
-        if (found := scalar(db, "SELECT max(version) FROM format")) > FORMAT_VERSION:
-            raise ResultError(
-                f"{self.path}: the store has format {found}, and this release reads up to {FORMAT_VERSION}. "
-                "Upgrade reservoir-ops."
-            )
+            db.execute("CHECKPOINT")
+
+    def _migrate(self, found: int) -> None:
+        self.copy_to(self.spare_name(f"format-{found}"))
+        with self._connect() as db:
+            db.begin()
+            for version in range(found, FORMAT_VERSION):
+                db.execute(MIGRATIONS[version])
+                db.execute("INSERT INTO format VALUES (?)", [version + 1])
+            db.commit()
+
+
+@contextmanager
+def appearing_whole(path: Path) -> Iterator[Path]:
+    """A draft to write, which then takes the place of `path` in one step."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+        yield (draft := Path(folder, path.name))
+        draft.replace(path)
+
+
+def format_of(db: Connection, path: Path) -> int:
+    try:
+        found = int(scalar(db, "SELECT max(version) FROM format"))
+    except duckdb.CatalogException:
+        raise ResultError(f"{path} is a DuckDB file, but not a store of reservoir-ops. Move it away.") from None
+    if found > FORMAT_VERSION:
+        reads = f"this release reads up to {FORMAT_VERSION}"
+        raise ResultError(f"{path}: the store has format {found}, and {reads}. Upgrade reservoir-ops.")
+    return found
 
 
 def scalar(db: Connection, query: str, parameters: object = None) -> Any:

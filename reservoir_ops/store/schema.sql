@@ -116,3 +116,6 @@ CREATE TABLE backtest_days (
     corrections INTEGER NOT NULL,
     planned BOOLEAN NOT NULL
 );
+
+-- When the inputs were read behind each result that was put in force. A run that read them earlier may not follow it.
+CREATE TABLE claims (kind TEXT NOT NULL, day DATE NOT NULL, read_at TIMESTAMP NOT NULL);

@@ -1,0 +1,93 @@
+"""What to publish when the planner fails. Each step down is cruder, and each goes through the simulator."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import Floats
+from reservoir_ops.errors import PlanningError, ResultError
+from reservoir_ops.planning.problem import Plan, Problem
+from reservoir_ops.planning.tree_planner import plan_on_tree
+from reservoir_ops.scenarios.reduction import representatives
+from reservoir_ops.scenarios.tree import ScenarioTree
+from reservoir_ops.simulation.audit import AuditError, audit, tolerance
+from reservoir_ops.simulation.rule import follow_rule
+from reservoir_ops.simulation.simulator import simulate
+
+Step = Literal["retry", "smaller_tree", "yesterdays_plan", "rule"]
+_SMALLEST_TREE = 3
+_SAYS: dict[Step, str] = {
+    "retry": "This plan is from a second try, with the fast crest method and another seed.",
+    "smaller_tree": "This plan considers only the wettest, the driest and a middle scenario.",
+    "yesterdays_plan": "This is yesterday's plan moved on by a day. It takes no account of today's forecast.",
+    "rule": "This plan follows the standard operating rule. It takes no account of any forecast, nor of ramps.",
+}
+
+
+@dataclass(frozen=True)
+class Fallback:
+    plan: Plan
+    step: Step
+    note: str
+
+
+def fall_back(problem: Problem, failure: PlanningError, yesterday: Floats | None) -> Fallback:
+    """The first step that gives a possible plan. `yesterday` is that plan's expected [day, link] flows."""
+    reasons = [str(failure)]
+    for step, attempt in _steps(problem, yesterday):
+        try:
+            return Fallback(attempt(), step, f"The planner failed: {failure} {_SAYS[step]}")
+        except PlanningError as error:
+            reasons.append(f"{step}: {error}")
+    raise ResultError("\n".join(["No safe plan could be made, so the last one stays in force.", *reasons]))
+
+
+def _steps(problem: Problem, yesterday: Floats | None) -> Iterator[tuple[Step, Callable[[], Plan]]]:
+    basin, tree = problem.network.basin, problem.tree
+    planning = basin.planning.model_copy(update={"crest_method": "fast", "seed": basin.planning.seed + 1})
+    again = replace(problem, network=replace(problem.network, basin=basin.model_copy(update={"planning": planning})))
+    yield "retry", lambda: plan_on_tree(again)
+    if len(tree.probability) > _SMALLEST_TREE:
+        kept, stands_for = np.unique(
+            representatives(problem.inflow, tree.probability, _SMALLEST_TREE), return_inverse=True
+        )
+        chance = np.bincount(stands_for, tree.probability).astype(np.float64)
+        small = ScenarioTree.from_groups(tree.inflow[kept], chance, tree.node[kept])
+        yield "smaller_tree", lambda: plan_on_tree(replace(again, tree=small))
+    if yesterday is not None and len(yesterday) > 1:
+        yield "yesterdays_plan", lambda: _moved_on(problem, yesterday)
+    yield "rule", lambda: _by_rule(problem)
+
+
+def _moved_on(problem: Problem, yesterday: Floats) -> Plan:
+    """Only if today's part of it can be carried out, and leaves no more flooding today than the rule would."""
+    network = problem.network
+    flows = yesterday[np.minimum(np.arange(len(network.days)) + 1, len(yesterday) - 1)]
+    plan = _following(problem, flows)
+    if (np.abs(plan.run.flow[:, 0] - flows[0])[:, network.is_release] > tolerance(network)).any():
+        raise AuditError("today's releases in it are no longer possible.")
+    if _flooding_today(plan) > _flooding_today(_by_rule(problem)) + tolerance(network):
+        raise AuditError("it would overflow or flood today.")
+    return plan
+
+
+def _by_rule(problem: Problem) -> Plan:
+    network, mean = problem.network, np.tensordot(problem.tree.probability, problem.inflow, 1)
+    curve = network.min_storage if problem.rule_curve is None else problem.rule_curve
+    return _following(problem, follow_rule(network, problem.start, mean[None], mean[0], curve)[1].flow[0])
+
+
+def _following(problem: Problem, flows: Floats) -> Plan:
+    """The same [day, link] flows in every scenario, as far as the simulator finds them possible."""
+    network, tree = problem.network, problem.tree
+    requested = np.broadcast_to(flows, (len(tree.probability), *flows.shape))
+    run = simulate(network, problem.start, problem.inflow, requested, tree.node)
+    audit(network, simulate(network, problem.start, problem.inflow, run.flow), run.flow, run.storage)
+    return Plan(problem, run, levels=(), gap=None, allowance=0.0, build_s=0.0, solve_s=0.0, solver_s=0.0)
+
+
+def _flooding_today(plan: Plan) -> float:
+    flooding = (margin for margin in plan.margins if margin.rule in ("overflow", "flood_flow"))
+    return sum(float(plan.expected(np.maximum(margin.beyond[:, 0], 0.0)).sum()) for margin in flooding)

@@ -1,0 +1,160 @@
+"""Each feed and the solver broken in turn."""
+
+from datetime import UTC, datetime, timedelta
+
+import dagster as dg
+import pytest
+from pytest import approx
+
+from reservoir_ops.definitions import definitions_for
+from reservoir_ops.errors import ResultError
+from reservoir_ops.pipeline.curves import refresh_rule_curves
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.inflow_model import publish_inflow_model
+from reservoir_ops.pipeline.ingest import ingest
+from reservoir_ops.pipeline.missed_days import missed_days
+from reservoir_ops.pipeline.plans import plan_json, publish_release_plan
+from reservoir_ops.pipeline.scenarios import publish_scenario_tree
+from reservoir_ops.planning import ladder, tree_planner
+from reservoir_ops.solver.program import Program, SolverError
+from tests.faults.conftest import GOING_ON
+
+
+def planned(folder, days_ago=0):
+    """The job's steps, without Dagster and the checks."""
+    workspace, day = folder.workspace(), folder.day - timedelta(days_ago)
+    ingest(workspace, keep_going=True)
+    for step in (publish_inflow_model, publish_scenario_tree, refresh_rule_curves):
+        step(workspace, day)
+    return plan_json(publish_release_plan(workspace, day))
+
+
+def test_a_bad_forecast_gives_way_to_the_previous_one_and_then_to_the_model(folder, cli):
+    folder.write_forecast("first.csv", [2, 3, ""])
+    outcome = cli(*folder.run)
+    assert outcome.json["sources"][0]["model_days"] == 5
+    assert "was set aside" in outcome.json["degraded"][0]
+    assert "no value for member 3" in outcome.err
+    folder.write_forecast("older.csv", [2, 3, 4], issued=folder.day - timedelta(2))
+    assert planned(folder)["sources"][0]["issued"] == str(folder.day - timedelta(2))
+
+
+def test_an_unreadable_file_stops_a_person_but_not_an_unattended_run(folder, cli):
+    folder.write_forecast("garbled.csv", ["#?!"])
+    assert cli(*folder.run).status == 2
+    plan = cli(*folder.run, "--keep-going").json
+    assert plan["sources"][0]["members"] == 3
+    assert "garbled.csv:2" in plan["degraded"][0]
+    (folder.path / "forecasts/garbled.csv").unlink()
+    assert planned(folder)["status"] == "ok"
+
+
+def test_missing_storage_is_carried_on_by_the_water_balance_for_a_limited_time(folder, cli):
+    folder.set_record(1, "7,")
+    with pytest.raises(ResultError, match="neither a release on record nor a plan"):
+        planned(folder)
+    released = planned(folder, days_ago=1)["releases"][0]["release_m3s"] * 0.0864
+    plan = cli(*folder.run).json
+    assert folder.workspace().in_force("release_plan", folder.day).content.arrays["start_storage"] == approx(
+        55 + 7 - released
+    )
+    assert "estimated by the water balance" in plan["degraded"][0]
+
+    for days_ago in (2, 3, 4):
+        folder.set_record(days_ago, "2,")
+    assert cli(*folder.run).status == 1
+    assert cli("plans", folder.basin, "--date", folder.day, "--version", 1, "--json").json == plan
+
+
+def break_planner(monkeypatch, unless):
+    works = tree_planner.plan_on_tree
+
+    def broken(problem):
+        if unless(problem):
+            return works(problem)
+        raise SolverError("HiGHS stopped.")
+
+    monkeypatch.setattr(tree_planner, "plan_on_tree", broken)
+    monkeypatch.setattr(ladder, "plan_on_tree", broken)
+
+
+@pytest.mark.parametrize(
+    ("step", "unless"),
+    [
+        ("retry", lambda problem: problem.network.basin.planning.seed == 1),
+        ("smaller_tree", lambda problem: len(problem.tree.probability) == 3),
+        ("yesterdays_plan", lambda problem: False),
+    ],
+)
+def test_a_failing_planner_steps_down_the_ladder_and_the_next_run_climbs_back(folder, monkeypatch, step, unless):
+    folder.write_forecast("first.csv", [2, 2.5, 3, 3.5, 4])
+    yesterday = planned(folder, days_ago=1)
+    with monkeypatch.context() as patch:
+        break_planner(patch, unless)
+        plan = planned(folder)
+    assert (plan["fallback"], plan["status"]) == (step, "degraded")
+    if step == "yesterdays_plan":
+        assert plan["releases"][0]["release_m3s"] == approx(yesterday["releases"][1]["release_m3s"])
+    mended = planned(folder)
+    assert (mended["fallback"], mended["version"]) == (None, 2)
+
+
+def test_a_real_time_limit_ends_at_the_rule(folder, cli):
+    folder.write_basin(**GOING_ON, planning={"time_limit_s": 1e-9}, lake={"flood_limit": 50})
+    plan = cli(*folder.run).json
+    assert plan["fallback"] == "rule"
+    # The minimum flow of 1, and the 5 above the flood limit.
+    assert plan["releases"][0]["release_m3s"] == approx(6 / 0.0864)
+
+
+def test_yesterdays_plan_is_not_followed_into_an_empty_lake(folder, monkeypatch):
+    planned(folder, days_ago=1)
+    folder.write_basin(**GOING_ON, lake={"min_storage": 59})
+    break_planner(monkeypatch, lambda problem: False)
+    plan = planned(folder)
+    assert (plan["fallback"], plan["releases"][0]["release_m3s"]) == ("rule", 0)
+
+
+def test_joint_curves_that_cannot_be_solved_stay_as_they_were(folder, monkeypatch):
+    other = {
+        "reservoirs": {"other": {"initial_storage": 5, "max_storage": 900, "inflow": {"q": 0.05}}},
+        "links": {"second": {"from": "other", "to": "river"}},
+    }
+    folder.write_basin(**GOING_ON, **other, river={"min_flow": 2.1})
+    ingest(folder.workspace())
+    before = refresh_rule_curves(folder.workspace(), folder.day - timedelta(1))
+
+    folder.write_basin(**GOING_ON, **other, river={"min_flow": 2.2})
+
+    def stopped(*_, **__):
+        raise SolverError("HiGHS stopped.")
+
+    monkeypatch.setattr(Program, "minimise", stopped)
+    after = refresh_rule_curves(folder.workspace(), folder.day)
+    assert after.in_force.number == before.in_force.number
+    assert "HiGHS stopped" in after.problem
+
+
+def test_missed_days_are_those_since_the_first_plan(folder):
+    def missed(hour):
+        now = datetime(*folder.day.timetuple()[:3], hour, tzinfo=UTC)
+        return [(folder.day - day).days for day in missed_days(folder.workspace(), now)]
+
+    assert missed(12) == []
+    planned(folder, days_ago=4)
+    planned(folder, days_ago=2)
+    assert (missed(6), missed(7)) == ([1, 3], [0, 1, 3])
+
+
+def test_the_sensor_asks_for_missed_days_and_a_broken_basin_does_not_stop_it(tmp_path, folder):
+    today = datetime.now(UTC).date()
+    recent = type(folder).create(
+        tmp_path / "recent", today, schedule={"first_day": str(today - timedelta(9)), "at": "23:59"}
+    )
+    planned(recent, days_ago=3)
+    folder.basin.write_text("name: [")
+    definitions = definitions_for(Home.locate(), [folder.basin, recent.basin])
+    assert "not valid YAML" in definitions.resolve_sensor_def("broken_basin_file_1_basin").description
+    context = dg.build_sensor_context(repository_def=definitions.get_repository_def())
+    requests = definitions.resolve_sensor_def("tiny_missed_days").evaluate_tick(context).run_requests
+    assert [request.partition_key for request in requests] == [str(today - timedelta(ago)) for ago in (1, 2)]

@@ -1,0 +1,59 @@
+"""A release rule, and the plan that carries it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import Floats
+from reservoir_ops.planning.affine.inflow_set import InflowSet
+from reservoir_ops.planning.problem import Plan
+from reservoir_ops.simulation.breaches import Violation
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Each array is [day, place, 1 + inflow day]: the mean, then the change per unit of that day's extra inflow."""
+
+    inflows: InflowSet
+    flow: Floats
+    """By link."""
+    storage: Floats
+    """By reservoir, at the end of the day."""
+    overflow: Floats
+    """By reservoir and junction. At an outlet this is simply the river going on."""
+
+    def flows(self, inflow: Floats) -> Floats:
+        """[path, day, link] for [path, day, series]. Inflow outside its range counts as the nearest end of it."""
+        return at(self.flow, np.clip(self.inflows.extra(inflow), self.inflows.least, self.inflows.most))
+
+
+def at(terms: Floats, extra: Floats) -> Floats:
+    """[path, day, place] one of a rule's arrays, for [path, day] extra inflows."""
+    return np.asarray(terms[..., 0] + np.tensordot(extra, terms[..., 1:], (1, 2)))
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One step of successive linear programming. The first is the flood-minimising rule that it starts from."""
+
+    objective: float
+    flood: float
+    """The part of the objective that is due to floods."""
+    energy: float
+    """Expected MWh, or revenue if there is a price."""
+    promised: float
+    """By how much the tangent said that the objective would fall."""
+    radius: float
+    """hm3 by which a storage could move."""
+    accepted: bool
+
+
+@dataclass(frozen=True)
+class AffinePlan(Plan):
+    """`run` follows the rule along the problem's scenarios, some of which may leave the set."""
+
+    rule: Rule
+    relaxed: tuple[Violation, ...]
+    """The limits that the rule passes at some corner of the set. Their probabilities mean nothing."""
+    iterations: tuple[Iteration, ...]
+    shortcomings: tuple[str, ...]

@@ -38,7 +38,7 @@ class Affine(Section):
     from_ensemble: bool = True
     """Whether ranges and moments come from the scenarios when they rest on a forecast of inflow or weather."""
     memory_days: Count = 3
-    """For how many days back a release weighs each day's inflow by itself. Older days count by their total."""
+    """For how many days back a release weighs each day's inflow by itself. Older days share fading weights."""
     production_weight: Annotated[Number, Field(ge=0, le=1)] = EVEN
     """From 0, floods first, to 1, production first, in the priority that holds both."""
     flood_damage: dict[Name, Damage] = Field(default_factory=dict)

@@ -40,10 +40,15 @@ class InflowSet:
     def between(
         cls, mean: Floats, weights: Floats, low: Floats, high: Floats, covariance: Floats, source: str
     ) -> "InflowSet":
-        """From [day] bounds on the total, widened to hold the mean, and cut where they would turn a series negative."""
-        total, flowing = mean @ weights, np.maximum(mean, 0.0) @ weights
-        side, varies = _LEAST_SIDE * (high - low), (high - low > _CERTAIN) & (flowing > _CERTAIN)
-        least, most = np.maximum(np.minimum(low - total, -side), -flowing), np.maximum(high - total, side)
+        """From [day] bounds on the total, widened to hold the mean, and cut at no inflow.
+
+        A junction's inflow stops at zero, which no straight line does. So a series with a negative mean is set off
+        against the others, and a day whose total is negative is taken as certain.
+        """
+        total, flowing = mean @ weights, np.maximum(mean, 0.0)
+        side, varies = _LEAST_SIDE * (high - low), (high - low > _CERTAIN) & (total > _CERTAIN)
+        least, most = np.maximum(np.minimum(low - total, -side), -total), np.maximum(high - total, side)
+        mean = np.where(varies[:, None], flowing * (total / np.maximum(flowing @ weights, _CERTAIN))[:, None], mean)
         return cls(mean, weights, least * varies, most * varies, covariance * np.outer(varies, varies), source)
 
     @property
@@ -57,10 +62,7 @@ class InflowSet:
 
     def inflow(self, extra: Floats) -> Floats:
         """[..., day, series] from [..., day]."""
-        flowing = np.maximum(self.mean, 0.0)
-        return np.asarray(
-            self.mean + extra[..., None] * flowing / np.maximum(flowing @ self.weights, _CERTAIN)[:, None]
-        )
+        return np.asarray(self.mean * (1 + extra / np.maximum(self.total, _CERTAIN))[..., None])
 
     def extra(self, inflow: Floats) -> Floats:
         """[..., day] from [..., day, series]."""

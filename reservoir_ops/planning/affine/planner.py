@@ -34,7 +34,7 @@ def plan_by_rule(problem: Problem, inflows: InflowSet, *, fixed_head: bool = Fal
     relaxed = violations(network, margins(network, run, problem.curve_to_keep), chance, allowance)
     return AffinePlan(
         problem,
-        simulate(network, problem.start, problem.inflow, rule.flows(problem.tree.inflow)),
+        simulate(network, problem.start, problem.inflow, rule.flows(problem.inflow)),
         levels,
         None,
         allowance,
@@ -45,6 +45,7 @@ def plan_by_rule(problem: Problem, inflows: InflowSet, *, fixed_head: bool = Fal
         tuple(relaxed),
         tuple(search.iterations),
         tuple(_shortcomings(search, relaxed)),
+        *search.sides(),
     )
 
 
@@ -80,7 +81,7 @@ def _shortcomings(search: Search, relaxed: list[Violation]) -> Iterator[str]:
             for goal in sorted({entry.partition(" ")[0] for entry in level.goals} - {"zones", "storage_target"}):
                 if found := [one for one in relaxed if one.rule == goal]:
                     places, first = ", ".join(dict.fromkeys(one.place for one in found)), min(one.day for one in found)
-                    yield f"{goal} cannot hold over the whole range of inflow, so it is relaxed: {places}, from {first}."
+                    yield f"{goal} cannot hold over the whole range of inflow, and gives way at {places} from {first}."
                 elif goal == "overflow":
                     yield "The rule counts on overflow from a reservoir that is not full, so its storages are too low."
     for dam in np.flatnonzero(search.river.is_shut.any(axis=0)):

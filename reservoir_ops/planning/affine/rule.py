@@ -23,8 +23,10 @@ class Rule:
     """By reservoir and junction. At an outlet this is simply the river going on."""
 
     def flows(self, inflow: Floats) -> Floats:
-        """[path, day, link] for [path, day, series]. Inflow outside its range counts as the nearest end of it."""
-        return at(self.flow, np.clip(self.inflows.extra(inflow), self.inflows.least, self.inflows.most))
+        """[path, day, link] for the [path, day, node] inflow of the first days. Beyond its range, the edge counts."""
+        days, inflows = inflow.shape[1], self.inflows
+        extra = np.clip(inflow.sum(axis=2) - inflows.total[:days], inflows.least[:days], inflows.most[:days])
+        return at(self.flow[:days, :, : 1 + days], extra)
 
 
 def at(terms: Floats, extra: Floats) -> Floats:
@@ -57,3 +59,6 @@ class AffinePlan(Plan):
     """The limits that the rule passes at some corner of the set. Their probabilities mean nothing."""
     iterations: tuple[Iteration, ...]
     shortcomings: tuple[str, ...]
+    flood_damage: float
+    """With the next, the two sides of the priority that trades them, at the goals' own weights; 0 if none does."""
+    production_value: float

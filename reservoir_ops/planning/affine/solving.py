@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from reservoir_ops.basin.affine_checks import trades_floods_for_energy
 from reservoir_ops.basin.arrays import Floats
 from reservoir_ops.planning.affine.counterpart import Counterpart, Terms
 from reservoir_ops.planning.affine.inflow_set import InflowSet
@@ -45,6 +46,13 @@ class Search:
         cost[: counterpart.count] = tie_break(model).expected(model.problem.tree.states, counterpart.count)
         counterpart.program.minimise(cost)
         return achieved
+
+    def sides(self) -> tuple[float, float]:
+        """Flood damage and the value of production under the last solution, whatever the weight between them."""
+        goals = next(filter(trades_floods_for_energy, self.river.network.basin.priorities), {})
+        level, terms = Level.of(self.river, goals, self.production, self.counterpart.count), self.counterpart.terms
+        damage = float(level.flood_rates @ terms[:, 0])
+        return damage, damage - level.value(terms)
 
     def _opening(self) -> Floats:
         """A blend close to the priorities, so that most limits hold already and need no solve of their own."""

@@ -1,0 +1,72 @@
+"""The affine planner's part in the daily job, and the sweep of its weight."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from reservoir_ops.basin.affine_checks import NO_TRADE, trades_floods_for_energy
+from reservoir_ops.basin.record import Record
+from reservoir_ops.errors import ResultError
+from reservoir_ops.pipeline.curves import curves_of, refresh_rule_curves
+from reservoir_ops.pipeline.inflow import paths_for
+from reservoir_ops.pipeline.inflow_model import forecaster_of, publish_inflow_model
+from reservoir_ops.pipeline.ingest import ingest
+from reservoir_ops.pipeline.inputs import Inputs
+from reservoir_ops.pipeline.posing import pose
+from reservoir_ops.pipeline.start import morning_state
+from reservoir_ops.pipeline.validation import forecast_findings, observation_findings
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.planning.affine.inflow_set import InflowSet, inflow_set
+from reservoir_ops.planning.problem import Problem
+from reservoir_ops.reports.affine_summary import trade_off_point
+from reservoir_ops.scenarios.branching import build_tree
+from reservoir_ops.store.results import Version
+
+
+def inflows_for(problem: Problem, record: Record, model: Version, sources: Sequence[dict[str, Any]]) -> InflowSet:
+    """`sources` say where the problem's scenarios came from."""
+    network, rivers = problem.network, forecaster_of(model.content).rivers
+    forecast = any(source["forecast"] or source["model"] == "rainfall_runoff" for source in sources)
+    return inflow_set(network.basin, rivers, record, network.days[0].item(), problem.tree, forecast=forecast)
+
+
+def trade_off(
+    workspace: Workspace, day: date, weights: Sequence[float], progress: Callable[[float], None]
+) -> dict[str, Any]:
+    """The day's rule at each production weight. No plan is published."""
+    from reservoir_ops.planning.affine.planner import plan_by_rule
+
+    workspace = workspace.planning_by("affine")
+    basin = workspace.basin
+    if not any(map(trades_floods_for_energy, basin.priorities)):
+        raise workspace.file.document.error(("planning", "goals"), NO_TRADE)
+    workspace.known_at(day)
+    ingest(workspace)
+    inputs = Inputs.load(workspace, day)
+    if errors := [one.message for one in (*observation_findings(inputs), *forecast_findings(inputs)) if one.blocks]:
+        raise ResultError("\n".join([f"No trade-off for {day}: the data failed their checks.", *errors]))
+    model = publish_inflow_model(workspace, day)
+    paths, (start, assumed) = paths_for(inputs, model), morning_state(basin, inputs.record, day)
+    tree = build_tree(paths.inflow, basin.planning.tree, np.array(basin.inflow_weights)).tree
+    problem = pose(basin, inputs.record, day, start, tree, curves_of(refresh_rule_curves(workspace, day).in_force))
+    inflows, points = inflows_for(problem, inputs.record, model, paths.sources), []
+    for weight in sorted(set(weights)):
+        progress(weight)
+        points.append(trade_off_point(weight, plan_by_rule(with_weight(problem, weight), inflows)))
+    return {
+        "basin": basin.name,
+        "description": basin.description,
+        "date": day.isoformat(),
+        "degraded": [*paths.degraded, *assumed],
+        "points": points,
+    }
+
+
+def with_weight(problem: Problem, weight: float) -> Problem:
+    basin = problem.network.basin
+    affine = basin.planning.affine.model_copy(update={"production_weight": weight})
+    planning = basin.planning.model_copy(update={"affine": affine})
+    return replace(problem, network=replace(problem.network, basin=basin.model_copy(update={"planning": planning})))

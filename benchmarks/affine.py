@@ -17,7 +17,8 @@ from reservoir_ops.planning.affine.solving import Search
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.simulation.simulator import simulate
 
-FRESHET = "2012-04-15"
+MORNINGS = ["2012-04-15", "2017-04-15"]
+"""A freshet that the limits can hold, and a flood that they cannot."""
 
 
 def compare(day: date) -> None:
@@ -50,5 +51,5 @@ def compare(day: date) -> None:
 
 
 if __name__ == "__main__":
-    for given in sys.argv[1:] or [FRESHET]:
+    for given in sys.argv[1:] or MORNINGS:
         compare(date.fromisoformat(given))

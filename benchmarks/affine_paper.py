@@ -1,6 +1,6 @@
 """Tables 1 and 2 of Gauvin, Delage and Gendreau on the stand-in Gatineau, and how much of the record its sets hold.
 
-`python -m benchmarks.affine_paper [coverage] [freshets] [summers]`. Models are fitted before the first year scored.
+`python -m benchmarks.affine_paper [coverage] [ensemble] [summers] [freshets]`. All is scored out of sample.
 """
 
 import argparse
@@ -11,13 +11,16 @@ import numpy as np
 import yaml
 
 from benchmarks.cases import EXAMPLES, opened
+from benchmarks.reference import reference
+from reservoir_ops.backtest.affine import scenarios_and_set
+from reservoir_ops.backtest.study import Morning, Period, Study
 from reservoir_ops.basin.affine_settings import Affine
 from reservoir_ops.basin.arrays import DAY, days_from
 from reservoir_ops.basin.inflow_settings import TimeSeries
 from reservoir_ops.basin.load import parse_basin
 from reservoir_ops.basin.units import M3S
 from reservoir_ops.inflow.arma import fit
-from reservoir_ops.pipeline.inputs import Inputs
+from reservoir_ops.pipeline.inputs import Archive, Inputs
 from reservoir_ops.pipeline.posing import pose
 from reservoir_ops.pipeline.start import morning_state
 from reservoir_ops.planning.affine.inflow_set import from_models, from_scenarios
@@ -58,6 +61,19 @@ def coverage():
         shares = [*held.mean(axis=0)[[0, 6, -1]], held.all(axis=1).mean()]
         top = np.median([1 + one.most[6] / one.total[6] for one in sets])
         print(f"| {settings} | {' | '.join(f'{share:.0%}' for share in shares)} | {top:.1f} |", flush=True)
+
+
+def ensemble_coverage():
+    """Every fifth morning of Folsom's flood seasons, with forecasts corrected as on that day."""
+    with opened(reference() / "cases" / "folsom.yaml") as workspace:
+        study, held = Study(Archive.load(workspace), workspace.today()), []
+    for year in range(2014, 2024, 2):
+        period = Period(date(year, 11, 19), date(year + 1, 2, 28))
+        state = morning_state(study.basin, study.fitted(period.first).record, period.first)[0]
+        for morning in (Morning(study, period, day, state) for day in period.days[::5].tolist()):
+            held.append(scenarios_and_set(morning)[1].holds(study.real_inflow(morning.horizon)))
+    shares = [*np.mean(held, axis=0)[[0, 6, -1]], np.all(held, axis=1).mean()]
+    print(f"Folsom's ensembles, {len(held)} mornings; days 1, 7, 14 and all: {', '.join(f'{s:.0%}' for s in shares)}")
 
 
 def freshets(horizon, every):
@@ -118,10 +134,15 @@ def summers():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=["coverage", "summers", "freshets"])
+    parser.add_argument("studies", nargs="*", default=["coverage", "ensemble", "summers", "freshets"])
     parser.add_argument("--horizon", type=int, default=12, help="days that a freshet's plans look ahead")
     parser.add_argument("--every", type=int, default=5, help="days between a freshet's plans")
     given = parser.parse_args()
-    studies = {"coverage": coverage, "summers": summers, "freshets": lambda: freshets(given.horizon, given.every)}
+    studies = {
+        "coverage": coverage,
+        "ensemble": ensemble_coverage,
+        "summers": summers,
+        "freshets": lambda: freshets(given.horizon, given.every),
+    }
     for study in given.studies:
         studies[study]()

@@ -52,9 +52,11 @@ def trade_off(
         print_json(summary)
     else:
         print(f"{summary['basin']}: floods against production from {summary['date']}. {summary['description']}".strip())
-        lacking = [*summary["degraded"], *(line for point in summary["points"] for line in point["degraded"])]
-        for line in dict.fromkeys(lacking):
+        for line in summary["degraded"]:
             print(f"Degraded: {line}")
+        for point in summary["points"]:
+            for line in point["degraded"]:
+                print(f"At weight {point['production_weight']:g}: {line}")
         print_table(trade_off_table(summary, workspace.basin.units))
     if plot:
         _save_plot(summary, plot)

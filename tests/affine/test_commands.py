@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 from pytest import approx
 
@@ -52,6 +54,20 @@ def test_the_sweep_draws_the_trade_off_and_publishes_no_plan(cli, folder, tmp_pa
     assert rich["production_value"] > safe["production_value"]
     assert "Flood damage" in (tmp_path / "sweep.svg").read_text()
     assert cli("plans", folder.basin, "--json").json["plans"] == []
+
+
+def test_a_backtest_releases_what_the_daily_run_would(cli, folder):
+    folder.write_basin(**TRADED)
+    first = folder.day - timedelta(3)
+    planned = cli("run", folder.basin, "--date", first, "--method", "affine", "--json").json["releases"][0]
+    replayed = cli(
+        "backtest", folder.basin, "--period", f"{first}:{first}", "--policy", "affine", "--workers", 1, "--json"
+    )
+    came = next(
+        float(row.split(",")[1]) for row in folder.records.read_text().splitlines() if row.startswith(str(first))
+    )
+    assert planned["release_m3s"] > 0
+    assert replayed.json["policies"]["affine"]["end_storage_hm3"] == approx(55 + came - planned["release_m3s"] * 0.0864)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from reservoir_ops.basin.model import Basin
-from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.pipeline.workspace import METHOD_TAG, Workspace
 from reservoir_ops.reports.tables import Table
 from reservoir_ops.store.results import Version
 
@@ -34,7 +34,7 @@ def versioned(
     )
     def asset(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult[None]:
         with home.open(scope.path) as workspace:
-            version = publish(workspace, day_of(context))
+            version = publish(workspace.planning_by(context.run.tags.get(METHOD_TAG)), day_of(context))
         metadata = {"version": version.number, **figures(version, workspace.basin)}
         return dg.MaterializeResult(data_version=dg.DataVersion(version.content_hash), metadata=metadata)
 

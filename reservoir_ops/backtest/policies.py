@@ -6,7 +6,9 @@ from typing import Protocol
 
 import numpy as np
 
+from reservoir_ops.backtest.affine import affine
 from reservoir_ops.backtest.study import Morning
+from reservoir_ops.basin.affine_checks import inexpressible
 from reservoir_ops.basin.arrays import DAY, Floats, day_of_year, days_from
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.network import Network, State
@@ -120,6 +122,7 @@ def observed(morning: Morning) -> Decision:
 
 POLICIES: dict[str, Policy] = {
     "tree": tree,
+    "affine": affine,
     "mean": mean,
     "climatology": climatology,
     "perfect": perfect,
@@ -127,7 +130,7 @@ POLICIES: dict[str, Policy] = {
     "observed": observed,
     "bound": bound,
 }
-USE_FORECASTS = ("tree", "mean")
+USE_FORECASTS = ("tree", "affine", "mean")
 
 
 def default_policies(basin: Basin) -> list[str]:
@@ -145,6 +148,8 @@ def parse_policy(name: str, basin: Basin) -> tuple[Policy, frozenset[str]]:
         raise InputError(f'policy "{base}" uses no forecast, so "{name}" would be the same. Leave out the ending.')
     for source in sorted(without - set(basin.forecasts)):
         raise InputError(f'policy "{name}": "{source}" is not a forecast. {suggest(source, basin.forecasts)}')
+    for refusal in inexpressible(basin) if base == "affine" else ():
+        raise InputError(f'policy "{name}": {refusal}')
     if base == "observed" and "observed" not in default_policies(basin):
         raise InputError('policy "observed" needs an observed_release for every reservoir. Add them, or leave it out.')
     return POLICIES[base], without

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from graphlib import CycleError, TopologicalSorter
 
+from reservoir_ops.basin.affine_checks import affine_problems
 from reservoir_ops.basin.arrays import days_from
 from reservoir_ops.basin.curve_checks import curve_problems
 from reservoir_ops.basin.fields import KeyProblem, Location
@@ -25,6 +26,7 @@ def problems(basin: Basin) -> Iterator[KeyProblem]:
         yield from check(basin)
     yield from inflow_problems(basin)
     yield from curve_problems(basin)
+    yield from affine_problems(basin)
 
 
 def remarks(basin: Basin) -> list[str]:

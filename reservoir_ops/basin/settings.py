@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from reservoir_ops.basin.affine_settings import Affine
 from reservoir_ops.basin.fields import Count, Date, KeyProblem, Section, VaryingPrice, written_like
 from reservoir_ops.basin.goals import Goal, Priority, Risk
 
@@ -36,7 +37,7 @@ class Tree(Section):
 
 
 class Planning(Section):
-    method: Literal["tree"] = "tree"
+    method: Literal["tree", "affine"] = "tree"
     horizon_days: Annotated[int, Field(ge=1, le=366)] = 30
     goals: Annotated[tuple[Priority, ...], Field(min_length=1)] | None = None
     """Top priority first. A mapping trades its goals by weight."""
@@ -47,6 +48,7 @@ class Planning(Section):
     """With a price, the goal `energy` counts revenue in place of MWh."""
     crest_method: Literal["fast", "exact"] = "fast"
     tree: Tree = Field(default_factory=Tree)
+    affine: Affine = Field(default_factory=Affine)
     members: Annotated[int, Field(ge=1, le=10_000)] = 50
     """The least number of scenarios when the inflow model has to supply any day."""
     seed: Annotated[int, Field(ge=0)] = 0

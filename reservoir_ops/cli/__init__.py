@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from reservoir_ops.cli import backtest, curves, daily, feeds, setup, skill, store, ui
+from reservoir_ops.cli import affine, backtest, curves, daily, feeds, setup, skill, store, ui
 from reservoir_ops.errors import InputError, ResultError
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     feeds.correct,
     daily.run,
     daily.plans,
+    affine.trade_off,
     curves.rule_curve,
     skill.skill,
     backtest.backtest,

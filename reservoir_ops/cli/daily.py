@@ -49,7 +49,7 @@ def check(basin: BasinArgument, day: DateOption = None, home: HomeOption = None,
 def run(
     basin: BasinArgument,
     day: DateOption = None,
-    method: Annotated[Literal["tree"] | None, typer.Option(help="The planner; by default the basin file's.")] = None,
+    method: Annotated[Literal["tree", "affine"] | None, typer.Option(help="By default the basin file's.")] = None,
     keep_going: Annotated[
         bool, typer.Option("--keep-going", help="Leave out a file that cannot be read, as scheduled runs do.")
     ] = False,
@@ -68,7 +68,7 @@ def run(
     from reservoir_ops.pipeline.workspace import Workspace
 
     folder = Home.locate(home)
-    workspace = Workspace.open(folder, basin)
+    workspace = Workspace.open(folder, basin).planning_by(method)
     plan = plan_json(run_daily_job(folder, workspace, day or workspace.today(), keep_going=keep_going))
     for remark in remarks(workspace.basin):
         note(f"Note: {remark}")

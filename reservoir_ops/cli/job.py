@@ -10,7 +10,7 @@ from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.ingest import ATTENDED
 from reservoir_ops.pipeline.instance import open_instance
-from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.pipeline.workspace import METHOD_TAG, Workspace
 from reservoir_ops.store.results import Version
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
@@ -24,7 +24,7 @@ def run_daily_job(home: Home, workspace: Workspace, day: date, *, keep_going: bo
     note(f"Planning {basin.name} for {day} ...")
     job = definitions_for(home, [workspace.file.path]).resolve_job_def(f"{basin.slug}_daily")
     with open_instance(home) as instance:
-        tags = {} if keep_going else {ATTENDED: "true"}
+        tags = {METHOD_TAG: basin.planning.method} | ({} if keep_going else {ATTENDED: "true"})
         result = job.execute_in_process(
             _QUIET, instance, partition_key=day.isoformat(), raise_on_error=False, tags=tags
         )

@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 
 from reservoir_ops.basin.fields import Units
+from reservoir_ops.cli.affine import print_rule
 from reservoir_ops.reports import tables
 from reservoir_ops.reports.tables import Summary, Table
 
@@ -44,3 +45,5 @@ def print_plan(plan: Summary, units: Units, *, all_days: bool = False) -> None:
         print_table(tables.violations(plan, units))
     else:
         print("\nEvery limit holds in every scenario.")
+    if "rule" in plan:
+        print_rule(plan, units, all_days=all_days)

@@ -1,18 +1,21 @@
 """The release plan."""
 
 from collections.abc import Iterator
+from dataclasses import astuple
 from datetime import date
 from typing import Any
 
 from reservoir_ops.basin.arrays import days_from
 from reservoir_ops.errors import PlanningError, ResultError
+from reservoir_ops.pipeline.affine import inflows_for
 from reservoir_ops.pipeline.curves import curves_of
 from reservoir_ops.pipeline.fallbacks import publish_fallback, state_with_fallback
 from reservoir_ops.pipeline.inputs import Inputs
 from reservoir_ops.pipeline.posing import pose
 from reservoir_ops.pipeline.scenarios import tree_of
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.planning.problem import Problem
+from reservoir_ops.planning.problem import Plan, Problem
+from reservoir_ops.reports.affine_summary import affine_summary
 from reservoir_ops.reports.plan_summary import plan_arrays, plan_summary
 from reservoir_ops.store.results import Content, Version
 
@@ -27,7 +30,12 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
     problem = pose(basin, inputs.record, day, start, tree_of(tree), curves_of(curves))
     degraded = [*tree.content.summary["degraded"], *assumed, *_shortcomings(problem, curves)]
     limits = {limit.series: inputs.record[limit.series].on(days).tolist() for limit in basin.limit_series.values()}
+    inflows = None
+    if basin.planning.method == "affine":
+        model = workspace.in_force("inflow_model", day)
+        inflows = inflows_for(problem, inputs.record, model, tree.content.summary["sources"])
     identity = workspace.identity(
+        *(astuple(inflows) if inflows else ()),
         tree.content_hash,
         start.storage,
         start.last_release,
@@ -47,10 +55,16 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
 
     def make() -> tuple[Content, dict[str, Any]]:
         # CVXPY takes a second to import, which loading the definitions or a stored plan should not pay.
+        from reservoir_ops.planning.affine.planner import plan_by_rule
         from reservoir_ops.planning.tree_planner import plan_on_tree
 
-        plan = plan_on_tree(problem)
-        summary = plan_summary(plan, tree.content.summary, degraded)
+        plan: Plan
+        if inflows:
+            plan = plan_by_rule(problem, inflows)
+            summary = affine_summary(plan, tree.content.summary, degraded)
+        else:
+            plan = plan_on_tree(problem)
+            summary = plan_summary(plan, tree.content.summary, degraded)
         timings = {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s}
         return Content(summary, plan_arrays(plan)), about | {"timings_s": timings}
 

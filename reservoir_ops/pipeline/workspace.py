@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 from functools import cache
 from importlib.metadata import version as installed_version
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import reservoir_ops
+from reservoir_ops.basin.affine_checks import affine_problems
 from reservoir_ops.basin.load import BasinFile, load_basin
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.errors import InputError, ResultError
@@ -20,6 +21,9 @@ from reservoir_ops.pipeline.home import Home
 from reservoir_ops.store import feeds, precedence, results
 from reservoir_ops.store.database import Store
 from reservoir_ops.store.results import Content, Kind, Version, digest
+
+METHOD_TAG = "reservoir_ops/method"
+"""A Dagster run with this tag plans by that method, whatever the basin file says."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,17 @@ class Workspace:
     @property
     def basin(self) -> Basin:
         return self.file.basin
+
+    def planning_by(self, method: str | None) -> "Workspace":
+        """With this in place of the file's `planning.method`, which is part of every result's identity."""
+        if method in (None, self.basin.planning.method):
+            return self
+        if method not in ("tree", "affine"):
+            raise InputError(f'"{method}" is not a planning method. Choose tree or affine.')
+        basin = self.basin.model_copy(update={"planning": self.basin.planning.model_copy(update={"method": method})})
+        for problem in affine_problems(basin):
+            raise self.file.document.error(problem.location, str(problem))
+        return replace(self, file=replace(self.file, basin=basin))
 
     def today(self) -> date:
         return datetime.now(self.basin.zone).date()

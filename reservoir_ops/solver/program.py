@@ -92,6 +92,14 @@ class Program:
         return int(self._columns.shape[1])
 
     @property
+    def rows(self) -> tuple[sparse.csr_array, Floats]:
+        """The [row, column] matrix as it stands, and its [lower or upper, row] bounds."""
+        parts = [sparse.csr_array((b.data, b.indices, b.indptr), shape=(b.shape[0], self.size)) for b in self._blocks]
+        matrix = sparse.vstack(parts, format="csr")
+        matrix.eliminate_zeros()
+        return matrix, self._rows.copy()
+
+    @property
     def has_integers(self) -> bool:
         return bool(self._first_integer < self.size)
 
@@ -233,7 +241,7 @@ class Program:
         self.solver_s += time.perf_counter() - started
         status = self._highs.getModelStatus()
         if status == _STATUS.kTimeLimit:
-            cure = "Raise planning.time_limit_s or use a smaller tree."
+            cure = "Raise planning.time_limit_s or use a smaller tree or a shorter horizon."
             raise SolverError(f"HiGHS found no plan within {self._time_limit_s:g} s. {cure}")
         if status == _STATUS.kInfeasible:
             raise Infeasible("HiGHS found that the limits contradict each other.")

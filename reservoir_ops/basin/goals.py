@@ -96,4 +96,14 @@ def complete_order(listed: Sequence[Priority], stated: Collection[Goal], ranks: 
     spelt_out: list[Priority] = []
     for level in levels:
         spelt_out += [{entry: level["demand"]} for entry in unlisted] if list(level) == ["demand"] else [level]
+    if not any("demand" in level for level in listed):
+        for entry in unlisted:
+            _lift_above_juniors(spelt_out, entry)
     return tuple(spelt_out)
+
+
+def _lift_above_juniors(levels: list[Priority], entry: str) -> None:
+    """A demand that the file does not rank is still served before those of a later priority that it does."""
+    own, rank = levels.index({entry: 1.0}), demand_priority(entry) or 0
+    juniors = (place for place in range(own) if any((demand_priority(other) or 0) > rank for other in levels[place]))
+    levels.insert(next(juniors, own), levels.pop(own))

@@ -126,6 +126,20 @@ def test_a_stated_limit_that_the_goals_omit_is_still_pursued_and_the_user_is_tol
     assert "min_flow" in remarks(basin)[0]
 
 
+@pytest.mark.parametrize(
+    ("goals", "order"),
+    [
+        ([{"demand 3": 2, "end_storage": 1}], ["demand 1", "demand 2", "demand 3"]),
+        (["demand 2", "end_storage"], ["demand 1", "demand 2", "demand 3", "end_storage"]),
+        (["demand 3", "demand"], ["demand 3", "demand 1", "demand 2"]),
+    ],
+)
+def test_an_unranked_demand_comes_before_its_juniors(goals, order):
+    demands = {f"user{rank}": {"flow": 1, "priority": rank} for rank in (1, 2, 3)}
+    basin = tiny(demands=demands, links={name: {"from": "lake", "to": name} for name in demands}, goals=goals)
+    assert [next(iter(level)) for level in basin.priorities] == ["overflow", *order]
+
+
 def test_folsom_loads_as_written(reference):
     basin = load_basin(reference / "cases/folsom.yaml").basin
     network = Network.over(basin, days_from(date(2017, 2, 6), 1), {})

@@ -89,7 +89,8 @@ def complete_order(listed: Sequence[Priority], stated: Collection[Goal], ranks: 
         if goal in stated and not any(goal in level for level in levels):
             higher = set(DEFAULT_ORDER[: DEFAULT_ORDER.index(goal) + 1])
             lower = (place for place, level in enumerate(levels) if not higher & set(map(goal_of, level)))
-            levels.insert(0 if goal in SAFETY else next(lower, len(levels)), {goal: 1.0})
+            top = 1 if levels and list(levels[0]) == ["overflow"] else 0
+            levels.insert(top if goal in SAFETY else next(lower, len(levels)), {goal: 1.0})
     unlisted = [f"demand {rank}" for rank in ranks if not any(f"demand {rank}" in level for level in levels)]
     if len(ranks) == len(unlisted) == 1:
         return tuple(levels)

@@ -140,6 +140,11 @@ def test_an_unranked_demand_comes_before_its_juniors(goals, order):
     assert [next(iter(level)) for level in basin.priorities] == ["overflow", *order]
 
 
+def test_listing_overflow_first_does_not_put_the_ramps_above_it():
+    basin = tiny(lake={"max_ramp": 1}, goals=["overflow", "end_storage"])
+    assert [next(iter(level)) for level in basin.priorities] == ["overflow", "max_ramp", "end_storage"]
+
+
 def test_folsom_loads_as_written(reference):
     basin = load_basin(reference / "cases/folsom.yaml").basin
     network = Network.over(basin, days_from(date(2017, 2, 6), 1), {})

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 from reservoir_ops.basin.affine_checks import affine_problems
 from reservoir_ops.basin.arrays import days_from
@@ -154,6 +155,11 @@ def _storages(basin: Basin) -> Iterator[KeyProblem]:
             if low in fixed and high in fixed and (crossed := fixed[low] > fixed[high] * (1 + 1e-12)).any():
                 message = f"this is above {high} on {str(year[crossed][0])[5:]}. Check both values and their units."
                 yield KeyProblem(message, "reservoirs", name, low)
+        tops = {key: zone.top.on(year, {}) for key, zone in dam.zones.items() if not isinstance(zone.top, FromSeries)}
+        for below, above in pairwise(tops):
+            if (crossed := tops[below] > tops[above] * (1 + 1e-12)).any():
+                message = f'this is below the top of "{below}" on {str(year[crossed][0])[5:]}. List the lowest first.'
+                yield KeyProblem(message, "reservoirs", name, "zones", above, "top")
         if "max_storage" in fixed and (dam.initial_storage or 0) > 1.5 * fixed["max_storage"].max():
             yield KeyProblem("this is far above max_storage. Check its unit.", "reservoirs", name, "initial_storage")
 

@@ -53,6 +53,7 @@ planning:
         ("    max_storage: 22\n", "", 7, "max_storage is missing"),
         ("min_storage: 2", "max_storage: 2", 11, "already given on line 10"),
         ("min_storage: 2", "levels: {1: 100, 2: 90}", 10, "the level falls"),
+        ("min_storage: 2", "zones: {a: {top: 9, weight: 2}, b: {top: 5, weight: 1}}", 10, 'below the top of "a"'),
         ("    initial_storage: 18\n", "", 7, "observed_storage or initial_storage"),
         ("initial_storage: 18", "observed_storage: q", 9, "needs a volume"),
         ("inflow: q", "inflow: flow", 8, '"flow" is not a series'),

@@ -218,12 +218,17 @@ class Network:
         return np.asarray((self.course == OUTSIDE) & (nodes >= self.junctions.start) & (nodes < self.junctions.stop))
 
     def local_inflow(self, series: Floats) -> Floats:
-        """[..., node] from [..., series]. A junction holds no water to lose, so its inflow is at least zero."""
+        """[..., node] from [..., series]. A junction holds no water to lose, so its inflow is at least zero.
+
+        A NaN leaves unknown only the nodes that take that series.
+        """
         factors = np.zeros((len(self.basin.inflow_series), self.node_count))
         for node, catchment in enumerate(self.basin.catchments.values()):
             for name, factor in catchment.inflow.items():
                 factors[self.basin.inflow_series.index(name), node] = factor
         inflow: Floats = series @ factors
+        if (unknown := np.isnan(series)).any():
+            inflow = np.where(unknown @ (factors != 0), np.nan, np.where(unknown, 0.0, series) @ factors)
         inflow[..., self.junctions] = np.maximum(inflow[..., self.junctions], 0.0)
         return inflow
 

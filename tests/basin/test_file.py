@@ -116,6 +116,12 @@ def test_a_limit_from_a_series_must_cover_the_plan():
         Network.over(basin, days_from(date(2021, 1, 1), 3), record)
 
 
+def test_a_late_gauge_leaves_the_other_inflows_known():
+    basin = tiny(series={"side": {"file": "x", "unit": "hm3/day"}}, river={"inflow": {"side": 2}})
+    inflow = Network.over(basin, days_from(date(2021, 1, 1), 1), {}).local_inflow(np.array([[np.nan, 3], [1, np.nan]]))
+    np.testing.assert_array_equal(inflow, [[np.nan, 6], [1, np.nan]])
+
+
 def test_a_date_has_the_same_place_in_leap_years():
     days = np.array(["2020-02-29", "2020-03-01", "2021-03-01", "2020-12-31", "1900-03-01"], dtype="datetime64[D]")
     assert day_of_year(days).tolist() == [58, 59, 59, 364, 59]

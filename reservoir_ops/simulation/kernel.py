@@ -112,14 +112,14 @@ def run_day(works: Works, ledger: Ledger, day: int, alike: Ints) -> None:
             water[path] = morning + reaching[path, day, node]
             if is_dam:
                 evaporated[path, day, node] = min(
-                    works.evaporation[day, node] * _look_up(area, node, morning), water[path]
+                    works.evaporation[day, node] * look_up(area, node, morning), water[path]
                 )
                 water[path] -= evaporated[path, day, node]
             left = water[path]
             for position in range(begin, end):
                 link = links[position]
                 wanted = works.return_share[link] * water[path] if is_demand else flow[path, day, link]
-                wanted = min(wanted, max_flow[day, link], _look_up(rating, link, morning))
+                wanted = min(wanted, max_flow[day, link], look_up(rating, link, morning))
                 if target[link] >= works.first_demand:
                     unmet = demand[day, target[link] - works.first_demand] - reaching[path, day, target[link]]
                     for earlier in range(begin, position):
@@ -164,7 +164,7 @@ def run_day(works: Works, ledger: Ledger, day: int, alike: Ints) -> None:
 
 
 @njit(cache=True, inline="always")
-def _look_up(tables: Floats, row: int, x: float) -> float:
+def look_up(tables: Floats, row: int, x: float) -> float:
     point = 0
     while point < tables.shape[2] and tables[row, 0, point] < x:
         point += 1

@@ -12,7 +12,7 @@ from numba import njit
 
 from reservoir_ops.basin.arrays import Bools, Floats, Ints
 from reservoir_ops.basin.network import OUTSIDE, Network, State
-from reservoir_ops.simulation.kernel import Ledger, Works, run_day
+from reservoir_ops.simulation.kernel import Ledger, Works, look_up, run_day
 from reservoir_ops.simulation.simulator import Trajectory, open_ledger
 
 
@@ -52,10 +52,10 @@ def follow_rule(
 @njit(cache=True)
 def _run(works: Works, rule: Rule, ledger: Ledger, requested: Floats) -> None:
     order, first_link, links, target, source = works.order, works.first_link, works.links, works.target, rule.source
-    dams, first_demand, course, max_flow = works.reservoirs, works.first_demand, works.course, works.max_flow
+    dams, first_demand, course, rating = works.reservoirs, works.first_demand, works.course, works.rating
     storage, inflow, flow = ledger.storage, ledger.inflow, ledger.flow
     behind, spare, room, water = np.empty(len(order)), np.empty(len(order)), np.empty(len(order)), np.empty(len(order))
-    natural, local = np.empty(len(order)), np.empty(len(order))
+    natural, local, capacity = np.empty(len(order)), np.empty(len(order)), np.empty(len(source))
     on_their_own = np.empty((0, 0), dtype=np.int64)
     # Of links side by side only one is counted, when adding up what lies behind a node.
     counts = np.array([not ((source[:n] == source[n]) & (target[:n] == target[n])).any() for n in range(len(source))])
@@ -74,7 +74,9 @@ def _run(works: Works, rule: Rule, ledger: Ledger, requested: Floats) -> None:
                     room[node] = rule.flood_flow[day, node - dams] - natural[node]
                 for position in range(first_link[node], first_link[node + 1]):
                     link = links[position]
-                    requested[path, day, link] = 0.0
+                    requested[path, day, link], capacity[link] = 0.0, works.max_flow[day, link]
+                    if node < dams:
+                        capacity[link] = min(capacity[link], look_up(rating, link, storage[path, day, node]))
                     if node < first_demand and counts[link]:
                         behind[target[link]] += behind[node]
                         spare[target[link]] += spare[node]
@@ -98,7 +100,7 @@ def _run(works: Works, rule: Rule, ledger: Ledger, requested: Floats) -> None:
                         share = lacking * (behind[source[link]] / behind[node] if behind[node] > 0 else 1.0)
                         for position in range(first_link[source[link] + 1] - 1, first_link[source[link]] - 1, -1):
                             if target[links[position]] == node:
-                                requested[path, day, links[position]] = min(share, max_flow[day, links[position]])
+                                requested[path, day, links[position]] = min(share, capacity[links[position]])
                                 share -= requested[path, day, links[position]]
 
             # Downstream: what is left over goes through plants and tunnels, then down the river.
@@ -112,7 +114,7 @@ def _run(works: Works, rule: Rule, ledger: Ledger, requested: Floats) -> None:
                 for position in range(first_link[node + 1] - 1, first_link[node] - 1, -1):
                     link = links[position]
                     if extra > 0 and target[link] < first_demand:
-                        more = min(extra, max_flow[day, link] - requested[path, day, link])
+                        more = min(extra, capacity[link] - requested[path, day, link])
                         if node < dams:
                             more = _within_banks(
                                 more, requested[path, day, link], target[link], dams, course, target, room

@@ -32,3 +32,10 @@ def test_junior_demands_are_cut_off_below_the_rule_curve():
     demands = {"city": {"flow": 1}, "farms": {"flow": 3, "priority": 2}}
     basin = tiny(demands=demands, links={name: {"from": "lake", "to": name} for name in demands})
     assert under_rule(basin, [0, 0, 0], curve=45).flow[0, :, 1:].tolist() == [[1, 3], [1, 3], [1, 0]]
+
+
+def test_what_an_outlet_lacks_the_head_to_pass_goes_through_the_next():
+    gates = {"gates": {"from": "lake", "to": "river", "spill": True}}
+    works = {"outlet": {"max_flow_by_storage": {40: 0, 100: 6}}, "links": gates}
+    assert under_rule(tiny(river={"min_flow": 3}, **works), [0]).flow[0, 0] == approx([1, 2])
+    assert under_rule(tiny(lake={"flood_limit": 45}, **works), [0]).flow[0, 0] == approx([1, 4])

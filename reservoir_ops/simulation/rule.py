@@ -1,8 +1,9 @@
 """A standard operating policy: release what is needed downstream, and whatever stands above the flood limit.
 
-It knows this morning's storage and yesterday's inflow. Needs are shared among reservoirs by the water that they hold.
-Where the reservoirs above a demand are below their rule curves, only demands of the first priority are served. Flood
-releases stay within the banks downstream. It takes no account of ramps or travel times.
+It knows this morning's storage and yesterday's inflow. Needs are shared among reservoirs by the water that they hold,
+and one that runs out asks those above it. Where the reservoirs above a demand are below their rule curves, only demands
+of the first priority are served. Flood releases stay within the banks downstream. It takes no account of ramps or
+travel times.
 """
 
 from typing import NamedTuple
@@ -56,6 +57,7 @@ def _run(works: Works, rule: Rule, ledger: Ledger, requested: Floats) -> None:
     storage, inflow, flow = ledger.storage, ledger.inflow, ledger.flow
     behind, spare, room, water = np.empty(len(order)), np.empty(len(order)), np.empty(len(order)), np.empty(len(order))
     natural, local, capacity = np.empty(len(order)), np.empty(len(order)), np.empty(len(source))
+    above = np.empty(len(order))
     on_their_own = np.empty((0, 0), dtype=np.int64)
     # Of links side by side only one is counted, when adding up what lies behind a node.
     counts = np.array([not ((source[:n] == source[n]) & (target[:n] == target[n])).any() for n in range(len(source))])
@@ -67,6 +69,7 @@ def _run(works: Works, rule: Rule, ledger: Ledger, requested: Floats) -> None:
                 local[node] = natural[node] = inflow[path, day - 1, node] if day else rule.yesterday[node]
                 behind[node] = spare[node] = water[node] = 0.0
             for node in order:
+                above[node] = behind[node]
                 if node < dams:
                     behind[node] = max(storage[path, day, node] - works.min_storage[day, node], 0.0)
                     spare[node] = storage[path, day, node] - rule.lower[day, node]
@@ -88,16 +91,17 @@ def _run(works: Works, rule: Rule, ledger: Ledger, requested: Floats) -> None:
                 if node >= first_demand:
                     rationed = rule.is_junior[node - first_demand] and spare[node] < 0
                     lacking = 0.0 if rationed else works.demand[day, node - first_demand]
-                elif node >= dams:
+                else:
                     lacking = 0.0
                     for position in range(first_link[node], first_link[node + 1]):
                         lacking += requested[path, day, links[position]]
-                    lacking = max(lacking, rule.min_flow[day, node - dams]) - local[node]
-                else:
+                    lacking = lacking - behind[node] if node < dams else max(lacking, rule.min_flow[day, node - dams])
+                    lacking -= local[node]
+                if lacking <= 0:
                     continue
                 for link in range(len(source)):
-                    if lacking > 0 and target[link] == node and counts[link] and source[link] < first_demand:
-                        share = lacking * (behind[source[link]] / behind[node] if behind[node] > 0 else 1.0)
+                    if target[link] == node and counts[link] and source[link] < first_demand:
+                        share = lacking * (behind[source[link]] / above[node] if above[node] > 0 else 1.0)
                         for position in range(first_link[source[link] + 1] - 1, first_link[source[link]] - 1, -1):
                             if target[links[position]] == node:
                                 requested[path, day, links[position]] = min(share, capacity[links[position]])

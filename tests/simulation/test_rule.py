@@ -39,3 +39,13 @@ def test_what_an_outlet_lacks_the_head_to_pass_goes_through_the_next():
     works = {"outlet": {"max_flow_by_storage": {40: 0, 100: 6}}, "links": gates}
     assert under_rule(tiny(river={"min_flow": 3}, **works), [0]).flow[0, 0] == approx([1, 2])
     assert under_rule(tiny(lake={"flood_limit": 45}, **works), [0]).flow[0, 0] == approx([1, 4])
+
+
+def test_a_pond_that_runs_out_is_supplied_from_the_lake_above():
+    basin = tiny(
+        reservoirs={"pond": {"initial_storage": 3, "max_storage": 4}},
+        outlet={"to": "pond"},
+        links={"weir": {"from": "pond", "to": "river"}},
+        river={"min_flow": 2},
+    )
+    assert under_rule(basin, [0, 0, 0]).flow[0].tolist() == [[0, 2], [1, 2], [2, 2]]

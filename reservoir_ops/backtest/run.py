@@ -45,6 +45,8 @@ class Backtest:
 
 def run_backtest(workspace: Workspace, request: Request, progress: Progress = lambda done, total: None) -> Backtest:
     basin, periods = workspace.basin, sorted(request.periods)
+    if not periods:
+        raise InputError("a backtest needs a period. Give a first and a last day, as in 2019-10-01:2024-09-30.")
     for before, after in pairwise(periods):
         if after.first <= before.last:
             raise InputError(f"periods {before} and {after} overlap, so their days would count twice. Shorten one.")

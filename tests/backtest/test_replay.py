@@ -9,6 +9,7 @@ from reservoir_ops.backtest import policies, replay
 from reservoir_ops.backtest.run import Request, run_backtest
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.definitions import definitions_for
+from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.solver.program import SolverError
 from tests.backtest.history import FIRST, PERIOD, with_history
@@ -123,6 +124,11 @@ def test_bad_requests_exit_2(history, cli, words, says):
     outcome = cli("backtest", history.basin, *words)
     assert outcome.status == 2
     assert says in outcome.err
+
+
+def test_a_request_without_periods_is_bad_input(history):
+    with pytest.raises(InputError, match="needs a period"):
+        run_backtest(history.workspace(), Request([]))
 
 
 def test_the_dagster_job_shows_the_tables(history):

@@ -1,6 +1,6 @@
 """The closed loop: decide with what was known, let the real inflow come, carry the state on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -9,7 +9,7 @@ import polars as pl
 
 from reservoir_ops.backtest.policies import parse_policy, rule
 from reservoir_ops.backtest.study import Morning, Period, Study
-from reservoir_ops.basin.arrays import DAY, days_from
+from reservoir_ops.basin.arrays import DAY, Days, days_from
 from reservoir_ops.basin.network import Network, State
 from reservoir_ops.errors import PlanningError
 from reservoir_ops.simulation.audit import tolerance
@@ -54,7 +54,7 @@ def replay(study: Study, task: Task) -> pl.DataFrame:
                 raise
             decision, planned = rule(morning, days=1), False
         days = days_from(day, decision.days)
-        network = study.network(days)
+        network = network_in_force(study, task.period, days)
         requested, run = decision.follow(network, state, network.local_inflow(study.real_inflow(days))[None])
         cut = (requested - run.flow)[0][:, network.is_release] > tolerance(network)
         forced = run.overflow[0, :, network.reservoirs] > tolerance(network)
@@ -70,6 +70,19 @@ def replay(study: Study, task: Task) -> pl.DataFrame:
         }
         parts.append(pl.DataFrame(columns, schema_overrides={"in_transit": pl.List(pl.Float64)}))
     return pl.concat(parts)
+
+
+def network_in_force(study: Study, period: Period, days: Days) -> Network:
+    """With the flood limits that the plans keep to: lowered to the computed curves, if the file asks for that."""
+    network, flood = study.network(days), study.basin.rule_curves.flood
+    if not (flood and flood.in_plan):
+        return network
+    curves = [
+        study.fitted(year.first).curves.flood_at_end_of(own)
+        for year in period.years
+        if (own := np.intersect1d(days, year.days)).size
+    ]
+    return replace(network, flood_limit=np.minimum(network.flood_limit, np.vstack(curves)))
 
 
 def trajectory_of(rows: pl.DataFrame, network: Network, start: State) -> Trajectory:

@@ -9,7 +9,7 @@ import polars as pl
 
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.policies import WITHOUT, default_policies, parse_policy
-from reservoir_ops.backtest.replay import Task, trajectory_of
+from reservoir_ops.backtest.replay import Task, network_in_force, trajectory_of
 from reservoir_ops.backtest.scores import scorecard
 from reservoir_ops.backtest.study import Period, Study
 from reservoir_ops.backtest.workers import workers
@@ -70,7 +70,7 @@ def run_backtest(workspace: Workspace, request: Request, progress: Progress = la
         Task(policy, period, period.first, starts[period]).after(rows) for (policy, period), rows in saved().items()
     ]
     _work_through(study, tasks, request, save, progress)
-    networks = {period: study.network(period.days) for period in periods}
+    networks = {period: network_in_force(study, period, period.days) for period in periods}
     outcomes: dict[str, list[Outcome]] = {policy: [] for policy in policies}
     for (policy, period), rows in saved().items():
         run = trajectory_of(rows, networks[period], starts[period])

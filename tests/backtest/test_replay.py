@@ -126,6 +126,17 @@ def test_bad_requests_exit_2(history, cli, words, says):
     assert says in outcome.err
 
 
+def test_a_flood_curve_that_plans_keep_to_also_binds_the_rule_and_counts_in_the_scores(history):
+    design = {"all_year": {"from": "01-01", "to": "12-31", "inflow": {"q": [56]}}}
+    flood = {"recorded": False, "in_plan": True, "design": design}
+    history.write_basin(**history.changes, rule_curves={"flood": flood})
+    result = run_backtest(history.workspace(), Request([Period(FIRST, FIRST)], ["rule", "observed"], workers=1))
+    # Of the flood's 56 the river takes 6, so the curve is 100 - 50. The lake starts at 55, and its own limit is 54.
+    (rule,), (observed,) = result.outcomes.values()
+    assert rule.run.flow.sum() == pytest.approx(6)
+    assert observed.passed["flood_limit"].sum() == pytest.approx(observed.run.storage.sum() - 50)
+
+
 def test_a_request_without_periods_is_bad_input(history):
     with pytest.raises(InputError, match="needs a period"):
         run_backtest(history.workspace(), Request([]))

@@ -143,7 +143,9 @@ class _Source:
             days = daily.at_midnights(moments, values, self.zone)
             days = days if at_start else days.with_columns(pl.col("day") - DAY)
         else:
-            total = self.feed.unit.kind == "depth" and "/" not in self.feed.unit.name
+            # The file knows best whether a value is an amount or a rate: 1 mm in each hour is 24 mm/day.
+            unit = stated_unit(self.recording.unit) or self.feed.unit
+            total = unit.kind in ("depth", "volume") and "/" not in unit.name
             if len(moments) < 2:
                 cure = "If it stands for its whole day, add `stamps: day`."
                 raise InputError(f"{self.name}: a single time of day does not show what period it covers. {cure}")

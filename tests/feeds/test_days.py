@@ -25,6 +25,12 @@ def test_a_millimetre_an_hour_shows_how_long_each_day_was(start, hours, day, len
     assert (list(rain.values()), rain[day]) == ([24, length, 24], length)
 
 
+@pytest.mark.parametrize(("stated", "unit", "day"), [("mm", "mm/day", 24), ("hm3", "hm3/day", 24), ("mm/day", "mm", 1)])
+def test_the_files_own_unit_says_whether_hours_are_added_up(stated, unit, day):
+    text = hourly("2021-01-01T09:00", [1] * 24).replace("time,q", f"time,q ({stated})")
+    assert values(text, unit=unit, stamps="period_end") == pytest.approx({"2021-01-01": day})
+
+
 def test_the_value_stamped_at_midnight_belongs_to_the_day_that_it_ends_or_starts():
     text = hourly("2021-01-01T09:00", [0] * 23 + [24] + [0] * 24)
     assert values(text, stamps="period_end") == {"2021-01-01": 1, "2021-01-02": 0}

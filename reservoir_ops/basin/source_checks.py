@@ -1,4 +1,4 @@
-"""Whether the basin has what its derived series need."""
+"""Whether each series' keys suit its use, and the basin has what its derived series need."""
 
 from collections.abc import Iterator
 
@@ -17,6 +17,12 @@ def gauge_of(basin: Basin, name: str) -> str | None:
 
 def source_problems(basin: Basin) -> Iterator[KeyProblem]:
     for name, series in basin.series.items():
+        ages = name in (*basin.inflow_series, *basin.inflow.weather_series)
+        if "max_age_days" in series.model_fields_set and not ages:
+            cure = "Remove it; for storage, set fallbacks.storage_days."
+            yield KeyProblem(f"this applies only to inflow and weather. {cure}", "series", name, "max_age_days")
+        if series.at and any(name == limit.series for limit in basin.limit_series.values()):
+            yield KeyProblem("a limit applies at the end of its day. Remove this key.", "series", name, "at")
         if series.from_level:
             yield from (KeyProblem(problem, "series", name, "from_level") for problem in _level(basin, name))
         if series.from_balance:

@@ -116,6 +116,18 @@ def test_a_limit_from_a_series_must_cover_the_plan():
         Network.over(basin, days_from(date(2021, 1, 1), 3), record)
 
 
+@pytest.mark.parametrize(
+    ("lake", "key", "value"),
+    [
+        ({"observed_storage": "held", "initial_storage": None}, "max_age_days", 10),
+        ({"flood_limit": "held"}, "at", "start_of_day"),
+    ],
+)
+def test_a_key_that_a_series_use_would_ignore_is_refused(lake, key, value):
+    with pytest.raises(InputError, match=rf"series\.held\.{key}: .*Remove"):
+        tiny(lake=lake, series={"held": {"file": "x", "unit": "hm3", key: value}})
+
+
 def test_a_late_gauge_leaves_the_other_inflows_known():
     basin = tiny(series={"side": {"file": "x", "unit": "hm3/day"}}, river={"inflow": {"side": 2}})
     inflow = Network.over(basin, days_from(date(2021, 1, 1), 1), {}).local_inflow(np.array([[np.nan, 3], [1, np.nan]]))

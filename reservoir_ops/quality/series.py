@@ -10,11 +10,10 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from reservoir_ops.basin.arrays import DAY, Bools, Floats, days_from
+from reservoir_ops.basin.arrays import DAY, Bools, Floats
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.record import LEAST_COVERAGE, Correction, DailySeries
 from reservoir_ops.basin.river import Reservoir
-from reservoir_ops.basin.varying import FromSeries
 
 LONGEST_FILLED_GAP = 3
 _ENOUGH_TO_JUDGE = 1000
@@ -169,9 +168,8 @@ def validate(observed: Observed) -> Validated:
 
 
 def capacity_of(dam: Reservoir) -> float:
-    if isinstance(dam.max_storage, FromSeries):
-        return np.inf
-    return float(dam.max_storage.on(days_from(date(2004, 1, 1), 366), {}).max())
+    """Infinite if it follows a series."""
+    return dam.max_storage.greatest()
 
 
 def _is_read_at_a_moment(basin: Basin, name: str) -> bool:

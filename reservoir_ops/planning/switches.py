@@ -109,11 +109,8 @@ def cap_by_reachable_storage(model: TreeModel, families: list[Switches]) -> None
     """Shut for good what a reservoir with nothing upstream cannot reach, even if it releases nothing."""
     network, states = model.problem.network, model.problem.tree.states
     fed_from_above = network.enters[:, network.reservoirs].any(axis=0)
-    slack = (
-        0.0
-        if not model.losses.dams.size
-        else network.evaporated(np.arange(len(network.days)), network.max_storage).sum(axis=0)
-    )
+    # `untouched` takes evaporation as a straight line. It is off by less than all that is lost, or gained as rain.
+    slack = np.abs(network.evaporated(np.arange(len(network.days)), network.max_storage)).sum(axis=0)
     highest = np.where(fed_from_above, network.max_storage[states.day], model.losses.untouched + slack)
     for family in families:
         model.program.bounds[1, family.flow[~family.possible(np.vstack([highest, model.problem.start.storage]))]] = 0.0

@@ -165,3 +165,9 @@ def test_energy_on_the_true_curves_is_as_good_as_a_grid_search(plant):
     assert result.levels[-1].converged
     assert -result.levels[-1].value == approx(worth(result.run)[0])
     assert worth(result.run)[0] >= worth(every).max() * (1 - 1e-4)
+
+
+def test_a_full_lake_may_overflow_when_rain_outweighs_evaporation():
+    lake = {"initial_storage": 100, "evaporation": -10, "areas": {0: 10, 100: 10}}
+    made = plan(tiny(units={"area": "km2"}, lake=lake, outlet={"max_flow": 1}), [5, 5])
+    assert made.run.overflow[0, :, 0] == approx([4.1, 4.1])

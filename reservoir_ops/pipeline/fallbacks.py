@@ -49,7 +49,8 @@ def _a_day_later(workspace: Workspace, record: Record, day: date) -> Record:
     latest = [record[name].before(day + DAY) for name in basin.inflow_series]
     inflow = network.local_inflow(np.array([[series.values[~np.isnan(series.values)][-1] for series in latest]]))
     release = observed_or_nan(record, [dam.observed_release for dam in dams], days)
-    if np.isnan(release).any():
+    gauged = ~np.isnan(release[0])
+    if not gauged.all():
         planned = _planned(workspace, day)
         if planned is None:
             raise ResultError(
@@ -58,7 +59,10 @@ def _a_day_later(workspace: Workspace, record: Record, day: date) -> Record:
             )
         release = np.where(np.isnan(release), planned.content.arrays["release"][0, 0], release)
     flows, _ = past_flows(network, inflow, release, np.full((1, len(basin.links)), np.nan))
-    storage = simulate(network, start, inflow[None], flows[None]).storage[0, 0]
+    run = simulate(network, start, inflow[None], flows[None])
+    # A release on record has left, even if the file's outlets could not have passed it.
+    held_back = release[0] - run.end(network).last_release
+    storage = np.maximum(run.storage[0, 0] - np.where(gauged, np.maximum(held_back, 0.0), 0.0), 0.0)
     filled = {}
     for dam, stored, let_go in zip(dams, storage, release[0], strict=True):
         for name, when, value in ((dam.observed_storage, days + 1, stored), (dam.observed_release, days, let_go)):

@@ -1,7 +1,7 @@
 """What a plan for a given day may know. Every later step sees the store through here."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from functools import cached_property
 
@@ -69,6 +69,10 @@ class Archive:
                 rejected[name].append(bad)
                 issues = [issue for issue in issues if issue is not bad]
                 delivered[name] = newest_issue(issues, day, moment)
+            if (issue := delivered[name]) and (before := issue.previous):
+                # Calibration corrects an issue by the last one's error, which means nothing if that was unbelievable.
+                wild = ((before.values < believable[0]) | (before.values > believable[1])).any()
+                delivered[name] = replace(issue, previous=None) if wild else issue
         return Inputs(basin, day, observed, delivered, self.failures, rejected)
 
 

@@ -1,13 +1,14 @@
 """Deciding when new forecasts call for a run."""
 
 import uuid
+from datetime import date
 from typing import Self
 
 from pydantic import BaseModel
 
 from reservoir_ops.pipeline.ingest import poll_forecasts
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.store import feeds, results
+from reservoir_ops.store import feeds, precedence, results
 from reservoir_ops.store.database import Connection
 from reservoir_ops.store.feeds import FeedKey
 from reservoir_ops.store.results import digest
@@ -82,6 +83,7 @@ class Watch(BaseModel):
 
 
 def _seen_by_last_plan(db: Connection) -> int:
-    day = results.last_published_day(db, "release_plan")
+    """The plan for the latest day. A backfill ingests today's forecast too, but does not plan with it."""
+    day = precedence.last_day_before(db, "release_plan", date.max)
     plan = results.in_force(db, "release_plan", day) if day else None
     return int(plan.provenance["last_ingest"]) if plan else 0

@@ -9,12 +9,14 @@ from pytest import approx
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.curves import refresh_rule_curves
+from reservoir_ops.pipeline.fallbacks import state_with_fallback
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.inflow_model import publish_inflow_model
 from reservoir_ops.pipeline.ingest import ingest
 from reservoir_ops.pipeline.missed_days import missed_days
 from reservoir_ops.pipeline.plans import plan_json, publish_release_plan
 from reservoir_ops.pipeline.scenarios import publish_scenario_tree
+from reservoir_ops.pipeline.watch import Watch
 from reservoir_ops.planning import ladder, tree_planner
 from reservoir_ops.solver.program import Program, SolverError
 from tests.faults.conftest import GOING_ON
@@ -158,3 +160,28 @@ def test_the_sensor_asks_for_missed_days_and_a_broken_basin_does_not_stop_it(tmp
     context = dg.build_sensor_context(repository_def=definitions.get_repository_def())
     requests = definitions.resolve_sensor_def("tiny_missed_days").evaluate_tick(context).run_requests
     assert [request.partition_key for request in requests] == [str(today - timedelta(ago)) for ago in (1, 2)]
+
+
+def test_a_release_on_record_leaves_the_estimated_storage_whatever_the_outlets_allow(folder):
+    header, *rows = folder.records.read_text().splitlines()
+    folder.records.write_text("\n".join([f"{header},out", *(f"{row},2" for row in rows), ""]))
+    folder.set_record(1, "2,,20")
+    out = {"out": {"file": "records.csv", "column": "out", "unit": "hm3/day"}}
+    folder.write_basin(**GOING_ON, series=out, lake={"observed_release": "out"}, outlet={"max_flow": 5})
+    assert state_with_fallback(folder.workspace(), folder.inputs())[0].storage == approx([55 + 2 - 20])
+
+
+def test_an_unbelievable_issue_does_not_calibrate_the_next(folder):
+    folder.write_basin(**GOING_ON, series={"q": {"valid_range": [0, 50]}})
+    folder.write_forecast("older.csv", [2, 3, 4], issued=folder.day - timedelta(2))
+    assert folder.inputs().delivered["agency"].previous
+    folder.write_forecast("older.csv", [2000, 3000, 4000], issued=folder.day - timedelta(2))
+    assert folder.inputs().delivered["agency"].previous is None
+
+
+def test_a_forecast_that_only_a_backfill_has_ingested_is_still_news(folder):
+    planned(folder)
+    seen = Watch.start(folder.workspace()).contents
+    folder.write_forecast("first.csv", [9, 9, 9])
+    planned(folder, days_ago=3)
+    assert Watch.start(folder.workspace()).contents == seen

@@ -148,7 +148,10 @@ def _interval(samples: Floats) -> list[float] | None:
 def _notes(basin: Basin, outcomes: Outcomes, bridged_days: int) -> list[str]:
     notes = ["Models and rule curves were fitted only to the record before the season or year that they served."]
     if "observed" in outcomes:
-        notes.append("`observed` replays the recorded releases. The operators worked under rules that this case lacks.")
+        notes.append(
+            "`observed` replays the recorded releases, passing the inflow where there is none. "
+            "The operators worked under rules that this case lacks."
+        )
     if bridged_days:
         notes.append(f"{bridged_days} days lack a believable inflow, and were bridged by straight lines.")
     if basin.inflow.stages.synthetic:

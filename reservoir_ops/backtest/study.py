@@ -7,12 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import DAY, DAYS_IN_YEAR, Days, Floats, day_of_year, days_from
+from reservoir_ops.basin.arrays import DAY, DAYS_IN_YEAR, Days, Floats, days_from
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.network import Network, State
 from reservoir_ops.basin.record import Record, table
 from reservoir_ops.errors import InputError
 from reservoir_ops.inflow.forecaster import Forecaster, Outlook, outlook
+from reservoir_ops.inflow.stages import seasonal_average
 from reservoir_ops.pipeline.inflow_model import fitted_forecaster
 from reservoir_ops.pipeline.inputs import Archive, Inputs
 from reservoir_ops.pipeline.past_issues import issues_on
@@ -22,7 +23,6 @@ from reservoir_ops.rule_curves.curves import RuleCurves, rule_curves
 from reservoir_ops.scenarios.tree import ScenarioTree
 
 _LONGEST_BRIDGED_GAP = 31
-_SMOOTHING_DAYS = 7
 
 
 @dataclass(frozen=True, order=True)
@@ -61,7 +61,7 @@ class Fitted:
 
     @cached_property
     def forecaster(self) -> Forecaster:
-        return fitted_forecaster(self.archive, self.record, self.day)
+        return fitted_forecaster(self.archive, self.day)
 
     @cached_property
     def curves(self) -> RuleCurves:
@@ -70,15 +70,8 @@ class Fitted:
     @cached_property
     def climatology(self) -> Floats:
         """[day of year, series] the mean inflow within a week of each day; the overall mean where there is none."""
-        apart = np.abs(np.arange(DAYS_IN_YEAR)[:, None] - np.arange(DAYS_IN_YEAR))
-        near = np.minimum(apart, DAYS_IN_YEAR - apart) <= _SMOOTHING_DAYS
-        means = []
-        for series in (self.record[name] for name in self.archive.basin.inflow_series):
-            known = ~np.isnan(series.values)
-            position, values = day_of_year(series.days[known]), series.values[known]
-            total, count = (near @ np.bincount(position, weights, DAYS_IN_YEAR) for weights in (values, None))
-            means.append(np.where(count > 0, total / np.maximum(count, 1), values.mean()))
-        return np.array(means).T
+        year = days_from(date(2001, 1, 1), DAYS_IN_YEAR)
+        return np.array([seasonal_average(self.record[name], year) for name in self.archive.basin.inflow_series]).T
 
 
 @dataclass(frozen=True)

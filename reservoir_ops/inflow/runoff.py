@@ -12,7 +12,7 @@ from reservoir_ops.basin.record import DailySeries, Record, table
 from reservoir_ops.inflow.catchment import Forcing, Parameters, Stores, simulate
 from reservoir_ops.inflow.runoff_error import RunoffError, fit_error
 from reservoir_ops.inflow.scores import kling_gupta, nash_sutcliffe
-from reservoir_ops.inflow.stages import Weather, usual_weather
+from reservoir_ops.inflow.stages import Weather, seasonal_average
 
 FEWEST_DAYS = 2 * DAYS_IN_YEAR
 """Of flow and weather together, after a year of weather to warm up on."""
@@ -114,7 +114,7 @@ def _observed_weather(catchment: Catchment, record: Record, days: Days) -> dict[
     weather = {name: record[name].on(days) for name in catchment.weather}
     for name, values in weather.items():
         if (gaps := np.isnan(values)).any():
-            values[gaps] = usual_weather(record[name].before(days[-1].item() + DAY), days[gaps])
+            values[gaps] = seasonal_average(record[name].before(days[-1].item() + DAY), days[gaps])
     return {name: values[None] for name, values in weather.items()}
 
 

@@ -67,7 +67,7 @@ def weather_ahead(
     forecast = np.concatenate([np.repeat(first, len(second), axis=0), np.tile(second, (len(first), 1, 1))], axis=1)
     # Temperature that nobody forecasts is taken as usual. Rain is not: its mean is a drizzle that never floods.
     for series in np.flatnonzero(np.isnan(forecast).any(axis=(0, 1)) & ~is_rain):
-        usual = usual_weather(record[names[series]].before(day), days_from(day, medium_end))
+        usual = seasonal_average(record[names[series]].before(day), days_from(day, medium_end))
         forecast[..., series] = np.where(np.isnan(forecast[..., series]), usual, forecast[..., series])
     years = years[: stages.members[2] if medium_end < horizon or np.isnan(forecast).any() else 1]
     paths = np.tile(years, (len(forecast), 1, 1))
@@ -83,7 +83,7 @@ def weather_ahead(
     return Weather(by_series, tuple(stage for stage in described if stage.days))
 
 
-def usual_weather(series: DailySeries, days: Days) -> Floats:
+def seasonal_average(series: DailySeries, days: Days) -> Floats:
     """The record's mean within a week of each day's date, or over the whole year where it has none."""
     known = ~np.isnan(series.values)
     when, values = day_of_year(series.days[known]), series.values[known]

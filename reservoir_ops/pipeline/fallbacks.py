@@ -1,7 +1,7 @@
 """Going on when a storage reading is missing, or the planner has failed."""
 
 from datetime import date
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from reservoir_ops.basin.network import Network, State
 from reservoir_ops.basin.record import DailySeries, Record
 from reservoir_ops.errors import PlanningError, ResultError
 from reservoir_ops.pipeline.inputs import Inputs
-from reservoir_ops.pipeline.start import morning_state, observed_or_nan
+from reservoir_ops.pipeline.start import limits_held_back, morning_state, observed_or_nan
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.reports.plan_summary import plan_arrays, plan_summary
@@ -18,6 +18,9 @@ from reservoir_ops.simulation.simulator import simulate
 from reservoir_ops.simulation.transit import past_flows
 from reservoir_ops.store import results
 from reservoir_ops.store.results import Content, Version
+
+if TYPE_CHECKING:
+    from reservoir_ops.planning.ladder import Step
 
 
 def state_with_fallback(workspace: Workspace, inputs: Inputs) -> tuple[State, list[str]]:
@@ -30,6 +33,7 @@ def state_with_fallback(workspace: Workspace, inputs: Inputs) -> tuple[State, li
     }
     notes = [f"{key.feed}: {problem}" for key, problem in inputs.failures.items()]
     if day - basin.fallbacks.storage_days_allowed * DAY <= (first := min(read_on.values(), default=day)) < day:
+        record |= limits_held_back(basin, record, day)
         for earlier in days_from(first, (day - first).days).tolist():
             record |= _a_day_later(workspace, record, earlier)
         notes += [
@@ -101,7 +105,7 @@ def publish_fallback(
     from reservoir_ops.planning.ladder import fall_back
 
     day = problem.network.days[0].item()
-    fallback = fall_back(problem, failure, _worth_moving_on(_planned(workspace, day - DAY)))
+    fallback = fall_back(problem, failure, _earlier_plans(workspace, day))
     plan = fallback.plan
     summary = plan_summary(plan, tree.content.summary, [fallback.note, *degraded]) | {"fallback": fallback.step}
     content = Content(summary, plan_arrays(plan))
@@ -111,8 +115,14 @@ def publish_fallback(
     )
 
 
-def _worth_moving_on(plan: Version | None) -> Floats | None:
-    """The expected [day, link] flows of a plan that a planner made. One moved on already is too old to move again."""
-    if plan is None or plan.content.summary["fallback"] in ("yesterdays_plan", "rule"):
-        return None
-    return np.tensordot(plan.content.arrays["probability"], plan.content.arrays["flow"], 1)
+def _earlier_plans(workspace: Workspace, day: date) -> "dict[Step, Floats]":
+    """The expected [day, link] flows from `day` on, of plans that a planner made for today and yesterday."""
+    ages: dict[Step, int] = {"todays_plan": 0, "yesterdays_plan": 1}
+    flows = {}
+    for step, age in ages.items():
+        plan = _planned(workspace, day - age * DAY)
+        if plan and plan.content.summary["fallback"] not in ("yesterdays_plan", "rule"):
+            arrays = plan.content.arrays
+            if len(expected := np.tensordot(arrays["probability"], arrays["flow"], 1)[age:]):
+                flows[step] = expected
+    return flows

@@ -28,12 +28,7 @@ class Paths:
 
 
 def paths_for(inputs: Inputs, model: Version) -> Paths:
-    return paths_from(inputs, forecaster_of(model.content))
-
-
-def paths_from(inputs: Inputs, forecaster: Forecaster) -> Paths:
-    """Needs no store, so a replay can call it with models that it has fitted itself."""
-    basin = inputs.basin
+    basin, forecaster = inputs.basin, forecaster_of(model.content)
     issues = {
         name: Issue(delivered.ensemble, delivered.previous)
         for name, delivered in inputs.delivered.items()

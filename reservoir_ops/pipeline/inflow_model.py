@@ -17,7 +17,7 @@ from reservoir_ops.inflow.forecaster import Forecaster, fit_forecaster, forecast
 from reservoir_ops.inflow.runoff import Runoff
 from reservoir_ops.inflow.season import Season
 from reservoir_ops.pipeline.inputs import Archive, Inputs
-from reservoir_ops.pipeline.past_issues import as_issues, load_deliveries, start_of
+from reservoir_ops.pipeline.past_issues import load_deliveries, start_of, to_learn_from
 from reservoir_ops.pipeline.workspace import Workspace, code_version
 from reservoir_ops.store.feeds import FeedKey
 from reservoir_ops.store.forecast_history import issue_digests
@@ -29,7 +29,8 @@ LEARNING_SPAN = 12 * DAYS_IN_YEAR * DAY
 
 def publish_inflow_model(workspace: Workspace, day: date) -> Version:
     """Fitted once a month or year, and again whenever the record or the forecasts behind it are revised."""
-    basin, record = workspace.basin, Inputs.load(workspace, day).record
+    inputs = Inputs.load(workspace, day)
+    basin, record = inputs.basin, inputs.record
     as_of, forecasts = fitted_as_of(basin, record, day), forecasts_to_calibrate(basin)
     span = start_of(basin, as_of - LEARNING_SPAN), start_of(basin, as_of)
     with workspace.store.transaction() as db:
@@ -48,21 +49,22 @@ def publish_inflow_model(workspace: Workspace, day: date) -> Version:
 
     def make() -> tuple[Content, dict[str, Any]]:
         history = load_deliveries(workspace, forecasts, as_of - LEARNING_SPAN, as_of)
-        return content_of(fit_forecaster(basin, record, as_issues(history), as_of)), {}
+        return content_of(fit_forecaster(basin, record, to_learn_from(history, inputs), as_of)), {}
 
     return workspace.publish("inflow_model", day, identity, make)
 
 
-def fitted_forecaster(archive: Archive, record: Record, day: date) -> Forecaster:
+def fitted_forecaster(archive: Archive, day: date) -> Forecaster:
     """What the daily job would use on `day`, without the store."""
-    basin = archive.basin
+    inputs = archive.inputs(day)
+    basin, record = inputs.basin, inputs.record
     as_of = fitted_as_of(basin, record, day)
     since, until = start_of(basin, as_of - LEARNING_SPAN), start_of(basin, as_of)
     history = {
         name: [one for one in issues if since <= one.ensemble.known_from <= until]
         for name, issues in archive.issues.items()
     }
-    return fit_forecaster(basin, record, as_issues(history), as_of)
+    return fit_forecaster(basin, record, to_learn_from(history, inputs), as_of)
 
 
 def fitted_as_of(basin: Basin, record: Record, day: date) -> date:

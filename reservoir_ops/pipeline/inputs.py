@@ -12,7 +12,7 @@ from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.record import Correction, Ensemble, Record
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.quality.forecasts import Delivered, is_sound, why_unusable
+from reservoir_ops.quality.forecasts import Delivered, is_believable, is_sound, why_unusable
 from reservoir_ops.quality.screening import screen
 from reservoir_ops.quality.series import Observed, Stored, Validated, lag_of, validate
 from reservoir_ops.store import corrections, feeds, fetches
@@ -71,8 +71,7 @@ class Archive:
                 delivered[name] = newest_issue(issues, day, moment)
             if (issue := delivered[name]) and (before := issue.previous):
                 # Calibration corrects an issue by the last one's error, which means nothing if that was unbelievable.
-                wild = ((before.values < believable[0]) | (before.values > believable[1])).any()
-                delivered[name] = replace(issue, previous=None) if wild else issue
+                delivered[name] = issue if is_believable(before, believable) else replace(issue, previous=None)
         return Inputs(basin, day, observed, delivered, self.failures, rejected)
 
 

@@ -6,11 +6,12 @@ from datetime import date, datetime, time
 import numpy as np
 
 from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.record import Ensemble
 from reservoir_ops.inflow.calibration import Issue
 from reservoir_ops.inflow.forecaster import PastIssues
-from reservoir_ops.pipeline.inputs import deliveries_of, newest_issue
+from reservoir_ops.pipeline.inputs import Inputs, deliveries_of, newest_issue
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.quality.forecasts import Delivered, why_unusable
+from reservoir_ops.quality.forecasts import Delivered, is_believable, why_unusable
 from reservoir_ops.store.feeds import FeedKey, latest_issues
 
 Deliveries = Mapping[str, list[Delivered]]
@@ -26,8 +27,16 @@ def load_deliveries(workspace: Workspace, names: Iterable[str], since: date, unt
     return {name: deliveries_of(basin, name, issues[::-1]) for name, issues in found.items()}
 
 
-def as_issues(deliveries: Deliveries) -> PastIssues:
-    return {name: [Issue(one.ensemble, one.previous) for one in own] for name, own in deliveries.items()}
+def to_learn_from(deliveries: Deliveries, inputs: Inputs) -> PastIssues:
+    """Without the issues that cannot be believed, which would outweigh all the others."""
+
+    def believed(ensemble: Ensemble | None) -> Ensemble | None:
+        return ensemble if ensemble and is_believable(ensemble, inputs.observed[ensemble.series].believable) else None
+
+    return {
+        name: [Issue(one.ensemble, believed(one.previous)) for one in own if believed(one.ensemble)]
+        for name, own in deliveries.items()
+    }
 
 
 def issues_on(basin: Basin, deliveries: Deliveries, day: date) -> dict[str, Issue]:

@@ -20,7 +20,7 @@ from reservoir_ops.inflow.paths import inflow_paths
 from reservoir_ops.inflow.verification import Climatology, Scoreboard
 from reservoir_ops.pipeline.inflow_model import LEARNING_SPAN, content_of
 from reservoir_ops.pipeline.inputs import Inputs
-from reservoir_ops.pipeline.past_issues import as_issues, issues_on, load_deliveries
+from reservoir_ops.pipeline.past_issues import issues_on, load_deliveries, to_learn_from
 from reservoir_ops.pipeline.scenarios import tree_of
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.store import results
@@ -50,12 +50,15 @@ def hindcast(workspace: Workspace, options: Hindcast) -> dict[str, Any]:
     """Every source of scenarios, scored out of sample. Nothing is stored."""
     planning = workspace.basin.planning.model_copy(update={"horizon_days": max(options.leads)})
     basin = workspace.basin.model_copy(update={"planning": planning})
-    record = _as_measured(Inputs.load(workspace, workspace.today()))
+    inputs = Inputs.load(workspace, workspace.today())
+    record = _as_measured(inputs)
     periods = _within_record(basin, record, options.periods)
     history = load_deliveries(workspace, basin.forecasts, periods[0][0] - LEARNING_SPAN, periods[-1][1])
     board, fits = Scoreboard(record, options.leads), []
     for first, last in periods:
-        forecaster = fit_forecaster(basin, record, _since(basin, as_issues(history), first - LEARNING_SPAN), first)
+        forecaster = fit_forecaster(
+            basin, record, _since(basin, to_learn_from(history, inputs), first - LEARNING_SPAN), first
+        )
         past = {name: record[name].before(first) for name in basin.inflow_series}
         usual = {name: Climatology(series) for name, series in past.items()}
         models = {"time_series": forecaster.rivers} | {

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import DAY, Days, Floats, days_from
+from reservoir_ops.basin.arrays import DAY, DAYS_IN_YEAR, Days, Floats, days_from
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.network import Network, State
 from reservoir_ops.basin.record import DailySeries, Record, table
@@ -31,12 +31,7 @@ def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[
     ]
     if look_back == 1:
         return State(storage, release[-1], np.zeros((0, len(basin.links)))), notes
-    # A limit that follows a series need not reach into the past; today's value does for routing.
-    held = {
-        s.series: DailySeries(days[0].item(), record[s.series].on(today).repeat(look_back))
-        for s in basin.limit_series.values()
-    }
-    network = Network.over(basin, days, held)
+    network = Network.over(basin, days, limits_held_back(basin, record, day))
     measured = observed_or_nan(record, [link.observed_flow for link in basin.links.values()], days)
     due, guessed = in_transit(
         network, network.local_inflow(table(record, basin.inflow_series, days)), release, measured
@@ -45,6 +40,12 @@ def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[
         names = ", ".join(np.array(list(basin.links))[guessed])
         notes.append(f"Water on its way in {names} is estimated without a full record of releases and inflows.")
     return State(storage, release[-1], due), notes
+
+
+def limits_held_back(basin: Basin, record: Record, day: date) -> Record:
+    """A limit that follows a series need not reach into the past. Today's value does for working out past flows."""
+    first, names = day - DAYS_IN_YEAR * DAY, {limit.series for limit in basin.limit_series.values()}
+    return {name: DailySeries(first, record[name].on(days_from(day, 1)).repeat(DAYS_IN_YEAR + 1)) for name in names}
 
 
 def observed_or_nan(record: Record, names: list[str | None], days: Days) -> Floats:

@@ -1,7 +1,8 @@
 """What to publish when the planner fails. Each step down is cruder, and each goes through the simulator."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -16,11 +17,12 @@ from reservoir_ops.simulation.audit import AuditError, audit, tolerance
 from reservoir_ops.simulation.rule import follow_rule
 from reservoir_ops.simulation.simulator import simulate
 
-Step = Literal["retry", "smaller_tree", "yesterdays_plan", "rule"]
+Step = Literal["retry", "smaller_tree", "todays_plan", "yesterdays_plan", "rule"]
 _SMALLEST_TREE = 3
 _SAYS: dict[Step, str] = {
     "retry": "This plan is from a second try, with the fast crest method and another seed.",
     "smaller_tree": "This plan considers only the wettest, the driest and a middle scenario.",
+    "todays_plan": "These are the releases planned earlier today. They take no account of what has come in since.",
     "yesterdays_plan": "This is yesterday's plan moved on by a day. It takes no account of today's forecast.",
     "rule": "This plan follows the standard operating rule. It takes no account of any forecast, nor of ramps.",
 }
@@ -33,10 +35,10 @@ class Fallback:
     note: str
 
 
-def fall_back(problem: Problem, failure: PlanningError, yesterday: Floats | None) -> Fallback:
-    """The first step that gives a possible plan. `yesterday` is that plan's expected [day, link] flows."""
+def fall_back(problem: Problem, failure: PlanningError, earlier: Mapping[Step, Floats]) -> Fallback:
+    """The first step that gives a possible plan. `earlier` has those plans' [day, link] flows from today on."""
     reasons = [str(failure)]
-    for step, attempt in _steps(problem, yesterday):
+    for step, attempt in _steps(problem, earlier):
         try:
             return Fallback(attempt(), step, f"The planner failed: {failure} {_SAYS[step]}")
         except PlanningError as error:
@@ -44,7 +46,7 @@ def fall_back(problem: Problem, failure: PlanningError, yesterday: Floats | None
     raise ResultError("\n".join(["No safe plan could be made, so the last one stays in force.", *reasons]))
 
 
-def _steps(problem: Problem, yesterday: Floats | None) -> Iterator[tuple[Step, Callable[[], Plan]]]:
+def _steps(problem: Problem, earlier: Mapping[Step, Floats]) -> Iterator[tuple[Step, Callable[[], Plan]]]:
     basin, tree = problem.network.basin, problem.tree
     planning = basin.planning.model_copy(update={"crest_method": "fast", "seed": basin.planning.seed + 1})
     again = replace(problem, network=replace(problem.network, basin=basin.model_copy(update={"planning": planning})))
@@ -56,15 +58,15 @@ def _steps(problem: Problem, yesterday: Floats | None) -> Iterator[tuple[Step, C
         chance = np.bincount(stands_for, tree.probability).astype(np.float64)
         small = ScenarioTree.from_groups(tree.inflow[kept], chance, tree.node[kept])
         yield "smaller_tree", lambda: plan_on_tree(replace(again, tree=small))
-    if yesterday is not None and len(yesterday) > 1:
-        yield "yesterdays_plan", lambda: _moved_on(problem, yesterday)
+    for step, flows in earlier.items():
+        yield step, partial(_kept_to, problem, flows)
     yield "rule", lambda: _by_rule(problem)
 
 
-def _moved_on(problem: Problem, yesterday: Floats) -> Plan:
+def _kept_to(problem: Problem, earlier: Floats) -> Plan:
     """Only if today's part of it can be carried out, and leaves no more flooding today than the rule would."""
     network = problem.network
-    flows = yesterday[np.minimum(np.arange(len(network.days)) + 1, len(yesterday) - 1)]
+    flows = earlier[np.minimum(np.arange(len(network.days)), len(earlier) - 1)]
     plan = _following(problem, flows)
     if (np.abs(plan.run.flow[:, 0] - flows[0])[:, network.is_release] > tolerance(network)).any():
         raise AuditError("today's releases in it are no longer possible.")

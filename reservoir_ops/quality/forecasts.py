@@ -49,6 +49,10 @@ def why_unusable(delivered: Delivered | None, source: Forecast, day: date) -> st
     return None
 
 
+def is_believable(ensemble: Ensemble, believable: tuple[float, float]) -> bool:
+    return not ((ensemble.values < believable[0]) | (ensemble.values > believable[1])).any()
+
+
 def is_sound(delivered: Delivered, source: Forecast, day: date, horizon: int, believable: tuple[float, float]) -> bool:
     """Whether `check_forecast` would find no error. Backtests ask this daily, and cannot wait for a suite."""
     values = delivered.ensemble.from_day(day, horizon)

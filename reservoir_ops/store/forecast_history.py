@@ -4,12 +4,12 @@ from dataclasses import asdict
 from datetime import datetime
 
 from reservoir_ops.store.database import Connection, utc
-from reservoir_ops.store.feeds import FeedKey
+from reservoir_ops.store.feeds import OF_FEED, FeedKey
 
-_ISSUES = """
+_ISSUES = f"""
     SELECT issued, known_from, max(ingest) AS ingest, arg_max(forecast_issues.digest, ingest) AS digest
     FROM forecast_issues JOIN ingests ON ingest = id
-    WHERE kind = $kind AND feed = $feed AND definition = $definition AND known_from BETWEEN $since AND $until
+    WHERE {OF_FEED} AND known_from BETWEEN $since AND $until
     GROUP BY issued, known_from, file"""
 
 

@@ -18,7 +18,7 @@ from reservoir_ops.pipeline.plans import plan_json, publish_release_plan
 from reservoir_ops.pipeline.scenarios import publish_scenario_tree
 from reservoir_ops.pipeline.watch import Watch
 from reservoir_ops.planning import ladder, tree_planner
-from reservoir_ops.solver.program import Program, SolverError
+from reservoir_ops.solver.program import SolverError
 from tests.faults.conftest import GOING_ON
 
 
@@ -101,6 +101,15 @@ def test_a_failing_planner_steps_down_the_ladder_and_the_next_run_climbs_back(fo
     assert (mended["fallback"], mended["version"]) == (None, 2)
 
 
+def test_a_failed_rerun_keeps_to_the_mornings_releases(folder, monkeypatch):
+    morning = planned(folder)
+    folder.write_forecast("first.csv", [2, 3, 5])
+    break_planner(monkeypatch, lambda problem: False)
+    rerun = planned(folder)
+    assert rerun["fallback"] == "todays_plan"
+    assert rerun["releases"][0]["release_m3s"] == approx(morning["releases"][0]["release_m3s"])
+
+
 def test_a_real_time_limit_ends_at_the_rule(folder, cli):
     folder.write_basin(**GOING_ON, planning={"time_limit_s": 1e-9}, lake={"flood_limit": 50})
     plan = cli(*folder.run).json
@@ -117,24 +126,15 @@ def test_yesterdays_plan_is_not_followed_into_an_empty_lake(folder, monkeypatch)
     assert (plan["fallback"], plan["releases"][0]["release_m3s"]) == ("rule", 0)
 
 
-def test_joint_curves_that_cannot_be_solved_stay_as_they_were(folder, monkeypatch):
-    other = {
-        "reservoirs": {"other": {"initial_storage": 5, "max_storage": 900, "inflow": {"q": 0.05}}},
-        "links": {"second": {"from": "other", "to": "river"}},
-    }
-    folder.write_basin(**GOING_ON, **other, river={"min_flow": 2.1})
-    ingest(folder.workspace())
-    before = refresh_rule_curves(folder.workspace(), folder.day - timedelta(1))
+def test_curves_that_cannot_be_solved_stay_as_they_were(folder, monkeypatch):
+    before = planned(folder, days_ago=1)
 
-    folder.write_basin(**GOING_ON, **other, river={"min_flow": 2.2})
-
-    def stopped(*_, **__):
+    def stopped(*_):
         raise SolverError("HiGHS stopped.")
 
-    monkeypatch.setattr(Program, "minimise", stopped)
-    after = refresh_rule_curves(folder.workspace(), folder.day)
-    assert after.in_force.number == before.in_force.number
-    assert "HiGHS stopped" in after.problem
+    monkeypatch.setattr("reservoir_ops.rule_curves.curves.minimum_curves", stopped)
+    assert planned(folder)["made_from"]["rule_curves"] == before["made_from"]["rule_curves"]
+    assert "HiGHS stopped" in refresh_rule_curves(folder.workspace(), folder.day).problem
 
 
 def test_missed_days_are_those_since_the_first_plan(folder):

@@ -11,7 +11,7 @@ from reservoir_ops.inflow.calibration import fit_calibration
 from reservoir_ops.inflow.scores import crps
 from reservoir_ops.inflow.verification import Climatology, Scoreboard
 from reservoir_ops.pipeline.inputs import Inputs
-from reservoir_ops.pipeline.past_issues import as_issues, load_deliveries
+from reservoir_ops.pipeline.past_issues import load_deliveries, to_learn_from
 
 
 def test_crps_agrees_with_scoringrules_and_a_weight_counts_like_a_copy():
@@ -51,9 +51,10 @@ def test_the_time_series_model_beats_a_log_ar_model_on_andong(reference, tmp_pat
 
 def test_calibration_mends_folsoms_spread_without_spoiling_its_score(reference, tmp_path):
     workspace, split = ingested(tmp_path, reference / "cases/folsom.yaml"), date(2019, 10, 1)
-    flow, zone = Inputs.load(workspace, date(2024, 10, 1)).record["inflow"], workspace.basin.zone
+    inputs = Inputs.load(workspace, date(2024, 10, 1))
+    flow, zone = inputs.record["inflow"], workspace.basin.zone
     earlier, later = (
-        as_issues(load_deliveries(workspace, ["hefs"], *span))["hefs"]
+        to_learn_from(load_deliveries(workspace, ["hefs"], *span), inputs)["hefs"]
         for span in ((date(2013, 10, 1), split), (split, date(2024, 10, 1)))
     )
     calibration = fit_calibration(earlier, flow.before(split), 14, zone)

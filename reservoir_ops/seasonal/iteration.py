@@ -26,7 +26,6 @@ class Fit:
     errors: tuple[float, ...]
     """The paper's (14), at each iteration."""
     linearisation_error: float
-    damping: float
 
     @property
     def converged(self) -> bool:
@@ -38,7 +37,7 @@ def fit_rules(river: River, inflow: Floats, segments: int, near: Fit | None = No
     if near is None and segments > 1:
         near = fit_rules(river, inflow, 1)
     task = Task(river, Uncertainty.of(inflow, river.dams, max(segments, 1)), static=segments == 0)
-    return iterate(task, near.point if near else None)
+    return iterate(task, near.point, _FIRST_DAMPING) if near else iterate(task)
 
 
 def foresee(river: River, inflow: Floats, start: Floats) -> Fit:
@@ -47,13 +46,13 @@ def foresee(river: River, inflow: Floats, start: Floats) -> Fit:
     return iterate(Task(replace(river, outlets_limit=False), known, start=start))
 
 
-def iterate(task: Task, near: Point | None = None, step: Step = best_rules) -> Fit:
+def iterate(task: Task, near: Point | None = None, damping: float = 0.0, step: Step = best_rules) -> Fit:
     """When an iteration does not halve the error, as in a cycle, the next is held closer to where it starts."""
     river, inflow = task.river, task.uncertainty.mean_inflow
     near = near or _midway(river, inflow)
     most_flow = 4 * float(np.abs(river.network.local_inflow(inflow)).sum(axis=1).max()) + float(river.room.sum())
     errors: list[float] = []
-    damping, before = 0.0, np.array([_earned(river, near)] * 2)
+    before = np.array([_earned(river, near)] * 2)
     while True:
         power = {reach: planes(river, near, reach, most_flow) for reach in river.turbines}
         rules = step(task, near, power, damping)
@@ -63,7 +62,7 @@ def iterate(task: Task, near: Point | None = None, step: Step = best_rules) -> F
         moves = ((point.storage, near.storage), (point.flow, near.flow), (true, before[0]), (linear, before[1]))
         errors.append(sum(_relative(new, old) for new, old in moves))
         if errors[-1] <= TOLERANCE or len(errors) == MOST_ITERATIONS:
-            return Fit(rules, point, tuple(errors), _relative(linear, true), damping)
+            return Fit(rules, point, tuple(errors), _relative(linear, true))
         if len(errors) > 1 and errors[-1] > errors[-2] / 2:
             damping = max(4 * damping, _FIRST_DAMPING)
         near, before = point, np.array([true, linear])

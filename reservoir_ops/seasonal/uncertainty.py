@@ -114,11 +114,6 @@ class Uncertainty:
         return np.concatenate([[1.0], self.factor[:, :seen] @ shocks]), self.factor[:, seen:]
 
 
-def expected_excess(mean: Floats, deviation: Floats) -> Floats:
-    """Proposition 3: the most that E[max(y, 0)] can be, over all distributions with this mean and deviation."""
-    return np.asarray((mean + np.hypot(mean, deviation)) / 2)
-
-
 def _shrunk(terms: Floats, input_of: Floats) -> Floats:
     """The covariance of centred [year, segment] terms, with that between inputs shrunk as by Schäfer and Strimmer.
 

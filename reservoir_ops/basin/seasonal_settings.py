@@ -27,7 +27,7 @@ class SeasonalSettings(Section):
     """How many periods' inflow a release may know, counting its own."""
     shortage_cost: Annotated[Number, Field(gt=0)] | None = None
     """MWh, or revenue, per volume unit short. By default twice the most that a unit of stored water can yield."""
-    limit_penalty: Annotated[Number, Field(gt=0)] = 0.5
+    limit_penalty: Annotated[Number, Field(gt=0)] = 0.3
     """What a month above a storage limit costs the rules, as a multiple of what that water can yield. Below, twice."""
     bounds_share: Annotated[Number, Field(gt=0, le=1)] = 0.4
     """How far from the mean toward the record's extremes flows keep their limits unadjusted, all inputs at once."""

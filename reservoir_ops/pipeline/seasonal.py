@@ -1,7 +1,6 @@
 """The seasonal policy: its versions, and which one a day's plan may use."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
@@ -9,22 +8,13 @@ from reservoir_ops.basin.arrays import DAY
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.record import Record
 from reservoir_ops.pipeline.inputs import Inputs
+from reservoir_ops.pipeline.posing import guidance_for, steered
 from reservoir_ops.pipeline.workspace import Workspace, code_version
+from reservoir_ops.planning.problem import Problem
 from reservoir_ops.seasonal.guidance import SeasonalPolicy
 from reservoir_ops.seasonal.periods import Past, settings_of
 from reservoir_ops.store import results
 from reservoir_ops.store.results import Content, Version, digest
-
-
-@dataclass(frozen=True)
-class InUse:
-    version: Version | None = None
-    remarks: tuple[str, ...] = ()
-    """What the plan must say about it."""
-
-    @property
-    def policy(self) -> SeasonalPolicy | None:
-        return SeasonalPolicy.from_arrays(self.version.content.arrays) if self.version else None
 
 
 def publish_seasonal_policy(workspace: Workspace, day: date) -> Version:
@@ -46,17 +36,36 @@ def publish_seasonal_policy(workspace: Workspace, day: date) -> Version:
     return workspace.publish("seasonal_policy", day, identity, make)
 
 
-def policy_in_use(workspace: Workspace, day: date) -> InUse:
-    """The day's own policy, or else a recent one for the same river. A plan goes on without, and says so."""
-    if not steers(basin := workspace.basin):
-        return InUse()
-    with workspace.store.transaction() as db:
-        for age in range(settings_of(basin).max_age_days + 1):
-            version = results.in_force(db, "seasonal_policy", day - age * DAY)
-            if version and version.provenance["river"] == _river(basin):
-                return InUse(version, tuple(_doubts(version, day, day - age * DAY)))
-    lacking = "There is no recent seasonal policy for this basin file, so the plan is not steered by one."
-    return InUse(None, (f"{lacking} `policy` shows whether one can be fitted.",))
+def steer(workspace: Workspace, problem: Problem, record: Record) -> tuple[Problem, dict[str, Any] | None, list[str]]:
+    """The problem as the policy steers it, the guidance as the plan stores it, and what the plan must say about it.
+
+    The policy is the day's own, or else a recent one for the same river. With neither, the plan goes on without.
+    """
+    basin, day = workspace.basin, problem.network.days[0].item()
+    if not steers(basin):
+        return problem, None, []
+    if not (latest := _latest(workspace, day)):
+        lacking = "There is no recent seasonal policy for this basin file, so the plan is not steered by one."
+        return problem, None, [f"{lacking} `policy` shows whether one can be fitted."]
+    version, renewed = latest
+    guidance = guidance_for(problem, SeasonalPolicy.from_arrays(version.content.arrays), record)
+    stored = {
+        "version": version.number,
+        "steer": settings_of(basin).steer,
+        "date": str(problem.network.days[-1]),
+        "reservoirs": [
+            {
+                "reservoir": name,
+                "storage_target_hm3": round(float(target), 6),
+                "water_values": [
+                    {"from_storage_hm3": round(x, 6), "per_hm3": round(y, 6)}
+                    for x, y in zip(values.x, values.y, strict=True)
+                ],
+            }
+            for name, target, values in zip(basin.reservoirs, guidance.storage_target, guidance.water_values, strict=True)
+        ],
+    }
+    return steered(problem, guidance), stored, list(_doubts(version, day, renewed))
 
 
 def fitted_policy(basin: Basin, record: Record, day: date) -> SeasonalPolicy:
@@ -68,6 +77,17 @@ def fitted_policy(basin: Basin, record: Record, day: date) -> SeasonalPolicy:
 
 def steers(basin: Basin) -> bool:
     return basin.seasonal is not None and basin.seasonal.steer != "none"
+
+
+def _latest(workspace: Workspace, day: date) -> tuple[Version, date] | None:
+    """With the day for which it was last in force."""
+    river = _river(workspace.basin)
+    with workspace.store.transaction() as db:
+        for age in range(settings_of(workspace.basin).max_age_days + 1):
+            version = results.in_force(db, "seasonal_policy", day - age * DAY)
+            if version and version.provenance["river"] == river:
+                return version, day - age * DAY
+    return None
 
 
 def _doubts(version: Version, day: date, renewed: date) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """The policy's year, in months or in thirds of months, and the record cut into it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 
@@ -48,7 +48,7 @@ class Past:
                 f"a seasonal policy needs {FEWEST_YEARS} years of inflow that lack no day, but the record before {day} "
                 f"has {len(history.complete)}. Extend it or fill its gaps."
             )
-        return cls(history)
+        return cls(replace(history, basin=basin))
 
     @cached_property
     def inflow(self) -> Floats:

@@ -154,7 +154,10 @@ class _Model:
             self.start[0] <= highest[-1],
             self.start[1] >= LEAST_START_DEVIATION * river.room / task.volume,
         ]
-        cost, (below, above) = cp.Constant(0.0), river.penalties / task.value
+        # The penalties are mild, since Proposition 3 overstates the risk. Alone they would let the rules count on
+        # water, or room, that is not there even on average.
+        cost = _AS_IF_HARD * cp.sum(cp.pos(lowest - mean) + cp.pos(mean - highest))
+        below, above = river.penalties / task.value
         for dam in range(river.dams):
             deviation, cones = self.slots.deviation(self.storage[:, dam])
             self.constraints += cones

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from reservoir_ops.basin.fields import Count, KeyProblem, Number, Section
+from reservoir_ops.basin.fields import Count, KeyProblem, MonthDay, Number, Section
 
 if TYPE_CHECKING:
     from reservoir_ops.basin.model import Basin
@@ -15,8 +15,7 @@ MOST_SEGMENTS = 8
 
 class SeasonalSettings(Section):
     period: Literal["month", "ten_days"] = "month"
-    year_starts: Annotated[str, Field(pattern=r"^(0[1-9]|1[0-2])-01$")] = "10-01"
-    """The first day of a month, as in "10-01"."""
+    year_starts: MonthDay = "10-01"
     segments: Annotated[int, Field(ge=0, le=MOST_SEGMENTS)] | None = None
     """Straight pieces per inflow: 0 for static rules, 1 for linear ones. By default chosen by cross-validation."""
     max_segments: Annotated[int, Field(ge=1, le=MOST_SEGMENTS)] = 3
@@ -37,7 +36,9 @@ class SeasonalSettings(Section):
     """For how long a policy stays in use when refitting fails."""
 
     @model_validator(mode="after")
-    def _segments_agree(self) -> Self:
+    def _consistent(self) -> Self:
+        if not self.year_starts.endswith("-01"):
+            raise KeyProblem("periods are months or their thirds. Give the first day of a month.", "year_starts")
         if "max_segments" in self.model_fields_set and (self.segments or 0) > self.max_segments:
             raise KeyProblem("this is more than max_segments. Lower it or raise that.", "segments")
         return self

@@ -48,7 +48,9 @@ def policy(
         settings = settings.model_copy(update={"segments": segments, "max_segments": segments})
     workspace.known_at(day)
     ingest(workspace)
-    past = Past.before(day, workspace.basin.model_copy(update={"seasonal": settings}), Inputs.load(workspace, day).record)
+    past = Past.before(
+        day, workspace.basin.model_copy(update={"seasonal": settings}), Inputs.load(workspace, day).record
+    )
     study = Study.of(past, note)
     summary = {"date": day.isoformat(), **seasonal_summary.policy_summary(study, past.years)}
     if compare:

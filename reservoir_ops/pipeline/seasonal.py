@@ -62,7 +62,9 @@ def steer(workspace: Workspace, problem: Problem, record: Record) -> tuple[Probl
                     for x, y in zip(values.x, values.y, strict=True)
                 ],
             }
-            for name, target, values in zip(basin.reservoirs, guidance.storage_target, guidance.water_values, strict=True)
+            for name, target, values in zip(
+                basin.reservoirs, guidance.storage_target, guidance.water_values, strict=True
+            )
         ],
     }
     return steered(problem, guidance), stored, list(_doubts(version, day, renewed))

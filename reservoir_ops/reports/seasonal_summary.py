@@ -55,7 +55,10 @@ def in_sample(study: Study, segments: Sequence[int], others: Sequence[str] = ())
     for name, score in scores.items():
         score["fit_s"] = round(study.seconds.get(name, 0.0), 2)
     for count in segments:
-        scores[rules_name(count)] |= {"iterations": len(study.fit(count).errors), "converged": study.fit(count).converged}
+        scores[rules_name(count)] |= {
+            "iterations": len(study.fit(count).errors),
+            "converged": study.fit(count).converged,
+        }
     return scores
 
 

@@ -11,7 +11,8 @@ def about(summary: Summary) -> Iterator[str]:
     years, segments = summary["years"], summary["segments"]
     kind = {0: "Static rules", 1: "Linear rules"}.get(segments, f"Rules of {segments} segments")
     chosen = ", chosen by cross-validation," if summary["cross_validated"] else ""
-    yield f"{kind}{chosen} fitted to {len(years)} years, {years[0]} to {years[-1]}, with foresight {summary['foresight']}."
+    fitted = f"fitted to {len(years)} years, {years[0]} to {years[-1]}"
+    yield f"{kind}{chosen} {fitted}, with foresight {summary['foresight']}."
     if not summary["converged"]:
         yield f"The iteration had not converged after {summary['iterations']} steps."
     if summary["left_out"]:
@@ -47,7 +48,9 @@ def score_tables(summary: Summary) -> Iterator[tuple[str, Table]]:
         title = f"The record, held out: each of {summary['folds']} runs of years under policies fitted to the others."
         yield title, _scores(summary["held_out"], unit)
     for distribution, scores in summary.get("generated", {}).items():
-        title = f"{summary['generated_years']:,} generated years, {distribution}. Perfect foresight has the first run only."
+        title = (
+            f"{summary['generated_years']:,} generated years, {distribution}. Perfect foresight has the first run only."
+        )
         yield title, _scores(scores, unit)
 
 

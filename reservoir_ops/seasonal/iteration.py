@@ -15,6 +15,8 @@ from reservoir_ops.seasonal.uncertainty import Uncertainty
 TOLERANCE = 1e-3
 MOST_ITERATIONS = 30
 _FIRST_DAMPING = 0.02
+_NEAR_ENOUGH = 0.1
+"""For linear rules that serve only as a start."""
 
 Step = Callable[[Task, Point, dict[int, Planes], float], Rules]
 
@@ -35,7 +37,7 @@ class Fit:
 def fit_rules(river: River, inflow: Floats, segments: int, near: Fit | None = None) -> Fit:
     """From [year, period, series] inflow. Segmented rules start where linear ones end, which saves most of the work."""
     if near is None and segments > 1:
-        near = fit_rules(river, inflow, 1)
+        near = iterate(Task(river, Uncertainty.of(inflow, river.dams, 1)), tolerance=_NEAR_ENOUGH)
     task = Task(river, Uncertainty.of(inflow, river.dams, max(segments, 1)), static=segments == 0)
     return iterate(task, near.point, _FIRST_DAMPING) if near else iterate(task)
 
@@ -46,7 +48,9 @@ def foresee(river: River, inflow: Floats, start: Floats) -> Fit:
     return iterate(Task(replace(river, outlets_limit=False), known, start=start))
 
 
-def iterate(task: Task, near: Point | None = None, damping: float = 0.0, step: Step = best_rules) -> Fit:
+def iterate(
+    task: Task, near: Point | None = None, damping: float = 0.0, step: Step = best_rules, tolerance: float = TOLERANCE
+) -> Fit:
     """When an iteration does not halve the error, as in a cycle, the next is held closer to where it starts."""
     river, inflow = task.river, task.uncertainty.mean_inflow
     near = near or _midway(river, inflow)
@@ -61,7 +65,7 @@ def iterate(task: Task, near: Point | None = None, damping: float = 0.0, step: S
         true, linear = _earned(river, point), sum(each, np.zeros(len(near.periods)))
         moves = ((point.storage, near.storage), (point.flow, near.flow), (true, before[0]), (linear, before[1]))
         errors.append(sum(_relative(new, old) for new, old in moves))
-        if errors[-1] <= TOLERANCE or len(errors) == MOST_ITERATIONS:
+        if errors[-1] <= tolerance or len(errors) == MOST_ITERATIONS:
             return Fit(rules, point, tuple(errors), _relative(linear, true))
         if len(errors) > 1 and errors[-1] > errors[-2] / 2:
             damping = max(4 * damping, _FIRST_DAMPING)

@@ -17,7 +17,8 @@ from reservoir_ops.solver.conic import maximise
 
 LEAST_START_DEVIATION = 0.05
 """Of a reservoir's range, so that the rules say what to do in a year that starts off the mean."""
-_AS_IF_HARD = 20.0
+AS_IF_HARD = 20.0
+"""A penalty, in units of what stored water can yield, that is paid only where nothing else is possible."""
 
 
 @dataclass(frozen=True)
@@ -145,18 +146,17 @@ class _Model:
         lowest, highest = river.lowest[periods] / task.volume, river.highest[periods] / task.volume
         if task.start is not None:
             self.constraints += [self.start[0] == task.start / task.volume, self.start[1] == 1, mean <= highest]
-            below = _AS_IF_HARD * max(river.shortage_cost[0] / task.value, 1.0) * cp.sum(cp.pos(lowest - mean))
+            below = AS_IF_HARD * max(river.shortage_cost[0] / task.value, 1.0) * cp.sum(cp.pos(lowest - mean))
             return mean[-1] @ river.storage_worth / task.value - below
         # The year must hand on what it started with, in mean and in spread. The dual of that is the terminal value.
         self.constraints += [
             mean[-1] >= self.start[0],
             self.start[0] >= lowest[-1],
-            self.start[0] <= highest[-1],
             self.start[1] >= LEAST_START_DEVIATION * river.room / task.volume,
         ]
         # The penalties are mild, since Proposition 3 overstates the risk. Alone they would let the rules count on
         # water, or room, that is not there even on average.
-        cost = _AS_IF_HARD * cp.sum(cp.pos(lowest - mean) + cp.pos(mean - highest))
+        cost = AS_IF_HARD * cp.sum(cp.pos(lowest - mean) + cp.pos(mean - highest))
         below, above = river.penalties / task.value
         for dam in range(river.dams):
             deviation, cones = self.slots.deviation(self.storage[:, dam])
@@ -164,7 +164,7 @@ class _Model:
             cost += below[:, dam] @ expected_excess(lowest[:, dam] - mean[:, dam], deviation)
             cost += above[:, dam] @ expected_excess(mean[:, dam] - highest[:, dam], deviation)
             if not task.static:  # fixed releases cannot narrow a spread
-                cost += _AS_IF_HARD * cp.pos(deviation[-1] - self.start[1, dam])
+                cost += AS_IF_HARD * cp.pos(deviation[-1] - self.start[1, dam])
         return -cost
 
     def _excess(self, rule: cp.Expression) -> cp.Expression:

@@ -108,7 +108,7 @@ class Uncertainty:
         return np.asarray(np.linalg.cholesky(self.covariance + 1e-10 * np.eye(len(self.low))), dtype=np.float64)
 
     def given(self, terms: Floats, known: int) -> tuple[Floats, Floats]:
-        """The best linear forecast of all [term] from the first `known`, and the [segment, shock] factor of its error."""
+        """The best linear forecast of all [term] from the first `known`, and its error's [segment, shock] factor."""
         seen = known - 1
         shocks = np.linalg.solve(self.factor[:seen, :seen], terms[1:known])
         return np.concatenate([[1.0], self.factor[:, :seen] @ shocks]), self.factor[:, seen:]

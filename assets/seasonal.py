@@ -7,7 +7,7 @@ from reservoir_ops.pipeline.seasonal import publish_seasonal_policy
 from reservoir_ops.reports import seasonal_tables
 
 from .scope import BasinScope, HomeResource, day_of
-from .versioned import markdown
+from .versioned import Metadata, markdown
 
 
 def seasonal_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
@@ -27,7 +27,7 @@ def seasonal_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
                 context.log.warning(f"No seasonal policy was fitted: {error}")
                 return dg.MaterializeResult(metadata={"not fitted": str(error)})
         summary = version.content.summary
-        metadata = {
+        metadata: Metadata = {
             "version": version.number,
             "about": " ".join(seasonal_tables.about(summary)),
             "expected values": markdown(seasonal_tables.period_table(summary, workspace.basin.units)),

@@ -90,7 +90,7 @@ class SeasonalPolicy:
     def _inflow_through(self, last: int, known: Floats, missing: Floats) -> Floats:
         """[period, series] The `missing` share of a period gets what the periods before it lead one to expect."""
         rules, inflow = self.rules, known.copy()
-        for period in np.flatnonzero(missing[: last + 1].any(axis=1)):
+        for period in np.flatnonzero(missing[: last + 1].any(axis=1)).tolist():
             terms, _ = rules.uncertainty.given(rules.terms(rules.start[0], inflow), self._known(period))
             inflow[period] += missing[period] * np.maximum(terms @ rules.uncertainty.inflow_rule[period], 0.0)
         return inflow

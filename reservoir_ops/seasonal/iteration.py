@@ -89,4 +89,4 @@ def _earned(river: River, point: Point) -> Floats:
 
 
 def _relative(new: Floats, old: Floats) -> float:
-    return float(np.linalg.norm(new - old) / max(np.linalg.norm(old), np.linalg.norm(new), 1e-9))
+    return float(np.linalg.norm(new - old)) / max(float(np.linalg.norm(old)), float(np.linalg.norm(new)), 1e-9)

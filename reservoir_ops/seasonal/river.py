@@ -43,7 +43,7 @@ class River:
 
     @cached_property
     def dams(self) -> int:
-        return self.network.reservoirs.stop
+        return len(self.network.basin.reservoirs)
 
     @property
     def lowest(self) -> Floats:

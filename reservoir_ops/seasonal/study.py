@@ -46,7 +46,7 @@ class Study:
         """[reservoir] what every run starts with: `initial_storage`, or halfway between the limits."""
         lowest, highest = self.river.lowest[-1], self.river.highest[-1]
         stated = np.array([dam.initial_storage for dam in self.river.network.basin.reservoirs.values()], dtype=float)
-        return np.where(np.isnan(stated), (lowest + highest) / 2, np.clip(stated, lowest, highest))
+        return np.asarray(np.where(np.isnan(stated), (lowest + highest) / 2, np.clip(stated, lowest, highest)))
 
     @cached_property
     def folds(self) -> list[Ints]:

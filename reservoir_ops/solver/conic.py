@@ -10,7 +10,7 @@ from reservoir_ops.solver.program import SolverError
 _FEASIBLE = 1e-4
 """How far a solution may miss a constraint. Programmes are to be scaled so that their values are near 1."""
 _ATTEMPTS = (
-    {"tol_gap_rel": 1e-6, "tol_gap_abs": 1e-6, "tol_feas": 1e-6, "iterative_refinement_enable": False},
+    {"tol_gap_rel": 2e-5, "tol_gap_abs": 2e-5, "tol_feas": 1e-5, "iterative_refinement_enable": False},
     {"tol_gap_rel": 1e-6, "tol_gap_abs": 1e-6, "tol_feas": 1e-6, "static_regularization_constant": 1e-7},
 )
 """Refining each step doubles the time and is seldom needed, so it waits for the second attempt."""

@@ -8,9 +8,16 @@ from .feeds import feed_assets
 from .inflow import inflow_assets
 from .plans import plan_assets
 from .scope import BasinScope, HomeResource
+from .seasonal import seasonal_assets
 
 __all__ = ["BasinScope", "HomeResource", "basin_assets", "basin_checks"]
 
 
 def basin_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
-    return [*feed_assets(scope), *inflow_assets(scope), *curve_assets(scope), *plan_assets(scope)]
+    return [
+        *feed_assets(scope),
+        *inflow_assets(scope),
+        *curve_assets(scope),
+        *seasonal_assets(scope),
+        *plan_assets(scope),
+    ]

@@ -16,6 +16,7 @@ from .versioned import Metadata, markdown, versioned
 
 def plan_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
     forecasts = ["forecasts"] if scope.has_forecasts else []
+    seasonal = ["seasonal_policy"] if scope.has_seasonal_policy else []
     return [
         versioned(
             scope,
@@ -29,7 +30,7 @@ def plan_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
             scope,
             "release_plan",
             "What to release today and on the days ahead, checked by the simulator.",
-            ["validated_series", "scenario_tree", "rule_curves"],
+            ["validated_series", "scenario_tree", "rule_curves", *seasonal],
             publish_release_plan,
             _release_plan_figures,
         ),

@@ -33,6 +33,7 @@ class BasinScope:
     name: str
     path: Path
     has_forecasts: bool
+    has_seasonal_policy: bool
     days: dg.DailyPartitionsDefinition
 
     @classmethod
@@ -42,7 +43,7 @@ class BasinScope:
         first_day = min(day for day in candidates if day)
         # A plan is made at the start of its day, so today is a partition too.
         days = dg.DailyPartitionsDefinition(start_date=first_day.isoformat(), timezone=basin.timezone, end_offset=1)
-        return cls(basin.slug, file.path, bool(basin.forecasts), days)
+        return cls(basin.slug, file.path, bool(basin.forecasts), basin.seasonal is not None, days)
 
     def key(self, asset: str) -> dg.AssetKey:
         return dg.AssetKey([self.name, asset])

@@ -17,10 +17,12 @@ from reservoir_ops.inflow.stages import seasonal_average
 from reservoir_ops.pipeline.inflow_model import fitted_forecaster
 from reservoir_ops.pipeline.inputs import Archive, Inputs
 from reservoir_ops.pipeline.past_issues import issues_on
-from reservoir_ops.pipeline.posing import pose
+from reservoir_ops.pipeline.posing import guidance_for, pose, steered
+from reservoir_ops.pipeline.seasonal import fitted_policy, steers
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.rule_curves.curves import RuleCurves, rule_curves
 from reservoir_ops.scenarios.tree import ScenarioTree
+from reservoir_ops.seasonal.guidance import SeasonalPolicy
 
 _LONGEST_BRIDGED_GAP = 31
 
@@ -66,6 +68,10 @@ class Fitted:
     @cached_property
     def curves(self) -> RuleCurves:
         return rule_curves(self.archive.basin, self.record, self.day)
+
+    @cached_property
+    def seasonal(self) -> SeasonalPolicy:
+        return fitted_policy(self.archive.basin, self.record, self.day)
 
     @cached_property
     def climatology(self) -> Floats:
@@ -165,4 +171,7 @@ class Morning:
         flood = self.basin.rule_curves.flood
         curves = self.fitted.curves if self.basin.pursues("rule_curve") or (flood and flood.in_plan) else None
         record = self.inputs.record if self.basin.limit_series else {}
-        return pose(self.basin, record, self.day, self.state, tree, curves)
+        problem = pose(self.basin, record, self.day, self.state, tree, curves)
+        if not steers(self.basin):
+            return problem
+        return steered(problem, guidance_for(problem, self.fitted.seasonal, self.inputs.record))

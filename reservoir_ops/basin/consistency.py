@@ -13,6 +13,7 @@ from reservoir_ops.basin.goals import FEARS_DROUGHT, FEARS_FLOOD, SAFETY, Goal, 
 from reservoir_ops.basin.inflow_checks import inflow_problems
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.river import Link
+from reservoir_ops.basin.seasonal_settings import seasonal_problems
 from reservoir_ops.basin.source_checks import source_problems
 from reservoir_ops.basin.units import Kind
 from reservoir_ops.basin.varying import FromSeries
@@ -28,6 +29,7 @@ def problems(basin: Basin) -> Iterator[KeyProblem]:
     yield from inflow_problems(basin)
     yield from curve_problems(basin)
     yield from affine_problems(basin)
+    yield from seasonal_problems(basin)
 
 
 def remarks(basin: Basin) -> list[str]:

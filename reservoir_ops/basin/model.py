@@ -13,6 +13,7 @@ from reservoir_ops.basin.fields import Location, Name, NamesSeries, Section, Uni
 from reservoir_ops.basin.goals import PREFERENCES, Goal, Priority, complete_order, goal_of
 from reservoir_ops.basin.inflow_settings import InflowSettings
 from reservoir_ops.basin.river import Demand, Junction, Link, Reservoir
+from reservoir_ops.basin.seasonal_settings import SeasonalSettings
 from reservoir_ops.basin.settings import Fallbacks, Planning, Schedule
 from reservoir_ops.basin.sources import Forecast, Series
 from reservoir_ops.basin.units import Kind
@@ -52,6 +53,8 @@ class Basin(Section):
     inflow: InflowSettings = Field(default_factory=InflowSettings)
     planning: Planning = Field(default_factory=Planning)
     rule_curves: RuleCurves = Field(default_factory=RuleCurves)
+    seasonal: SeasonalSettings | None = None
+    """Asks for a seasonal policy, to steer the daily plan."""
     schedule: Schedule = Field(default_factory=Schedule)
     fallbacks: Fallbacks = Field(default_factory=Fallbacks)
 
@@ -103,7 +106,7 @@ class Basin(Section):
     def possible_goals(self) -> frozenset[Goal]:
         """The goals that have something to act on in this basin."""
         dams, places = self.reservoirs.values(), self.junctions.values()
-        flood_curve = self.rule_curves.flood
+        flood_curve, steer = self.rule_curves.flood, self.seasonal and self.seasonal.steer
         present: dict[Goal, bool] = {
             "overflow": True,
             "max_ramp": any(dam.ramps for dam in dams),
@@ -112,7 +115,7 @@ class Basin(Section):
             "demand": bool(self.demands),
             "flood_limit": any(dam.flood_limit for dam in dams) or bool(flood_curve and flood_curve.in_plan),
             "rule_curve": True,
-            "storage_target": any(dam.storage_target for dam in dams),
+            "storage_target": any(dam.storage_target for dam in dams) or steer == "storage_target",
             "zones": any(dam.zones for dam in dams),
             "outflow": True,
             "end_storage": True,

@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from reservoir_ops.basin.fields import AnyUnit, Date, KeyProblem, Name, NamesSeries, Number, Section
 from reservoir_ops.basin.services import Address, Cdec, Cnrfc, OpenMeteo, Usgs
+from reservoir_ops.basin.units import parse_unit
 
 Stamps = Literal["instant", "period_start", "period_end", "day"]
 Decimal = Literal["point", "comma"]
@@ -136,9 +137,20 @@ class Series(Feed):
     """The least and greatest believable value, in the series' unit. Others are set aside."""
     max_age_days: Annotated[int, Field(ge=0)] = 7
     """How many days an inflow record may lag before it blocks the plan."""
+    monthly: Literal["mean", "total"] | None = None
+    """For a flow with one value a month: its mean, or its total in a unit of volume."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _total_is_a_flow(cls, given: object) -> object:
+        if isinstance(given, dict) and given.get("monthly") == "total" and "unit" in given:
+            return given | {"unit": f"{parse_unit(str(given['unit']), 'volume').name}/day"}
+        return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.monthly and (self.unit.kind != "flow" or not (self.file or self.url)):
+            raise KeyProblem("this serves only a flow that is read from a file. Remove it.", "monthly")
         if self.at and self.unit.kind not in ("volume", "level"):
             raise KeyProblem(f"this applies to storage, but {self.unit.name} measures {self.unit.kind}.", "at")
         if self.valid_range and self.valid_range[0] >= self.valid_range[1]:

@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from reservoir_ops.cli import affine, backtest, curves, daily, feeds, setup, skill, store, ui
+from reservoir_ops.cli import affine, backtest, curves, daily, feeds, policy, setup, skill, store, ui
 from reservoir_ops.errors import InputError, ResultError
 
 app = typer.Typer(
@@ -26,6 +26,7 @@ for command in (
     daily.plans,
     affine.trade_off,
     curves.rule_curve,
+    policy.policy,
     skill.skill,
     backtest.backtest,
     store.query,

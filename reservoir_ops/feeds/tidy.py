@@ -14,6 +14,7 @@ from reservoir_ops.basin.sources import Feed, Forecast, Series, Stamps
 from reservoir_ops.errors import InputError, suggest
 from reservoir_ops.feeds import daily, limits
 from reservoir_ops.feeds.formats import read_contents
+from reservoir_ops.feeds.months import spread_over_months
 from reservoir_ops.feeds.recording import Contents, Hints, Payload, Recording, plain
 from reservoir_ops.feeds.times import issue_in_name
 from reservoir_ops.feeds.units import agree, stated_unit
@@ -25,7 +26,8 @@ def read_series(pages: Sequence[Payload], series: Series, zone: ZoneInfo) -> pl.
     if "member" in source.rows.columns and source.rows["member"].n_unique() > 1:
         raise InputError(f"{source.name}: this is an ensemble, not a record. List it under forecasts.")
     source = replace(source, rows=source.rows.drop("member", "issued", strict=False))
-    return source.by_day([], at_start=series.at == "start_of_day")
+    days = source.by_day([], at_start=series.at == "start_of_day")
+    return spread_over_months(source.name, days, total=series.monthly == "total") if series.monthly else days
 
 
 def read_forecast(pages: Sequence[Payload], forecast: Forecast, zone: ZoneInfo) -> pl.DataFrame:

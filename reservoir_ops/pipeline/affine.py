@@ -16,6 +16,7 @@ from reservoir_ops.pipeline.inflow_model import forecaster_of, publish_inflow_mo
 from reservoir_ops.pipeline.ingest import ingest
 from reservoir_ops.pipeline.inputs import Inputs
 from reservoir_ops.pipeline.posing import pose
+from reservoir_ops.pipeline.seasonal import steer
 from reservoir_ops.pipeline.start import morning_state
 from reservoir_ops.pipeline.validation import forecast_findings, observation_findings
 from reservoir_ops.pipeline.workspace import Workspace
@@ -52,6 +53,7 @@ def trade_off(
     paths, (start, assumed) = paths_for(inputs, model), morning_state(basin, inputs.record, day)
     tree = build_tree(paths.inflow, basin.planning.tree, np.array(basin.inflow_weights)).tree
     problem = pose(basin, inputs.record, day, start, tree, curves_of(refresh_rule_curves(workspace, day).in_force))
+    problem, _, doubts = steer(workspace, problem, inputs.record)
     inflows, points = inflows_for(problem, inputs.record, model, paths.sources), []
     for weight in sorted(set(weights)):
         progress(weight)
@@ -60,7 +62,7 @@ def trade_off(
         "basin": basin.name,
         "description": basin.description,
         "date": day.isoformat(),
-        "degraded": [*paths.degraded, *assumed],
+        "degraded": [*paths.degraded, *assumed, *doubts],
         "points": points,
     }
 

@@ -13,6 +13,7 @@ from reservoir_ops.pipeline.fallbacks import publish_fallback, state_with_fallba
 from reservoir_ops.pipeline.inputs import Inputs
 from reservoir_ops.pipeline.posing import pose
 from reservoir_ops.pipeline.scenarios import tree_of
+from reservoir_ops.pipeline.seasonal import steer
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.reports.affine_summary import affine_summary
@@ -28,7 +29,8 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
     days = days_from(day, basin.planning.horizon_days)
     start, assumed = state_with_fallback(workspace, inputs)
     problem = pose(basin, inputs.record, day, start, tree_of(tree), curves_of(curves))
-    degraded = [*tree.content.summary["degraded"], *assumed, *_shortcomings(problem, curves)]
+    problem, seasonal, doubts = steer(workspace, problem, inputs.record)
+    degraded = [*tree.content.summary["degraded"], *assumed, *_shortcomings(problem, curves), *doubts]
     limits = {limit.series: inputs.record[limit.series].on(days).tolist() for limit in basin.limit_series.values()}
     inflows = None
     if basin.planning.method == "affine":
@@ -43,6 +45,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         problem.rule_curve,
         problem.network.flood_limit,
         limits,
+        seasonal,
         degraded,
     )
 
@@ -65,6 +68,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         else:
             plan = plan_on_tree(problem)
             summary = plan_summary(plan, tree.content.summary, degraded)
+        summary["seasonal"] = seasonal
         timings = {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s}
         return Content(summary, plan_arrays(plan)), about | {"timings_s": timings}
 

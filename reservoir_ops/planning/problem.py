@@ -23,6 +23,8 @@ class Problem:
     tree: ScenarioTree
     rule_curve: Floats | None = None
     """[day, reservoir] the least storage to keep at the end of each day."""
+    seasonal_values: list[Curve] | None = None
+    """[reservoir] in place of the basin file's water values."""
 
     @cached_property
     def inflow(self) -> Floats:
@@ -39,7 +41,8 @@ class Problem:
     @cached_property
     def water_values(self) -> list[Curve]:
         """[reservoir] from each storage upward, what a unit left at the end is worth."""
-        return [dam.water_value or _ALL_ALIKE for dam in self.network.basin.reservoirs.values()]
+        stated = [dam.water_value or _ALL_ALIKE for dam in self.network.basin.reservoirs.values()]
+        return self.seasonal_values or stated
 
 
 @dataclass(frozen=True)

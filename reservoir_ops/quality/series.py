@@ -131,6 +131,8 @@ def observed(basin: Basin, name: str, stored: Stored, corrections: Sequence[Corr
         needed_until, visible_until = day + (basin.planning.horizon_days - 1) * DAY, date.max
     else:
         needed_until = visible_until = day if _is_read_at_a_moment(basin, name) else day - DAY
+    if basin.series[name].monthly and role is not Role.LIMIT:  # a month's value is not known until it is over
+        visible_until = day.replace(day=1) - DAY
     in_force = {one.day + lag: one for one in corrections if one.series == name and one.day + lag <= visible_until}
     given = [when for when, one in in_force.items() if one.action == "replace"]
     first, table = _window(stored, given, visible_until, needed_until)

@@ -41,7 +41,7 @@ class FeedKey:
 
 def _definition(basin: Basin, feed: Feed) -> str:
     """All that decides which values are read, but not which host or key gives them."""
-    keys = {*ORIGIN_KEYS, *READING_KEYS, "at", "since"}
+    keys = {*ORIGIN_KEYS, *READING_KEYS, "at", "since", "monthly"}
     access = {key: {"base_url", "key_env"} for key in ("usgs", "cdec", "cnrfc", "open_meteo")}
     given = feed.model_dump(include=keys, exclude=access, exclude_defaults=True)
     return json.dumps(given | {"unit": feed.unit.name, "basin_timezone": basin.timezone}, sort_keys=True, default=str)

@@ -19,11 +19,12 @@ Kind = Literal[
     "scenario_tree",
     "least_storage",
     "rule_curves",
+    "seasonal_policy",
     "release_plan",
     "forecast_skill",
     "backtest",
 ]
-_SPANS_DAYS: set[Kind] = {"backtest", "inflow_model", "least_storage", "rule_curves"}
+_SPANS_DAYS: set[Kind] = {"backtest", "inflow_model", "least_storage", "rule_curves", "seasonal_policy"}
 _COLUMNS = "kind, version, identity, content_hash, created_at, summary, arrays, provenance"
 
 

@@ -49,10 +49,10 @@ def decade(example: str, period: str, policies: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    compared = ["tree", "climatology", "perfect", "rule"]
+    compared = ["tree", "climatology", "rule"]
     studies = {
         "folsom": folsom,
-        "shasta_trinity": lambda: decade("shasta_trinity", "2007-10-01:2017-09-30", [*compared, "observed"]),
+        "shasta_trinity": lambda: decade("shasta_trinity", "2007-10-01:2017-09-30", [*compared, "perfect", "observed"]),
         "nakdong": lambda: decade("nakdong", "2011-01-01:2020-12-31", compared),
     }
     for study in sys.argv[1:] or studies:

@@ -37,11 +37,13 @@ def past_flows(network: Network, inflow: Floats, release: Floats, measured: Floa
 
 
 def _divide(network: Network, node: int, outflow: Floats, measured: Floats) -> dict[int, Floats]:
-    """By link, a [day] total as it was likely split: demands, then plants and tunnels, then the river."""
+    """By link, a [day] total as it was likely split: minimum flow, demands, plants and tunnels, then the river."""
     links = np.flatnonzero(network.source == node).tolist()
     wanted = np.full((len(outflow), network.node_count), np.inf)
     wanted[:, network.demands] = network.demand
     left = np.maximum(outflow - np.nansum(measured[:, links], axis=1), 0.0)
+    river = network.target[network.course[node]] - network.junctions.start if network.course[node] != OUTSIDE else -1
+    owed = network.min_flow[:, river] if river >= 0 else 0.0
     flows = {}
     for link in sorted(
         links, key=lambda n: (network.target[n] < network.demands.start, n == network.course[node], network.is_spill[n])
@@ -51,7 +53,10 @@ def _divide(network: Network, node: int, outflow: Floats, measured: Floats) -> d
         elif link == network.course[node] != OUTSIDE:
             flow = left
         else:
-            flow = np.minimum(left, np.minimum(network.max_flow[:, link], wanted[:, network.target[link]]))
+            spare = (
+                left if network.target[link] == network.target[network.course[node]] else np.maximum(left - owed, 0.0)
+            )
+            flow = np.minimum(spare, np.minimum(network.max_flow[:, link], wanted[:, network.target[link]]))
         unknown = np.isnan(measured[:, link])
         flows[link], left = np.where(unknown, flow, measured[:, link]), left - flow * unknown
     return flows

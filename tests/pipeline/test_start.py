@@ -38,3 +38,15 @@ def test_without_any_record_of_releases_the_plan_says_that_it_guessed():
     state, notes = morning_state(tiny(outlet={"travel_time": 1}), RECORD, TODAY)
     assert state.in_transit.tolist() == [[1]]
     assert "outlet is estimated" in notes[0]
+
+
+def test_a_tunnel_is_taken_to_have_left_the_river_its_minimum_flow():
+    basin = tiny(
+        lake={"observed_release": "out"},
+        series=OUT,
+        river={"min_flow": 3},
+        outlet={"travel_time": 1},
+        junctions={"next_valley": {}},
+        links={"tunnel": {"from": "lake", "to": "next_valley", "max_flow": 20}},
+    )
+    assert morning_state(basin, RECORD, TODAY)[0].in_transit[0, 0] == 3

@@ -17,7 +17,7 @@ from reservoir_ops.basin.fields import Units
 from reservoir_ops.reports.tables import Summary
 
 Arrays = Mapping[str, Any]
-_WATER, _RELEASE = "#1f6fb2", "#c2571a"
+WATER, RELEASE = "#1f6fb2", "#c2571a"
 LIMIT_STYLES = {
     "max_storage": ("#555555", "-"),
     "flood_limit": ("#b3261e", "--"),
@@ -33,13 +33,13 @@ def plan_chart(plan: Summary, arrays: Arrays, units: Units) -> Figure:
     days, weights = days_from(date.fromisoformat(plan["date"]), horizon), arrays["probability"]
     figure, panels = panel_grid(count, 2)
     for dam, (storage, flows) in enumerate(panels):
-        fan(storage, days, arrays["storage"][..., dam] / units.volume.scale, weights, _WATER, "storage")
+        fan(storage, days, arrays["storage"][..., dam] / units.volume.scale, weights, WATER, "storage")
         for limit, (colour, style) in LIMIT_STYLES.items():
             if np.isfinite(arrays[limit][:, dam]).any():
                 line = arrays[limit][:, dam] / units.volume.scale
                 storage.plot(days, line, color=colour, linestyle=style, linewidth=1, label=limit.replace("_", " "))
-        fan(flows, days, arrays["reaching"][..., dam] / units.flow.scale, weights, _WATER, "inflow")
-        fan(flows, days, arrays["release"][..., dam] / units.flow.scale, weights, _RELEASE, "release")
+        fan(flows, days, arrays["reaching"][..., dam] / units.flow.scale, weights, WATER, "inflow")
+        fan(flows, days, arrays["release"][..., dam] / units.flow.scale, weights, RELEASE, "release")
         finish(storage, f"{arrays['nodes'][dam]}: end-of-day storage, {units.volume.name}")
         finish(flows, f"{arrays['nodes'][dam]}: inflow and release, {units.flow.name}")
     return figure
@@ -49,7 +49,7 @@ def scenario_chart(tree: Summary, arrays: Arrays, units: Units) -> Figure:
     days = days_from(date.fromisoformat(tree["date"]), arrays["inflow"].shape[1])
     figure, panels = panel_grid(len(tree["series"]), 1)
     for series, (axes,) in enumerate(panels):
-        fan(axes, days, arrays["inflow"][..., series] / units.flow.scale, arrays["probability"], _WATER, "mean")
+        fan(axes, days, arrays["inflow"][..., series] / units.flow.scale, arrays["probability"], WATER, "mean")
         finish(axes, f"{tree['series'][series]}, {units.flow.name}")
     return figure
 
@@ -76,9 +76,9 @@ def fan(axes: Axes, days: Days, paths: Floats, weights: Floats, colour: str, lab
     axes.plot(days, weights @ paths, color=colour, label=label)
 
 
-def finish(axes: Axes, title: str) -> None:
+def finish(axes: Axes, title: str, *, legend_columns: int = 5, most_dates: int = 7) -> None:
     axes.set_title(title, loc="left", fontsize=10)
-    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7, interval_multiples=False))
+    axes.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=most_dates, interval_multiples=False))
     axes.xaxis.set_major_formatter(DateFormatter("%d %b"))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.set_ylim(bottom=min(axes.dataLim.ymin, 0))
@@ -88,7 +88,7 @@ def finish(axes: Axes, title: str) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(
         fontsize=7,
-        ncols=5,
+        ncols=legend_columns,
         frameon=False,
         loc="upper center",
         bbox_to_anchor=(0.5, -0.12),

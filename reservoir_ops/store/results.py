@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from reservoir_ops.store import desk
 from reservoir_ops.store.database import Connection, scalar, utc
 
 Kind = Literal[
@@ -23,6 +24,7 @@ Kind = Literal[
     "release_plan",
     "forecast_skill",
     "backtest",
+    "explanation",
 ]
 _SPANS_DAYS: set[Kind] = {"backtest", "inflow_model", "least_storage", "rule_curves", "seasonal_policy"}
 _COLUMNS = "kind, version, identity, content_hash, created_at, summary, arrays, provenance"
@@ -92,7 +94,9 @@ def plan_history(db: Connection, day: date | None) -> list[dict[str, Any]]:
         [day and day.isoformat()],
     ).fetchall()
     keys = ("date", "version", "in_force", "status", "content_hash", "created_at")
-    return [dict(zip(keys, (*row[:-1], row[-1].replace(tzinfo=UTC).isoformat()), strict=True)) for row in rows]
+    plans = [dict(zip(keys, (*row[:-1], row[-1].replace(tzinfo=UTC).isoformat()), strict=True)) for row in rows]
+    approved = {(str(one.day), one.version): one.as_json() for one in desk.approvals(db, day)}
+    return [plan | {"approval": approved.get((plan["date"], plan["version"]))} for plan in plans]
 
 
 def add(db: Connection, kind: Kind, day: date, identity: str, content: Content, provenance: dict[str, Any]) -> Version:
@@ -112,7 +116,15 @@ def add(db: Connection, kind: Kind, day: date, identity: str, content: Content, 
 
 
 def publish(db: Connection, version: Version, day: date) -> None:
-    """Put a version in force for a day."""
+    """Put a version in force for a day. A plan that would replace an approved one is held for the operator instead."""
+    if version.kind == "release_plan" and desk.approval(db, day):
+        desk.hold(db, day, version.number)
+    else:
+        put_in_force(db, version, day)
+
+
+def put_in_force(db: Connection, version: Version, day: date) -> None:
+    """Whatever has been approved."""
     if _number_in_force(db, version.kind, day) != version.number:
         db.execute(
             "INSERT INTO publications SELECT count(*) + 1, ?, ?, ?, ?, ? FROM publications",

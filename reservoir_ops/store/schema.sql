@@ -98,6 +98,29 @@ CREATE TABLE publications (
     published_at TIMESTAMP NOT NULL
 );
 
+-- The last row for a day holds. `action` is 'approve' or 'withdraw'.
+CREATE TABLE approvals (
+    id BIGINT NOT NULL,
+    day DATE NOT NULL,
+    version INTEGER NOT NULL,
+    action TEXT NOT NULL,
+    author TEXT NOT NULL,
+    reason TEXT NOT NULL,
+    made_at TIMESTAMP NOT NULL
+);
+
+-- The last row for a day names the plan that would be in force but for an approval.
+CREATE TABLE held_plans (id BIGINT NOT NULL, day DATE NOT NULL, version INTEGER NOT NULL, held_at TIMESTAMP NOT NULL);
+
+-- A receiver was told of an event, or the event ended. A receiver is a place in the list of addresses, never an address.
+CREATE TABLE alerts (
+    id BIGINT NOT NULL,
+    event TEXT NOT NULL,
+    receiver TEXT NOT NULL,
+    ended BOOLEAN NOT NULL,
+    noted_at TIMESTAMP NOT NULL
+);
+
 -- A day of one policy's replay of one period. Lists are by node, link or reservoir, in the basin file's order.
 CREATE TABLE backtest_days (
     replay TEXT NOT NULL,

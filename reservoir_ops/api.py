@@ -1,0 +1,129 @@
+"""The Python API. Import its names from `reservoir_ops`. Frames are in the fixed units that their columns name."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from reservoir_ops.basin.dates import parse_day, parse_period
+from reservoir_ops.desk.briefing import write_briefing
+from reservoir_ops.desk.export import plan_table
+from reservoir_ops.desk.stored import StoredPlan
+from reservoir_ops.desk.why import explanation
+from reservoir_ops.pipeline.curves import refresh_rule_curves
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.ingest import ingest
+from reservoir_ops.pipeline.plans import plan_json
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.store import results
+
+_VIOLATIONS: Mapping[str, Any] = {
+    **dict.fromkeys(("rule", "place", "date"), pl.String),
+    **dict.fromkeys(("probability", "amount_m3s", "worst_m3s", "amount_hm3", "worst_hm3"), pl.Float64),
+}
+
+
+class Plan:
+    """One stored version of a day's plan."""
+
+    def __init__(self, stored: StoredPlan) -> None:
+        self._stored = stored
+        self.date: date = stored.day
+        self.version: int = stored.version.number
+        self.degraded: list[str] = list(stored.summary["degraded"])
+
+    def releases(self) -> pl.DataFrame:
+        """By reservoir and day, as expected over the scenarios."""
+        return _dated(pl.DataFrame(self._stored.summary["releases"]))
+
+    def links(self) -> pl.DataFrame:
+        """By link and day: flow and energy."""
+        return _dated(pl.DataFrame(self._stored.summary["links"]))
+
+    def violations(self) -> pl.DataFrame:
+        """By limit, place and day: how likely it is passed, and by how much."""
+        return _dated(pl.DataFrame(self._stored.summary["violations"], _VIOLATIONS))
+
+    def scenarios(self) -> pl.DataFrame:
+        """Every scenario, as `export --members` writes it: in the basin's units, which a column names."""
+        return plan_table(self._stored, members=True)
+
+    def why(self) -> dict[str, list[str]]:
+        """By reservoir, what sets the day's release."""
+        return {dam["reservoir"]: dam["sentences"] for dam in explanation(self._stored)}
+
+    def briefing(self, path: str | Path | None = None) -> Path:
+        """Write the briefing, by default into the home's `reports` folder."""
+        return write_briefing(self._stored, Path(path) if path else None)
+
+    def as_json(self) -> dict[str, Any]:
+        """As `run --json` prints it."""
+        return plan_json(self._stored.version)
+
+
+class Basin:
+    """A basin file and its store. Each call reads the file anew."""
+
+    def __init__(self, path: Path, home: Home) -> None:
+        self._path, self._home = path, home
+        self.name: str = self._open().basin.name
+
+    def plan(self, day: date | str | None = None) -> Plan:
+        """Run the daily job, by default for today, and return the plan then in force."""
+        from reservoir_ops.cli.job import run_daily_job
+
+        workspace = self._open()
+        return Plan(StoredPlan(workspace, run_daily_job(self._home, workspace, _day(day) or workspace.today())))
+
+    def stored_plan(self, day: date | str | None = None, version: int | None = None) -> Plan:
+        """By default the version in force, for the latest day that has one."""
+        return Plan(StoredPlan.find(self._open(), _day(day), version))
+
+    def plans(self) -> pl.DataFrame:
+        """Every stored version."""
+        with self._open().store.transaction() as db:
+            history = results.plan_history(db, None)
+        rows = [row | {"approved_by": row["approval"] and row["approval"]["by"]} for row in history]
+        words = dict.fromkeys(("status", "approved_by", "content_hash"), pl.String)
+        return _dated(pl.DataFrame(rows, {"date": pl.String, "version": pl.Int64, "in_force": pl.Boolean, **words}))
+
+    def rule_curves(self, day: date | str | None = None) -> pl.DataFrame:
+        """By reservoir and day of the year, the least storage that guarantees supply, from the record before `day`."""
+        ingest(workspace := self._open())
+        curves = refresh_rule_curves(workspace, _day(day) or workspace.today()).in_force.content.summary["curves"]
+        return pl.DataFrame(
+            [{"reservoir": c["reservoir"], "feasible": c["feasible"], **point} for c in curves for point in c["points"]],
+            {"reservoir": pl.String, "day": pl.String, "storage_hm3": pl.Float64, "feasible": pl.Boolean},
+        )
+
+    def backtest(self, periods: Sequence[str], policies: Sequence[str] = (), *, workers: int = 1) -> pl.DataFrame:
+        """One row of scores for each policy. A period is written "2016-11-19:2017-02-28"."""
+        from reservoir_ops.backtest.run import Request, run_backtest
+        from reservoir_ops.backtest.study import Period
+
+        request = Request([Period(*parse_period(text)) for text in periods], policies, workers=workers)
+        scores = run_backtest(self._open(), request).version.content.summary["policies"]
+        return pl.DataFrame(
+            [
+                {"policy": name, **{key: value for key, value in own.items() if not isinstance(value, dict | list)}}
+                for name, own in scores.items()
+            ]
+        )
+
+    def _open(self) -> Workspace:
+        return Workspace.open(self._home, self._path)
+
+
+def load_basin(path: str | Path, home: str | Path | None = None) -> Basin:
+    """`home` is by default RESERVOIR_OPS_HOME or ~/.reservoir-ops, as for the commands."""
+    return Basin(Path(path).resolve(), Home.locate(home))
+
+
+def _day(day: date | str | None) -> date | None:
+    return None if day is None else parse_day(str(day))
+
+
+def _dated(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame.with_columns(pl.col("date").str.to_date("%Y-%m-%d"))

@@ -1,0 +1,276 @@
+"""The operator's desk: `report`, `why`, `diff`, `what-if`, `approve`, `replay`, `export` and `alerts`."""
+
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from reservoir_ops.basin.dates import parse_day
+from reservoir_ops.cli.options import BasinArgument, HomeOption, JsonOption
+from reservoir_ops.errors import InputError, ResultError
+
+if TYPE_CHECKING:
+    from reservoir_ops.desk.stored import StoredPlan
+
+DayOption = Annotated[
+    date | None,
+    typer.Option("--date", metavar="YYYY-MM-DD", parser=parse_day, help="By default the latest day that has a plan."),
+]
+VersionOption = Annotated[int | None, typer.Option(metavar="N", min=1, help="By default the version in force.")]
+ReleaseOption = Annotated[
+    list[str] | None, typer.Option(metavar="DAM=FLOW", help="Fix a reservoir's total release. Repeat it for more.")
+]
+DaysOption = Annotated[int, typer.Option(metavar="N", help="For how many days --release holds.")]
+
+
+def report(
+    basin: BasinArgument,
+    day: DayOption = None,
+    version: VersionOption = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="By default in the home's reports folder.")] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write the daily briefing as one HTML file.
+
+    If --date has no plan yet, or no day has, the daily job is run first.
+    """
+    from reservoir_ops.cli.output import print_json
+    from reservoir_ops.desk.briefing import write_briefing
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.pipeline.workspace import Workspace
+    from reservoir_ops.store import results
+
+    workspace = Workspace.open(Home.locate(home), basin)
+    with workspace.store.transaction() as db:
+        planned = results.plan_history(db, day)
+    if not planned and version is None:
+        from reservoir_ops.cli.job import run_daily_job
+
+        run_daily_job(Home.locate(home), workspace, day or workspace.today())
+    stored = _stored(home, basin, day, version)
+    path = write_briefing(stored, out)
+    if as_json:
+        print_json({**_which(stored), "report": str(path)})
+    else:
+        print(f"The briefing for {stored.label} is {path}")
+
+
+def why(
+    basin: BasinArgument,
+    day: DayOption = None,
+    version: VersionOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Say what sets each of the day's releases."""
+    from reservoir_ops.cli.output import print_json
+    from reservoir_ops.desk.why import explanation
+
+    stored = _stored(home, basin, day, version)
+    reasons, releases = explanation(stored), stored.releases_on(stored.day)
+    if as_json:
+        print_json({**_which(stored), "reservoirs": reasons})
+        return
+    print(f"{stored.basin.name}: {stored.label}")
+    for dam in reasons:
+        print(f"\n{dam['reservoir']} releases {stored.basin.units.flow.show(releases[dam['reservoir']])}.")
+        print("\n".join(f"- {sentence}" for sentence in dam["sentences"]))
+
+
+def diff(
+    basin: BasinArgument,
+    day: DayOption = None,
+    version: VersionOption = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="N|yesterday", help="By default the plan that this one replaced.")
+    ] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Split a change of release among its causes."""
+    from reservoir_ops.cli.output import print_json, print_table
+    from reservoir_ops.desk import diff as diffs
+
+    new = _stored(home, basin, day, version)
+    if against is None or against == "yesterday":
+        old = new.yesterdays() if against else new.previous()
+    elif against.isdecimal() and len(against) < 10:
+        old = _stored(home, basin, new.day, int(against))
+    else:
+        raise InputError(f'--against takes a version number or "yesterday", not "{against}".')
+    if old is None:
+        raise ResultError(f"No earlier plan covers {new.day}, so there is nothing to compare {new.label} with.")
+    change = diffs.diff(old, new)
+    if as_json:
+        print_json(change)
+    else:
+        print_table(diffs.diff_table(change, new.basin))
+
+
+def what_if(
+    basin: BasinArgument,
+    day: DayOption = None,
+    version: VersionOption = None,
+    release: ReleaseOption = None,
+    days: DaysOption = 1,
+    outage: Annotated[list[str] | None, typer.Option(metavar="LINK", help="Take an outlet or plant out.")] = None,
+    inflow_scale: Annotated[float, typer.Option(metavar="FACTOR", help="Multiply every inflow.")] = 1.0,
+    limit: Annotated[
+        list[str] | None, typer.Option(metavar="NAME.KEY=VALUE", help="Change a demand or a limit, as in town.flow=3.")
+    ] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Try a change beside the plan. Nothing is published."""
+    from reservoir_ops.cli.output import print_json, print_table
+    from reservoir_ops.desk import what_if as trials
+
+    overrides = trials.Overrides(_pairs("--release", release), days, outage or (), inflow_scale, _pairs("--limit", limit))
+    stored = _stored(home, basin, day, version)
+    result = trials.what_if(stored, overrides)
+    if as_json:
+        print_json(result)
+    else:
+        print(f"{stored.basin.name}: a trial on {stored.label}. Nothing is published.", *result["what_if"]["degraded"])
+        print_table(trials.side_by_side(result, stored.basin))
+
+
+def approve(
+    basin: BasinArgument,
+    reason: Annotated[str, typer.Option(metavar="TEXT", help="Why, for the record.")],
+    day: DayOption = None,
+    version: VersionOption = None,
+    release: ReleaseOption = None,
+    days: DaysOption = 1,
+    withdraw: Annotated[bool, typer.Option("--withdraw", help="Take back the day's approval.")] = False,
+    by: Annotated[str | None, typer.Option(metavar="NAME", help="Who decided; by default the login name.")] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Approve a plan, so that no rerun replaces it."""
+    from reservoir_ops.cli.feeds import login
+    from reservoir_ops.cli.output import print_json, print_plan
+    from reservoir_ops.desk import approval
+    from reservoir_ops.desk.what_if import Overrides
+    from reservoir_ops.pipeline.plans import plan_json
+
+    overrides = Overrides(_pairs("--release", release), days) if release or days != 1 else None
+    if withdraw and (overrides or version):
+        raise InputError("--withdraw takes back whatever is approved. Leave out --release, --days and --version.")
+    stored, author = _stored(home, basin, day, version), login() if by is None else by
+    plan = approval.withdraw(stored, author, reason) if withdraw else approval.approve(stored, author, reason, overrides)
+    if as_json:
+        standing = plan.standing()[0]
+        print_json(plan_json(plan.version) | {"approval": standing and standing.as_json()})
+    else:
+        print_plan(plan_json(plan.version), plan.basin.units)
+        print("", *(approval.standing_sentences(plan) or ["The approval is withdrawn."]), sep="\n")
+
+
+def replay(
+    basin: BasinArgument,
+    day: DayOption = None,
+    version: VersionOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Rebuild a plan from its stored inputs. Exit 1 if it differs."""
+    from reservoir_ops.cli.output import print_json
+    from reservoir_ops.desk import replay as replays
+
+    stored = _stored(home, basin, day, version)
+    result = replays.replay(stored)
+    if as_json:
+        print_json(result)
+    else:
+        print(f"{stored.basin.name}: the replay {'matches' if result['matches'] else 'does not match'} {stored.label}.")
+        for key, size in result["largest_difference"].items():
+            print(f"Largest difference in {key}: {'other scenarios' if size is None else f'{size:.3g}'}")
+        if (code := result["code_version"])["then"] != code["now"]:
+            print(f"The plan was made by {code['then']}, and this is {code['now']}.")
+    raise typer.Exit(0 if result["matches"] else 1)
+
+
+def export(
+    basin: BasinArgument,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="Ending in .csv, .xlsx, .parquet, .json or .xml.")],
+    day: DayOption = None,
+    version: VersionOption = None,
+    form: Annotated[
+        Literal["csv", "xlsx", "parquet", "json", "pi-xml"] | None,
+        typer.Option("--format", help="By default, as the file's name ends."),
+    ] = None,
+    members: Annotated[bool, typer.Option("--members", help="Every scenario, in place of their mean.")] = False,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a plan for a spreadsheet or for Delft-FEWS."""
+    from reservoir_ops.cli.output import print_json
+    from reservoir_ops.desk import export as exports
+
+    stored = _stored(home, basin, day, version)
+    count = exports.export(stored, out, form, members=members)
+    if as_json:
+        print_json({**_which(stored), "file": str(out), "values": count})
+    else:
+        print(f"Wrote {count:,} values of {stored.label} to {out}")
+
+
+def alerts(
+    basin: BasinArgument,
+    test: Annotated[bool, typer.Option("--test", help="Only send a trial message to every address.")] = False,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """List the latest plan's alerts, and send those not yet sent."""
+    from reservoir_ops.cli.output import note, print_json
+    from reservoir_ops.desk import alerts as alerting
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.pipeline.workspace import Workspace
+
+    workspace = Workspace.open(Home.locate(home), basin)
+    if not (receivers := alerting.receivers(workspace)):
+        lacking = f"{workspace.basin.alerts.addresses_from} holds no address, so nothing can be sent."
+        if test:
+            raise InputError(f"{lacking} Set it.")
+        note(lacking)
+    if test:
+        found = [alerting.Alert("test", "a test", "Alerts from reservoir-ops reach this address.")]
+        unreached = {name for name, one in receivers.items() if not alerting.send(workspace, one, found[0])}
+        delivery = alerting.Delivery(found * (len(unreached) < len(receivers)), unreached)
+    else:
+        delivery = alerting.deliver(workspace, found := alerting.plan_alerts(workspace))
+    if as_json:
+        listed = [{"title": one.title, "body": one.body, "sent_now": one in delivery.sent} for one in found]
+        print_json({"alerts": listed, "unreached": sorted(delivery.unreached)})
+    else:
+        lines = [f"{'Sent: ' * (one in delivery.sent)}{one.title}. {one.body}" for one in found]
+        print("\n".join(lines) or "There is nothing to report.")
+    if delivery.unreached:
+        raise ResultError(f"Could not reach {', '.join(sorted(delivery.unreached))}. Check the address and its server.")
+
+
+def _stored(home: Path | None, basin: Path, day: date | None, version: int | None) -> "StoredPlan":
+    from reservoir_ops.desk.stored import StoredPlan
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.pipeline.workspace import Workspace
+
+    return StoredPlan.find(Workspace.open(Home.locate(home), basin), day, version)
+
+
+def _which(stored: "StoredPlan") -> dict[str, object]:
+    return {"basin": stored.basin.name, "date": str(stored.day), "version": stored.version.number}
+
+
+def _pairs(option: str, given: list[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in given or ():
+        name, _, value = (part.strip() for part in text.partition("="))
+        if not (name and value):
+            raise InputError(f'{option} takes a name, an equals sign and a value, not "{text}".')
+        if name in pairs:
+            raise InputError(f'{option} names "{name}" twice. Keep one.')
+        pairs[name] = value
+    return pairs

@@ -1,0 +1,141 @@
+"""What is worth waking someone for, and telling each receiver of it once."""
+
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from filelock import FileLock
+
+from reservoir_ops.basin.arrays import DAY
+from reservoir_ops.basin.goals import FEARS_DROUGHT, FEARS_FLOOD
+from reservoir_ops.desk.stored import StoredPlan
+from reservoir_ops.errors import InputError
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.reports import briefing_words as words
+from reservoir_ops.store import desk, results
+
+
+@dataclass(frozen=True)
+class Alert:
+    event: str
+    """The same for as long as the event lasts."""
+    title: str
+    body: str
+    implies: tuple[str, ...] = ()
+    """Lesser events, which need no alert of their own when this one eases into them."""
+
+
+@dataclass
+class Delivery:
+    sent: list[Alert] = field(default_factory=list)
+    unreached: set[str] = field(default_factory=set)
+    """Receivers, which are tried again at the next look."""
+
+
+def failed_run(day: str, cause: str) -> Alert:
+    """Retries that fail in the same way are the same event."""
+    return Alert(f"failed {day} {results.digest(cause)[:12]}", f"the run for {day} failed", cause)
+
+
+def plan_alerts(workspace: Workspace) -> list[Alert]:
+    """About the latest day, and the planner's newest word on it even if an approval holds that back."""
+    with workspace.store.transaction() as db:
+        day = desk.last_planned_day(db)
+    if day is None:
+        return []
+    plan, alerts = StoredPlan.find(workspace, day), []
+    if held := plan.standing()[1]:
+        body = f"Newer inputs gave version {held}. The approved {plan.label} stays in force until you decide."
+        alerts.append(Alert(f"held {day} {held}", "a newer plan awaits approval", body))
+        plan = StoredPlan.find(workspace, day, held)
+    if step := plan.summary.get("fallback"):
+        body = " ".join(plan.summary["degraded"])
+        alerts.append(Alert(f"fallback {day} {step}", f"the plan for {day} is a fallback", body))
+    return [*alerts, *_stale(plan), *_risks(plan), *_changes(plan)]
+
+
+def receivers(workspace: Workspace) -> dict[str, Any]:
+    """By a name that gives nothing away, such as "address 1 (mailto)"."""
+    variable = workspace.basin.alerts.addresses_from
+    if not (addresses := os.environ.get(variable, "").split()):
+        return {}
+    from apprise import Apprise
+
+    # Apprise logs addresses and replies, and either may hold a secret.
+    logging.getLogger("apprise").disabled = True
+    found = {}
+    for number, address in enumerate(addresses, start=1):
+        if not (receiver := Apprise()).add(address):
+            raise InputError(f"Address {number} in {variable} is not one that Apprise knows. See docs/desk.md.")
+        found[f"address {number} ({address.partition('://')[0]})"] = receiver
+    return found
+
+
+def send(workspace: Workspace, receiver: Any, alert: Alert) -> bool:
+    body = "\n\n".join(filter(None, [alert.body, workspace.basin.description]))
+    return bool(receiver.notify(body, f"{workspace.basin.name}: {alert.title}", "warning", body_format="text"))
+
+
+def deliver(workspace: Workspace, alerts: Sequence[Alert]) -> Delivery:
+    """`alerts` are all that hold now. Any other event has ended, and is news again if it comes back."""
+    delivery, current = Delivery(), {event for alert in alerts for event in (alert.event, *alert.implies)}
+    workspace.store.path.parent.mkdir(parents=True, exist_ok=True)
+    # Not the store's own lock, which a slow mail server must not hold.
+    with FileLock(f"{workspace.store.path}.alerts.lock"):
+        with workspace.store.transaction() as db:
+            told = desk.told(db)
+            desk.note_alerts(db, [entry for entry in told if entry[0] not in current], ended=True)
+        for name, receiver in receivers(workspace).items():
+            for alert in alerts:
+                if (alert.event, name) in told:
+                    continue
+                if not send(workspace, receiver, alert):
+                    delivery.unreached.add(name)
+                    break
+                told |= (entries := {(event, name) for event in (alert.event, *alert.implies)})
+                with workspace.store.transaction() as db:
+                    desk.note_alerts(db, entries, ended=False)
+                delivery.sent += [alert] * (alert not in delivery.sent)
+    return delivery
+
+
+def _stale(plan: StoredPlan) -> Iterator[Alert]:
+    basin, day = plan.basin, plan.day
+    with plan.workspace.store.transaction() as db:
+        validated = results.in_force(db, "validated_series", day)
+    due = dict.fromkeys(basin.inflow_series, day - DAY)
+    due |= {dam.observed_storage: day for dam in basin.reservoirs.values() if dam.observed_storage}
+    for series in validated.content.summary["series"] if validated else ():
+        if (name := series["series"]) in due and (series["last"] or "") < str(due[name]):
+            body = f"The plan for {day} needs it up to {due[name]}, but its last value is of {series['last']}."
+            yield Alert(f"stale series {name}", f"{name} is stale", body)
+    forecast = {source.of for source in basin.forecasts.values()}
+    for source in plan.summary["sources"]:
+        issued = source["issued"] and date.fromisoformat(source["issued"][:10])
+        if (name := source["series"]) in forecast and (not issued or issued < day - DAY):
+            body = f"The plan for {day} uses {f'the issue of {issued}' if issued else 'no forecast'}."
+            yield Alert(f"stale forecast {name}", f"the forecast of {name} is stale", body)
+
+
+def _risks(plan: StoredPlan) -> Iterator[Alert]:
+    levels = sorted(plan.workspace.basin.alerts.risk_levels)
+    for (rule, place), chance in words.highest_chances(plan.summary).items():
+        reached = [f"risk {rule} {place} {level:g}" for level in levels if chance >= level - 1e-9]
+        if reached and rule in (*FEARS_FLOOD, *FEARS_DROUGHT):
+            title = f"{'flood' if rule in FEARS_FLOOD else 'shortage'} risk at {place} is {words.chance(chance)}"
+            body = f"{words.risk(plan.summary, plan.basin, rule, place)} This is {plan.label}."
+            yield Alert(reached[-1], title, body, tuple(reached[:-1]))
+
+
+def _changes(plan: StoredPlan) -> Iterator[Alert]:
+    if not (previous := plan.previous()):
+        return
+    before, flow, inflow = previous.releases_on(plan.day), plan.basin.units.flow, plan.expected("reaching")[0]
+    for dam, (name, new) in enumerate(plan.releases_on(plan.day).items()):
+        old = before.get(name, new)
+        if abs(new - old) > plan.workspace.basin.alerts.plan_change * max(old, new, inflow[dam], 1e-6):
+            body = f"{flow.show(new)} in {plan.label}, where {previous.label} had {flow.show(old)}. `diff` says why."
+            yield Alert(f"change {name} {plan.label}", f"today's release from {name} has changed", body)

@@ -1,0 +1,134 @@
+"""The change in a day's release between two plans, split among its causes by changing one input at a time."""
+
+from collections.abc import Iterator
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import DAY
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.network import State
+from reservoir_ops.basin.units import M3S
+from reservoir_ops.desk.stored import Morning, StoredPlan, todays_release
+from reservoir_ops.errors import InputError
+from reservoir_ops.reports.tables import Summary, Table
+from reservoir_ops.scenarios.tree import ScenarioTree
+from reservoir_ops.store.results import digest
+
+CAUSES = {
+    "day_passed": "A day has passed",
+    "basin_file": "Changed basin file or limits",
+    "storage": "New storage and release readings",
+    "forecast": "New forecast",
+    "curves": "New rule curves",
+    "override": "Operator's override",
+    "river": "Changed river, with all else",
+    "other": "Another planner or program",
+}
+_ROUNDING_M3S = 1e-6
+
+
+def diff(old: StoredPlan, new: StoredPlan) -> dict[str, Any]:
+    """`old` is of the same day or the day before."""
+    if old.day not in (new.day, new.day - DAY):
+        raise InputError(f"{old.label} is of neither {new.day} nor the day before, so the two cannot be compared.")
+    before, after = old.releases_on(new.day), new.releases_on(new.day)
+    last = np.array([before.get(name, 0.0) for name in after])
+    parts = {}
+    for cause, morning in _steps(old, new):
+        release = todays_release(morning.solve())
+        parts[cause], last = (release - last) / M3S, release
+    if np.abs(rest := (np.array(list(after.values())) - last) / M3S).max() > _ROUNDING_M3S:
+        parts["other"] = rest
+    return {
+        "basin": new.basin.name,
+        "date": str(new.day),
+        "version": new.version.number,
+        "against": {"date": str(old.day), "version": old.version.number},
+        "releases": [
+            {
+                "reservoir": name,
+                "before_m3s": before.get(name, 0.0) / M3S,
+                "after_m3s": release / M3S,
+                "causes": [{"cause": cause, "change_m3s": float(part[dam])} for cause, part in parts.items()],
+            }
+            for dam, (name, release) in enumerate(after.items())
+        ],
+    }
+
+
+def diff_table(change: Summary, basin: Basin) -> Table:
+    flow, dams, old = basin.units.flow, change["releases"], change["against"]
+
+    def signed(m3s: float) -> str:
+        digits = flow.digits(m3s * M3S)
+        return f"+{digits}" if m3s > 0 and digits != "0" else digits
+
+    return Table(
+        [f"Release on {change['date']}, {flow.name}", *(dam["reservoir"] for dam in dams)],
+        [
+            [f"Version {old['version']} of {old['date']}", *(flow.digits(dam["before_m3s"] * M3S) for dam in dams)],
+            *(
+                [CAUSES[parts[0]["cause"]], *(signed(part["change_m3s"]) for part in parts)]
+                for parts in zip(*(dam["causes"] for dam in dams), strict=True)
+            ),
+            [f"Version {change['version']} of {change['date']}", *(flow.digits(d["after_m3s"] * M3S) for d in dams)],
+        ],
+    )
+
+
+def _steps(old: StoredPlan, new: StoredPlan) -> Iterator[tuple[str, Morning]]:
+    """From the old morning to the new, leaving out what has not changed."""
+    morning, goal = old.morning, new.morning
+    if _shape(old.basin) != _shape(new.basin):
+        yield "river", goal
+        return
+    if old.day != new.day:
+        yield "day_passed", (morning := _a_day_later(old))
+    days = min(morning.tree.inflow.shape[1], goal.tree.inflow.shape[1])
+    changed = _rules(morning, days) != _rules(goal, days)
+    morning = replace(morning, basin=goal.basin, record=goal.record, tree=_cut(morning.tree, 0, days))
+    if changed:
+        yield "basin_file", morning
+    if digest(*astuple(morning.start)) != digest(*astuple(goal.start)):
+        yield "storage", (morning := replace(morning, start=goal.start))
+    if digest(*astuple(morning.tree)) != digest(*astuple(goal.tree)):
+        yield "forecast", (morning := replace(morning, tree=goal.tree))
+    if old.version.provenance["rule_curves"] != new.version.provenance["rule_curves"]:
+        yield "curves", (morning := replace(morning, curves=goal.curves))
+    if morning.fixed_release is not None or goal.fixed_release is not None:
+        yield "override", replace(morning, fixed_release=goal.fixed_release)
+
+
+def _shape(basin: Basin) -> object:
+    """What must be the same for one morning's arrays to fit another's basin."""
+    return basin.nodes, basin.inflow_series, [(name, len(link.travel_time)) for name, link in basin.links.items()]
+
+
+def _rules(morning: Morning, days: int) -> str:
+    span = morning.problem.network.days[:days]
+    limits = (morning.record[limit.series].on(span) for limit in morning.basin.limit_series.values())
+    return digest(morning.basin.fingerprint(), *limits)
+
+
+def _a_day_later(old: StoredPlan) -> Morning:
+    """The next morning, had the day gone just as the plan expected."""
+    from reservoir_ops.simulation.simulator import simulate
+
+    morning = old.morning
+    inflow = np.tensordot(morning.tree.probability, morning.problem.inflow, 1)
+    first_day = replace(morning, tree=_cut(morning.tree, 0, 1)).problem.network
+    end = simulate(first_day, morning.start, inflow[None, :1], old.expected("flow")[None, :1]).end(first_day)
+    return replace(
+        morning,
+        day=old.day + DAY,
+        start=State(old.expected("storage")[0], end.last_release, end.in_transit),
+        tree=_cut(morning.tree, 1, morning.tree.inflow.shape[1] - 1),
+        fixed_release=None,
+    )
+
+
+def _cut(tree: ScenarioTree, first: int, days: int) -> ScenarioTree:
+    """Decisions part as many days after the start as they did before."""
+    return ScenarioTree(tree.inflow[:, first : first + days], tree.probability, tree.node[:, :days])

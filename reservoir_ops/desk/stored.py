@@ -1,0 +1,153 @@
+"""A stored plan, and the morning on which it was made."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from reservoir_ops.basin.arrays import DAY, Floats
+from reservoir_ops.basin.load import parse_basin
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.network import State
+from reservoir_ops.basin.record import DailySeries, Record
+from reservoir_ops.errors import InputError
+from reservoir_ops.pipeline.curves import curves_of
+from reservoir_ops.pipeline.inputs import Archive, Inputs
+from reservoir_ops.pipeline.posing import pose
+from reservoir_ops.pipeline.scenarios import tree_of
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.planning.problem import Plan, Problem
+from reservoir_ops.rule_curves.curves import RuleCurves
+from reservoir_ops.scenarios.tree import ScenarioTree
+from reservoir_ops.store import desk, results
+from reservoir_ops.store.results import Kind, Version
+
+
+@dataclass(frozen=True)
+class Morning:
+    """All that a plan follows from. Replace a part and solve, to see what that part does."""
+
+    basin: Basin
+    day: date
+    record: Record
+    start: State
+    tree: ScenarioTree
+    curves: RuleCurves | None
+    fixed_release: Floats | None = None
+    """[day, reservoir] NaN where the planner is free."""
+
+    @cached_property
+    def problem(self) -> Problem:
+        problem = pose(self.basin, self.record, self.day, self.start, self.tree, self.curves)
+        fixed = None if self.fixed_release is None else self.fixed_release[: len(problem.network.days)]
+        return replace(problem, fixed_release=fixed)
+
+    def solve(self) -> Plan:
+        from reservoir_ops.planning.tree_planner import plan_on_tree
+
+        return plan_on_tree(self.problem)
+
+
+@dataclass(frozen=True)
+class StoredPlan:
+    workspace: Workspace
+    version: Version
+
+    @classmethod
+    def find(cls, workspace: Workspace, day: date | None = None, number: int | None = None) -> "StoredPlan":
+        """By default the version in force, for the latest day that has one."""
+        with workspace.store.transaction() as db:
+            day = day or desk.last_planned_day(db) or workspace.today()
+            kind: Kind = "release_plan"
+            found = results.in_force(db, kind, day) if number is None else results.numbered(db, kind, day, number)
+        if found is None:
+            wanted = "plan" if number is None else f"version {number}"
+            raise InputError(
+                f"{workspace.basin.name} has no {wanted} for {day} in {workspace.store.path}. "
+                "`plans` lists those it has, and `run` makes one."
+            )
+        return cls(workspace, found)
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return self.version.content.summary
+
+    @property
+    def day(self) -> date:
+        return date.fromisoformat(self.summary["date"])
+
+    @property
+    def label(self) -> str:
+        return f"version {self.version.number} of {self.day}"
+
+    @cached_property
+    def basin(self) -> Basin:
+        """As its file then stood."""
+        return parse_basin(self.version.provenance["basin_file"], f"the basin file of {self.label}")
+
+    def expected(self, name: str) -> Floats:
+        """[day, place] the mean of a stored array over the scenarios."""
+        arrays = self.version.content.arrays
+        return np.tensordot(arrays["probability"], arrays[name], 1)
+
+    def source(self, kind: Kind) -> Version:
+        """The tree, model or curves that it was made from."""
+        with self.workspace.store.transaction() as db:
+            found = results.numbered(db, kind, self.day, self.version.provenance[kind])
+        assert found is not None
+        return found
+
+    def inputs_behind(self, result: Version) -> Inputs:
+        """The feeds as they stood when a result was made, whatever has been revised since."""
+        basin = parse_basin(result.provenance["basin_file"])
+        then = replace(self.workspace, file=replace(self.workspace.file, basin=basin))
+        on_the_day = result.created_at.astimezone(basin.zone).date() == self.day
+        known_at = result.created_at if on_the_day else datetime.combine(self.day, time(), basin.zone)
+        return Archive.load(then, result.provenance["last_ingest"], only_at=known_at).inputs(self.day, known_at)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self.inputs_behind(self.version)
+
+    @cached_property
+    def morning(self) -> Morning:
+        arrays, limits = self.version.content.arrays, self.version.provenance["limit_series"]
+        return Morning(
+            self.basin,
+            self.day,
+            {**self.inputs.record, **{name: DailySeries(self.day, np.array(own)) for name, own in limits.items()}},
+            State(arrays["start_storage"], arrays["last_release"], arrays["in_transit"]),
+            tree_of(self.source("scenario_tree")),
+            curves_of(self.source("rule_curves")),
+            arrays.get("fixed_release"),
+        )
+
+    def standing(self) -> tuple[desk.Approval | None, int | None]:
+        """The day's approval, and any newer version that it holds back."""
+        with self.workspace.store.transaction() as db:
+            approval = desk.approval(db, self.day)
+            held = desk.held(db, self.day, approval.made_at) if approval else None
+        return approval, None if approval and held == approval.version else held
+
+    def yesterdays(self) -> "StoredPlan | None":
+        with self.workspace.store.transaction() as db:
+            found = results.in_force(db, "release_plan", self.day - DAY)
+        return StoredPlan(self.workspace, found) if found and found.content.arrays["release"].shape[1] > 1 else None
+
+    def previous(self) -> "StoredPlan | None":
+        """The version that this one replaced, or else yesterday's plan."""
+        with self.workspace.store.transaction() as db:
+            number = desk.in_force_before(db, self.day, self.version.number)
+        return StoredPlan.find(self.workspace, self.day, number) if number else self.yesterdays()
+
+    def releases_on(self, day: date) -> dict[str, float]:
+        """By reservoir, as expected over the scenarios."""
+        releases = self.expected("release")[(day - self.day).days].tolist()
+        return dict(zip(self.version.content.arrays["nodes"].tolist(), releases, strict=False))
+
+
+def todays_release(plan: Plan) -> Floats:
+    """[reservoir]"""
+    return np.asarray(plan.expected(plan.run.release(plan.problem.network))[0])

@@ -1,0 +1,147 @@
+"""Solving a stored morning again with something changed. Nothing here writes to the store."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import yaml
+
+from reservoir_ops.basin.arrays import Floats
+from reservoir_ops.basin.document import Document
+from reservoir_ops.basin.load import parse_basin
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.units import M3S, parse_quantity
+from reservoir_ops.desk.stored import Morning, StoredPlan
+from reservoir_ops.errors import InputError, ResultError, suggest
+from reservoir_ops.planning.problem import Plan
+from reservoir_ops.reports import briefing_words as words
+from reservoir_ops.reports.plan_summary import plan_summary
+from reservoir_ops.reports.tables import Summary, Table
+
+_SECTIONS = {
+    **dict.fromkeys(("min_storage", "max_storage", "flood_limit", "storage_target"), "reservoirs"),
+    **dict.fromkeys(("max_ramp", "max_ramp_up", "max_ramp_down"), "reservoirs"),
+    **dict.fromkeys(("min_flow", "flood_flow"), "junctions"),
+    "flow": "demands",
+    "max_flow": "links",
+}
+_MOST_SCALE = 100
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """A bare number is in the basin file's units; text may carry its own, as in "30 m3/s"."""
+
+    release: Mapping[str, float | str] = field(default_factory=dict)
+    """By reservoir: its total release."""
+    days: int = 1
+    """For how many days, from the first, `release` holds."""
+    outage: Sequence[str] = ()
+    """Links that carry nothing throughout the plan."""
+    inflow_scale: float = 1.0
+    limits: Mapping[str, float | str] = field(default_factory=dict)
+    """By NAME.KEY, as in "town.flow" or "lake.flood_limit": a value for every day of the plan."""
+
+
+def what_if(stored: StoredPlan, overrides: Overrides) -> dict[str, Any]:
+    if not (overrides.release or overrides.outage or overrides.limits or overrides.inflow_scale != 1):
+        raise InputError("Nothing is changed. Fix a release, take out a link, scale the inflow or set a limit.")
+    plan = solve_with(stored, overrides)
+    by_another = stored.summary["method"] != "tree" or stored.summary.get("fallback")
+    notes = ["The base plan is another planner's, so some of the difference is the tree planner's own."]
+    return {
+        "published": False,
+        "overrides": asdict(overrides),
+        "base": {"version": stored.version.number, **stored.summary},
+        "what_if": plan_summary(plan, stored.summary, notes if by_another else []) | {"method": "tree"},
+    }
+
+
+def solve_with(stored: StoredPlan, overrides: Overrides) -> Plan:
+    from reservoir_ops.solver.program import Infeasible
+
+    morning, scale = stored.morning, overrides.inflow_scale
+    if not (math.isfinite(scale) and 0 <= scale <= _MOST_SCALE):
+        raise InputError(f"The inflow cannot be scaled by {scale:g}. Give a factor from 0 to {_MOST_SCALE}.")
+    changed = replace(
+        morning,
+        basin=_changed_basin(stored, overrides),
+        tree=replace(morning.tree, inflow=morning.tree.inflow * scale),
+        fixed_release=_fixed(morning, overrides),
+    )
+    try:
+        return changed.solve()
+    except Infeasible:
+        raise ResultError(
+            "That release cannot be made in every scenario: the outlets cannot pass it, or the water is not there. "
+            "Ask for less, or for fewer days."
+        ) from None
+
+
+def _fixed(morning: Morning, overrides: Overrides) -> Floats | None:
+    dams, horizon = list(morning.basin.reservoirs), morning.tree.inflow.shape[1]
+    if not 1 <= overrides.days <= horizon:
+        raise InputError(f"A release can be fixed for 1 to {horizon} days, not for {overrides.days}.")
+    if not overrides.release:
+        if overrides.days != 1:
+            raise InputError("The number of days applies only to a fixed release. Give one, or leave the days out.")
+        return morning.fixed_release
+    fixed = np.full((horizon, len(dams)), np.nan) if morning.fixed_release is None else morning.fixed_release.copy()
+    for name, given in overrides.release.items():
+        if name not in dams:
+            raise InputError(f'"{name}" is not a reservoir. {suggest(name, dams)}')
+        try:
+            release = parse_quantity(given, "flow", morning.basin.units.of)
+        except ValueError as error:
+            raise InputError(f"The release of {name}: {error}") from None
+        if release < 0:
+            raise InputError(f"The release of {name} cannot be negative, but is {given}.")
+        fixed[: overrides.days, dams.index(name)] = release
+    return fixed
+
+
+def _changed_basin(stored: StoredPlan, overrides: Overrides) -> Basin:
+    """Through the basin file's own reader, so that a change is checked as an edit would be."""
+    content: Any = Document.parse(stored.version.provenance["basin_file"], "basin").content
+
+    def entry(section: str, name: str) -> dict[str, Any]:
+        if name not in (known := content.get(section, {})):
+            raise InputError(f'"{name}" is not among the {section}. {suggest(name, known)}')
+        known[name] = dict(known[name] or {})
+        return known[name]  # type: ignore[no-any-return]
+
+    for target, value in overrides.limits.items():
+        name, _, key = target.rpartition(".")
+        if key not in _SECTIONS:
+            raise InputError(f'"{target}" does not end in a limit, as "town.flow" does. {suggest(key, _SECTIONS)}')
+        if str(value)[:1].isalpha():
+            raise InputError(f'{target} needs a number, with or without a unit, not "{value}".')
+        entry(_SECTIONS[key], name)[key] = str(value)
+    for name in overrides.outage:
+        link = entry("links", name)
+        link["outages"] = [*link.get("outages", []), {"from": str(stored.day), "to": "9999-12-31"}]
+    try:
+        return parse_basin(yaml.safe_dump(content, sort_keys=False), "what-if")
+    except InputError as error:
+        raise InputError(re.sub(r"^what-if:\d+: ", "", str(error))) from None
+
+
+def side_by_side(result: Summary, basin: Basin) -> Table:
+    flow, volume, plans = basin.units.flow, basin.units.volume, (result["base"], result["what_if"])
+    rows = []
+    for name in basin.reservoirs:
+        own = [[row for row in plan["releases"] if row["reservoir"] == name] for plan in plans]
+        rows += [
+            [f"{name}: release today, {flow.name}", *(flow.digits(days[0]["release_m3s"] * M3S) for days in own)],
+            [f"{name}: storage at the end, {volume.name}", *(volume.digits(days[-1]["storage_hm3"]) for days in own)],
+        ]
+    if any(link.plant for link in basin.links.values()):
+        rows.append(["Energy, MWh", *(f"{sum(row['energy_mwh'] for row in plan['links']):,.0f}" for plan in plans)])
+    risks = [words.highest_chances(plan) for plan in plans]
+    for rule, place in risks[0] | risks[1]:
+        chances = (words.chance(risk.get((rule, place), 0.0)) for risk in risks)
+        rows.append([f"{words.breach(rule, place)}: highest chance", *chances])
+    return Table(["", f"Version {result['base']['version']}", "What if"], rows)

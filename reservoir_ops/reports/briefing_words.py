@@ -1,0 +1,119 @@
+"""Limits, risks and water values in an operator's words."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from reservoir_ops.basin.arrays import Days
+from reservoir_ops.basin.goals import goal_of
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.basin.units import M3S
+from reservoir_ops.reports.tables import Summary
+
+_BREACHES = {
+    "overflow": "{} overflows",
+    "max_storage": "{} above its maximum storage",
+    "min_storage": "{} below its minimum storage",
+    "max_flow": "{} above its capacity",
+    "crest": "{} below its crest",
+    "max_ramp": "{} beyond its ramp limit",
+    "flood_flow": "{} above its flood flow",
+    "min_flow": "{} below its minimum flow",
+    "demand": "{} short of its demand",
+    "flood_limit": "{} above its flood limit",
+    "rule_curve": "{} below its rule curve",
+    "storage_target": "{} off its storage target",
+}
+_COSTS = {
+    "overflow": "overflow",
+    "flood_flow": "water above the flood flow",
+    "min_flow": "shortfall of the minimum flow",
+    "demand": "shortage",
+    "spill": "spill",
+    "outflow": "water leaving the basin",
+}
+_COSTS_BY_DAY = {"flood_limit": "above the flood limit", "rule_curve": "below the rule curve"}
+
+
+def day(given: object) -> str:
+    when = date.fromisoformat(str(given))
+    return f"{when.day} {when:%b}"
+
+
+def span(days: Days | list[str]) -> str:
+    return f"on {day(days[0])}" if len(days) == 1 else f"on {len(days)} days from {day(days[0])} to {day(days[-1])}"
+
+
+def chance(probability: float) -> str:
+    if 0 < probability < 0.01 or 0.99 < probability < 1 - 1e-6:
+        return "<1%" if probability < 0.5 else ">99%"
+    return f"{probability:.0%}"
+
+
+def breach(rule: str, place: str) -> str:
+    return _BREACHES[rule].format(place)
+
+
+def harm(rule: str, place: str, *, further: bool) -> str:
+    """Words that follow "would"."""
+    if rule == "overflow":
+        return f"make {place} overflow{' more' * further}"
+    return f"leave {breach(rule, place + ' further' * further)}"
+
+
+def highest_chances(plan: Summary) -> dict[tuple[str, str], float]:
+    """By rule and place: the chance on the worst day."""
+    highest: dict[tuple[str, str], float] = {}
+    for row in plan["violations"]:
+        highest[row["rule"], row["place"]] = max(row["probability"], highest.get((row["rule"], row["place"]), 0.0))
+    return highest
+
+
+def risk(plan: Summary, basin: Basin, rule: str, place: str) -> str:
+    rows = [row for row in plan["violations"] if (row["rule"], row["place"]) == (rule, place)]
+    if "worst_m3s" in rows[0]:
+        worst = basin.units.flow.show(max(row["worst_m3s"] for row in rows) * M3S)
+    else:
+        worst = basin.units.volume.show(max(row["worst_hm3"] for row in rows))
+    highest = chance(max(row["probability"] for row in rows))
+    return f"{breach(rule, place)}: up to {highest} chance {span([row['date'] for row in rows])}, at worst by {worst}."
+
+
+def limits_reached(plan: Summary, basin: Basin, reservoir: str) -> str:
+    """For a plan that cannot be probed by solving again."""
+    links = {name: link.to for name, link in basin.links.items() if link.source == reservoir}
+    near = {reservoir, *links, *links.values()}
+    rows = [row for row in (*plan["binding"], *plan["violations"]) if row["place"] in near]
+    today = dict.fromkeys(f"{row['rule']} at {row['place']}" for row in rows if row["date"] == plan["date"])
+    maker = f'the fallback "{plan["fallback"]}"' if plan.get("fallback") else f"the {plan['method']} planner"
+    return f"This release comes from {maker}. Limits reached or passed today: {', '.join(today) or 'none'}."
+
+
+def worth_of_water(plan: Summary, basin: Basin, reservoir: str) -> list[str]:
+    """At the two highest priorities that care."""
+    if not (rows := [row for row in plan["water_values"] if row["reservoir"] == reservoir]):
+        return []
+    effects = list(_effects(plan, basin, rows))[:2] or ["change no goal"]
+    return [f"One more {basin.units.volume.name} in store this morning would {', and '.join(effects)}."]
+
+
+def _effects(plan: Summary, basin: Basin, rows: list[Summary]) -> Iterator[str]:
+    unit = basin.units.volume
+    for row in rows:
+        goals, gain = plan["goals"][row["priority"] - 1]["goals"], row["per_hm3"] * unit.scale
+        entry = "energy" if "energy" in goals else next(iter(goals))
+        if (size := abs(gain) / goals[entry]) < 1e-4:
+            continue
+        amount, goal = f"{size:,.0f}" if size >= 100 else f"{size:.3g}", goal_of(entry)
+        if goal == "energy":
+            measure = "in revenue" if basin.planning.energy_price else "MWh"
+            effect = f"{'be worth' if gain > 0 else 'cost'} {amount} {measure}"
+            effect += f" with {' and '.join(other for other in goals if other != entry)} weighed in" * (len(goals) > 1)
+        elif len(goals) == 1 and goal in _COSTS:
+            effect = f"{'avoid' if gain > 0 else 'add'} {amount} {unit.name} of {_COSTS[goal]}"
+        elif len(goals) == 1 and goal in _COSTS_BY_DAY:
+            effect = f"{'avoid' if gain > 0 else 'add'} {amount} {unit.name}-days {_COSTS_BY_DAY[goal]}"
+        elif list(goals) == ["end_storage"] and not any(dam.water_value for dam in basin.reservoirs.values()):
+            effect = f"leave {amount} {unit.name} {'more' if gain > 0 else 'less'} at the end of the plan"
+        else:
+            effect = f"{'improve' if gain > 0 else 'worsen'} the score for {' and '.join(goals)} by {abs(gain):.3g}"
+        yield f"{effect} (priority {row['priority']})"

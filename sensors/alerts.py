@@ -1,0 +1,51 @@
+"""The sensor that sends alerts."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+
+import dagster as dg
+
+from reservoir_ops.basin.load import BasinFile
+from reservoir_ops.desk.alerts import Alert, deliver, failed_run, plan_alerts, receivers
+from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.store.database import Store
+
+from .daily import Job
+
+_FAILURES_COUNT_FOR = timedelta(days=2)
+
+
+def alert_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
+    @dg.sensor(
+        name=f"{file.basin.slug}_alerts",
+        description=f"Tells of failed runs, stale data, rising risks and large changes for {file.basin.name}, once each.",
+        minimum_interval_seconds=60,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+    )
+    def alerts(context: dg.SensorEvaluationContext) -> dg.SkipReason:
+        try:
+            workspace = Workspace.open(home, file.path)
+        except InputError:
+            # A broken basin file fails the runs, which is just when alerts are needed.
+            workspace = Workspace(file, Store(home.store_path(file.basin.name)))
+        if not receivers(workspace):
+            return dg.SkipReason(f"{workspace.basin.alerts.addresses_from} holds no address.")
+        delivery = deliver(workspace, [*_failures(context.instance, job.name), *plan_alerts(workspace)])
+        if delivery.unreached:
+            raise ResultError(f"Could not reach {', '.join(sorted(delivery.unreached))}. It will be tried again.")
+        return dg.SkipReason(f"Sent {len(delivery.sent)} alerts.")
+
+    return alerts
+
+
+def _failures(instance: dg.DagsterInstance, job: str) -> Iterator[Alert]:
+    since = datetime.now(UTC) - _FAILURES_COUNT_FOR
+    for run in instance.get_runs(dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.FAILURE], updated_after=since)):
+        causes = []
+        for entry in instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE):
+            event = entry.get_dagster_event()
+            explained = event.step_failure_data.user_failure_data
+            causes.append(explained and explained.description or f"Step {event.step_key} failed. See the run in Dagster.")
+        yield failed_run(run.tags.get("dagster/partition", "a day"), " ".join(causes) or "The run was interrupted.")

@@ -1,0 +1,77 @@
+"""The briefing's job and sensor, and the what-if job for the launchpad."""
+
+from typing import Any
+
+import dagster as dg
+from pydantic import Field
+
+from reservoir_ops.basin.dates import parse_day
+from reservoir_ops.basin.load import BasinFile
+from reservoir_ops.basin.model import Basin
+from reservoir_ops.desk.stored import StoredPlan
+from reservoir_ops.desk.what_if import Overrides, side_by_side, what_if
+from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.workspace import Workspace
+
+from .daily import Job
+
+
+class WhatIfConfig(dg.Config):
+    date: str | None = Field(default=None, description="By default the latest day that has a plan.")
+    version: int | None = Field(default=None, description="By default the version in force.")
+    release: dict[str, Any] = Field(default={}, description="By reservoir, its total release.")
+    days: int = Field(default=1, description="For how many days `release` holds.")
+    outage: list[str] = Field(default=[], description="Links that carry nothing.")
+    inflow_scale: float = 1.0
+    limits: dict[str, Any] = Field(default={}, description="By NAME.KEY, as in town.flow.")
+
+
+def briefing_job(basin: Basin) -> Job:
+    return dg.define_asset_job(
+        f"{basin.slug}_briefing",
+        selection=dg.AssetSelection.groups(f"{basin.slug}_desk"),
+        description=f"Write the briefing for {basin.name}.",
+    )
+
+
+def briefing_sensor(file: BasinFile, home: Home, job: Job, days: dg.PartitionsDefinition[str]) -> dg.SensorDefinition:
+    @dg.sensor(
+        name=f"{file.basin.slug}_new_briefing",
+        description=f"Writes the briefing for {file.basin.name} when its latest plan or the approval changes.",
+        job=job,
+        minimum_interval_seconds=60,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+    )
+    def new_briefing() -> dg.RunRequest | dg.SkipReason:
+        try:
+            plan = StoredPlan.find(Workspace.open(home, file.path))
+        except InputError as error:
+            return dg.SkipReason(str(error))
+        if not days.has_partition_key(str(plan.day)):
+            return dg.SkipReason(f"{plan.day} is before schedule.first_day. Reload the definitions.")
+        approval, held = plan.standing()
+        return dg.RunRequest(f"{plan.label} {approval and approval.made_at} {held}", partition_key=str(plan.day))
+
+    return new_briefing
+
+
+def what_if_job(file: BasinFile, home: Home) -> dg.JobDefinition:
+    """An op and not an asset, so that no trial can pass for the plan."""
+
+    @dg.op(name=f"{file.basin.slug}__what_if")
+    def trial(context: dg.OpExecutionContext, config: WhatIfConfig) -> None:
+        try:
+            day = parse_day(config.date) if config.date else None
+            plan = StoredPlan.find(Workspace.open(home, file.path), day, config.version)
+            result = what_if(plan, Overrides(**config.model_dump(exclude={"date", "version"})))
+        except (InputError, ResultError) as error:
+            raise dg.Failure(str(error), allow_retries=False) from None
+        table = dg.MetadataValue.md(side_by_side(result, plan.basin).markdown())
+        context.add_output_metadata({"beside the plan": table, "notes": " ".join(result["what_if"]["degraded"])})
+
+    @dg.job(name=f"{file.basin.slug}_what_if", description=f"Try a change to {file.basin.name}'s plan. Publishes nothing.")
+    def job() -> None:
+        trial()
+
+    return job

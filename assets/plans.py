@@ -3,6 +3,7 @@
 import dagster as dg
 from dagster import MetadataValue
 
+from reservoir_ops.basin.goals import FEARS_DROUGHT, FEARS_FLOOD
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.units import M3S
 from reservoir_ops.pipeline.plans import publish_release_plan
@@ -63,6 +64,14 @@ def _release_plan_figures(version: Version, basin: Basin) -> Metadata:
                 row["release_m3s"] * M3S / units.flow.scale, 3
             )
             for row in today
+        },
+        **{
+            f"{row['reservoir']}: storage tonight, {units.volume.name}": row["storage_hm3"] / units.volume.scale
+            for row in today
+        },
+        **{
+            f"highest chance of {name}": max((v["probability"] for v in plan["violations"] if v["rule"] in rules), default=0.0)
+            for name, rules in (("flood", FEARS_FLOOD), ("shortage", FEARS_DROUGHT))
         },
         "violations": len(violations.rows),
         **({"limits at risk": markdown(violations)} if violations.rows else {}),

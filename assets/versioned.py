@@ -1,7 +1,7 @@
 """An asset that publishes one versioned result a day."""
 
 from collections.abc import Callable
-from datetime import date
+from datetime import date, timedelta
 from typing import Any
 
 import dagster as dg
@@ -15,6 +15,8 @@ from .scope import BasinScope, HomeResource, day_of
 
 Metadata = dict[str, Any]
 """What a materialisation shows in the UI. Import Matplotlib only where a chart is drawn."""
+DAILY = dg.FreshnessPolicy.time_window(fail_window=timedelta(hours=30), warn_window=timedelta(hours=26))
+"""A day, with room for a clock change and a slow run."""
 
 
 def versioned(
@@ -31,6 +33,7 @@ def versioned(
         deps=[scope.key(need) for need in needs],
         group_name=scope.name,
         partitions_def=scope.days,
+        freshness_policy=DAILY,
     )
     def asset(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult[None]:
         with home.open(scope.path) as workspace:

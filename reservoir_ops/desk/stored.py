@@ -13,6 +13,7 @@ from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.network import State
 from reservoir_ops.basin.record import DailySeries, Record
 from reservoir_ops.errors import InputError
+from reservoir_ops.pipeline.affine import inflows_for
 from reservoir_ops.pipeline.curves import curves_of
 from reservoir_ops.pipeline.inputs import Archive, Inputs
 from reservoir_ops.pipeline.posing import pose
@@ -37,6 +38,8 @@ class Morning:
     curves: RuleCurves | None
     fixed_release: Floats | None = None
     """[day, reservoir] NaN where the planner is free."""
+    by_rule: tuple[Version, list[dict[str, Any]]] | None = None
+    """For the affine planner: the inflow model, and where the scenarios came from."""
 
     @cached_property
     def problem(self) -> Problem:
@@ -45,8 +48,12 @@ class Morning:
         return replace(problem, fixed_release=fixed)
 
     def solve(self) -> Plan:
+        """Only the tree planner can keep to a fixed release."""
+        from reservoir_ops.planning.affine.planner import plan_by_rule
         from reservoir_ops.planning.tree_planner import plan_on_tree
 
+        if self.by_rule and self.fixed_release is None:
+            return plan_by_rule(self.problem, inflows_for(self.problem, self.record, *self.by_rule))
         return plan_on_tree(self.problem)
 
 
@@ -84,8 +91,10 @@ class StoredPlan:
 
     @cached_property
     def basin(self) -> Basin:
-        """As its file then stood."""
-        return parse_basin(self.version.provenance["basin_file"], f"the basin file of {self.label}")
+        """As its file then stood, with the method that was used."""
+        basin = parse_basin(self.version.provenance["basin_file"], f"the basin file of {self.label}")
+        then = replace(self.workspace, file=replace(self.workspace.file, basin=basin))
+        return then.planning_by(self.summary["method"]).basin
 
     def expected(self, name: str) -> Floats:
         """[day, place] the mean of a stored array over the scenarios."""
@@ -122,6 +131,7 @@ class StoredPlan:
             tree_of(self.source("scenario_tree")),
             curves_of(self.source("rule_curves")),
             arrays.get("fixed_release"),
+            (self.source("inflow_model"), self.summary["sources"]) if self.summary["method"] == "affine" else None,
         )
 
     def standing(self) -> tuple[desk.Approval | None, int | None]:

@@ -70,6 +70,7 @@ def solve_with(stored: StoredPlan, overrides: Overrides) -> Plan:
         morning,
         basin=_changed_basin(stored, overrides),
         tree=replace(morning.tree, inflow=morning.tree.inflow * scale),
+        by_rule=None,
         fixed_release=_fixed(morning, overrides),
     )
     try:

@@ -1,6 +1,7 @@
-"""Why each release is what it is. The morning is solved again with a little more and a little less, to see what objects."""
+"""Why each release is what it is, found by solving the morning again: without each limit, and with more and less."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -11,13 +12,15 @@ from reservoir_ops.basin.goals import goal_of
 from reservoir_ops.basin.record import Ensemble
 from reservoir_ops.desk.stored import Morning, StoredPlan, todays_release
 from reservoir_ops.errors import ResultError
+from reservoir_ops.inflow.calibration import Issue
+from reservoir_ops.pipeline.inflow_model import forecaster_of
 from reservoir_ops.planning.problem import Plan
 from reservoir_ops.reports import briefing_words as words
 from reservoir_ops.simulation.audit import tolerance
 from reservoir_ops.store.results import Content
 
-_STEP = 0.02
-"""As a share of the release, or of the inflow if that is more."""
+_STEPS = (0.02, 0.25)
+"""As shares of the release, or of the inflow if that is more. The second is tried if nothing minds the first."""
 _MOST_NAMED = 6
 Direction = Literal["more", "less"]
 
@@ -33,9 +36,12 @@ class Objection:
     days: tuple[str, ...] = ()
     members: tuple[str, ...] = ()
 
+    def as_json(self) -> dict[str, Any]:
+        return {"rule": self.rule, "place": self.place, "days": self.days, "members": self.members}
+
 
 def explanation(stored: StoredPlan) -> list[dict[str, Any]]:
-    """By reservoir. It takes two solves for each, so it is kept."""
+    """By reservoir. It takes several solves, so it is kept."""
     workspace = stored.workspace
 
     def make() -> tuple[Content, dict[str, Any]]:
@@ -49,42 +55,93 @@ def _reasons(stored: StoredPlan) -> Iterator[dict[str, Any]]:
     summary, basin = stored.summary, stored.basin
     by_tree = summary["method"] == "tree" and not summary.get("fallback")
     base = stored.morning.solve() if by_tree else None
+    unlimited, forecasts = (without_each_limit(base), _as_used(stored)) if base else ({}, {})
     for dam, name in enumerate(basin.reservoirs):
         found: dict[Direction, Objection] = {}
+        drivers: list[Objection] = []
         if name in summary.get("override", {}):
             sentences = ["The operator set this release."]
         elif base:
             ways: tuple[Direction, ...] = ("less", "more")
-            found = {way: objection(stored.morning, base, dam, way, stored.inputs.forecasts) for way in ways}
-            sentences = [one.sentence for one in found.values()]
+            found = {way: objection(stored.morning, base, dam, way, forecasts) for way in ways}
+            drivers = list(driving_limits(base, unlimited, dam, forecasts))
+            sentences = [one.sentence for one in (*drivers, *found.values())]
         else:
             sentences = [words.limits_reached(summary, basin, name)]
         yield {
             "reservoir": name,
             "sentences": [*sentences, *words.worth_of_water(summary, basin, name)],
-            **{
-                way: {"rule": one.rule, "place": one.place, "days": one.days, "members": one.members}
-                for way, one in found.items()
-            },
+            "driven_by": [one.as_json() for one in drivers],
+            **{way: one.as_json() for way, one in found.items()},
         }
 
 
+def _as_used(stored: StoredPlan) -> dict[str, Ensemble]:
+    """By series, the forecast as the scenarios took it: calibrated, if it was."""
+    inputs, used = stored.inputs, dict(stored.inputs.forecasts)
+    calibrations = forecaster_of(stored.source("inflow_model").content).calibrations
+    for series, raw in inputs.forecasts.items():
+        if (calibration := calibrations.get(raw.source)) and (delivered := inputs.delivered[raw.source]):
+            issue = Issue(raw, delivered.previous)
+            used[series] = calibration.apply(issue, inputs.record[series], stored.day, stored.basin.zone) or raw
+    return used
+
+
+def without_each_limit(base: Plan) -> dict[str, Plan]:
+    """For each kind of limit that the plan reaches: the plan that ignores it, judged against the true limits."""
+    from reservoir_ops.planning.tree_planner import plan_on_tree
+
+    problem, network = base.problem, base.problem.network
+    lifted = {
+        "flood_flow": replace(problem, network=replace(network, flood_flow=network.flood_flow * 1e3)),
+        "min_flow": replace(problem, network=replace(network, min_flow=network.min_flow * 0)),
+        "demand": replace(problem, network=replace(network, demand=network.demand * 0)),
+        "flood_limit": replace(problem, network=replace(network, flood_limit=network.max_storage)),
+        "rule_curve": replace(problem, rule_curve=None),
+    }
+    reached, plans = {one.rule for one in base.binding} | {one.rule for one in base.violations}, {}
+    for rule in (rule for rule in lifted if rule in reached):
+        with suppress(ResultError):
+            plans[rule] = replace(plan_on_tree(lifted[rule]), problem=problem)
+    return plans
+
+
+def driving_limits(
+    base: Plan, unlimited: Mapping[str, Plan], dam: int, forecasts: Mapping[str, Ensemble]
+) -> Iterator[Objection]:
+    """The limits without which this dam would release something else today."""
+    network, release = base.problem.network, todays_release(base)[dam]
+    for rule, plan in unlimited.items():
+        instead = todays_release(plan)[dam]
+        differs = abs(instead - release) > max(_STEPS[0] * release, 50 * tolerance(network))
+        if differs and (harm := _harm(base, plan, rule, forecasts)):
+            opening = f"But for the {words.LIMITS[rule]}, the release would be {network.basin.units.flow.show(instead)}"
+            yield replace(harm, sentence=f"{opening}. That plan would {harm.sentence}.")
+
+
 def objection(morning: Morning, base: Plan, dam: int, way: Direction, forecasts: Mapping[str, Ensemble]) -> Objection:
+    least, release = tolerance(base.problem.network), todays_release(base)[dam]
+    if way == "less" and release <= least:
+        return Objection("zero", "Nothing is released, so it cannot be less.")
+    size = max(release, abs(base.expected(base.run.reaching)[0, dam]))
+    for share in _STEPS:
+        step = min(max(share * size, 50 * least), np.inf if way == "more" else release)
+        if (found := _tried(morning, base, dam, step if way == "more" else -step, forecasts)).rule != "none":
+            break
+    return found
+
+
+def _tried(morning: Morning, base: Plan, dam: int, change: float, forecasts: Mapping[str, Ensemble]) -> Objection:
     from reservoir_ops.solver.program import Infeasible
 
-    network, release = base.problem.network, todays_release(base)[dam]
-    if way == "less" and release <= tolerance(network):
-        return Objection("zero", "Nothing is released, so it cannot be less.")
-    inflow = abs(base.expected(base.run.reaching)[0, dam])
-    step = max(_STEP * max(release, inflow), 50 * tolerance(network))
-    step = step if way == "more" else min(step, release)
-    fixed = np.full(network.max_storage.shape, np.nan) if morning.fixed_release is None else morning.fixed_release.copy()
-    fixed[0, dam] = release + (step if way == "more" else -step)
-    opening = f"Releasing {morning.basin.units.flow.show(step)} {way} today"
+    free = np.full(base.problem.network.max_storage.shape, np.nan)
+    fixed = free if morning.fixed_release is None else morning.fixed_release.copy()
+    fixed[0, dam] = todays_release(base)[dam] + change
+    opening = f"Releasing {morning.basin.units.flow.show(abs(change))} {'more' if change > 0 else 'less'} today"
     try:
         tried = replace(morning, fixed_release=fixed).solve()
     except Infeasible:
-        return Objection("works", f"{opening} is impossible: {_physical_limit(base, dam, step)}.")
+        return Objection("works", f"{opening} is impossible: {_physical_limit(base, dam, change)}.")
     except ResultError as error:
         return Objection("unknown", f"{opening} could not be tried: {error}")
     for priority, (before, after) in enumerate(zip(base.levels, tried.levels, strict=True), start=1):
@@ -98,8 +155,7 @@ def objection(morning: Morning, base: Plan, dam: int, way: Direction, forecasts:
             what = ", and ".join(harm.sentence for harm in harms)
             traded = " That outweighs what it would gain." if len(before.goals) > 1 else ""
             return replace(harms[0], sentence=f"{opening} would {what} (priority {priority}).{traded}")
-    rule = "shares any shortage or flood evenly, spills late and keeps water in store"
-    return Objection("none", f"{opening} would serve every goal as well. Among equal plans, this one {rule}.")
+    return Objection("none", f"{opening} would do about as well, if other days or dams made up for it.")
 
 
 def _physical_limit(base: Plan, dam: int, step: float) -> str:
@@ -139,7 +195,7 @@ def _harm(base: Plan, tried: Plan, goal: str, forecasts: Mapping[str, Ensemble])
 
 
 def _members(inflow: Floats, plan: Plan, forecasts: Mapping[str, Ensemble]) -> tuple[str, ...]:
-    """The members that these [path, day, series] inflows are. A calibrated or modelled path is no member."""
+    """The members that these [path, day, series] inflows are. A modelled path is no member."""
     network = plan.problem.network
     for series, name in enumerate(network.basin.inflow_series):
         if forecast := forecasts.get(name):

@@ -42,6 +42,9 @@ def _reservoirs(arrays: Arrays, network: Network) -> Iterator[Chart]:
 def _river(arrays: Arrays, network: Network) -> Iterator[Chart]:
     flow = network.basin.units.flow
     for place, name in enumerate(network.basin.junctions):
+        limited = np.isfinite(network.flood_flow[:, place]).any() or network.min_flow[:, place].any()
+        if not (limited or network.is_outlet[network.junctions.start + place]):
+            continue
         axes, passing = _axes(), arrays["reaching"][..., network.junctions.start + place]
         fan(axes, network.days, passing / flow.scale, arrays["probability"], WATER, "flow")
         # A bank far above the water would flatten the chart, so it is then given in words.
@@ -76,6 +79,9 @@ def _limit(axes: Axes, network: Network, values: Floats, label: str, like: str) 
 
 
 def _finished(axes: Axes, title: str, legend_columns: int = 3) -> Chart:
+    if axes.get_autoscaley_on():
+        # A steady flow would otherwise lie on the frame.
+        axes.set_ylim(top=1.08 * axes.dataLim.ymax if axes.dataLim.ymax > 0 else 1.0)
     finish(axes, title, legend_columns=legend_columns, most_dates=5)
     assert isinstance(axes.figure, Figure)
     return title, axes.figure

@@ -7,7 +7,7 @@ import numpy as np
 from reservoir_ops.basin.arrays import Floats
 from reservoir_ops.basin.network import Network
 
-_COLUMN, _ROW, _BOX_HEIGHT = 150, 84, 28
+_COLUMN, _ROW, _BOX_HEIGHT, _MARGIN = 150, 84, 28, 30
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def schematic(network: Network, flow: Floats) -> Schematic:
     for node in network.order[::-1]:
         if (below := network.target[network.source == node]).size:
             row[node] = row[below].min() - 1
-    width = int(np.bincount(row).max()) * _COLUMN + 40
+    width = int(np.bincount(row).max()) * _COLUMN + 4 * _MARGIN
     x, y = np.zeros(network.node_count), row * _ROW + _BOX_HEIGHT / 2 + 2
     for level in range(row.max() + 1):
         # Under the nodes that feed them, so that few arrows cross.
@@ -58,9 +58,11 @@ def schematic(network: Network, flow: Floats) -> Schematic:
     arrows = []
     for (source, target), sent in totals.items():
         top, bottom = y[source] + _BOX_HEIGHT / 2, y[target] - _BOX_HEIGHT / 2
-        # An arrow that skips a row bows out, to pass the boxes in it.
-        bow = 1.1 * _COLUMN * (row[target] - row[source] > 1) * (1 if x[source] + x[target] >= width else -1)
-        middle_x, middle_y = (x[source] + x[target]) / 2, (top + bottom) / 2
+        middle_x, middle_y, bow = (x[source] + x[target]) / 2, (top + bottom) / 2, 0.0
+        if (between := x[(row > row[source]) & (row < row[target])]).size:
+            # An arrow that skips a row bows out, to pass the boxes in it.
+            clear = _COLUMN / 2 + _MARGIN
+            bow = 2 * ((between.max() + clear if middle_x >= width / 2 else between.min() - clear) - middle_x)
         path = f"M{x[source]:g},{top:g} Q{middle_x + bow:g},{middle_y:g} {x[target]:g},{bottom:g}"
         stroke = round(1 + 5 * sent / (max(totals.values()) or 1.0), 1)
         arrows.append(Arrow(path, stroke, basin.units.flow.show(sent), middle_x + bow / 2, middle_y + 4))

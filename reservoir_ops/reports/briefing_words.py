@@ -9,6 +9,13 @@ from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.units import M3S
 from reservoir_ops.reports.tables import Summary
 
+LIMITS = {
+    "flood_flow": "flood flow",
+    "min_flow": "minimum flow",
+    "demand": "demand",
+    "flood_limit": "flood limit",
+    "rule_curve": "rule curve",
+}
 _BREACHES = {
     "overflow": "{} overflows",
     "max_storage": "{} above its maximum storage",
@@ -107,7 +114,7 @@ def _effects(plan: Summary, basin: Basin, rows: list[Summary]) -> Iterator[str]:
         if goal == "energy":
             measure = "in revenue" if basin.planning.energy_price else "MWh"
             effect = f"{'be worth' if gain > 0 else 'cost'} {amount} {measure}"
-            effect += f" with {' and '.join(other for other in goals if other != entry)} weighed in" * (len(goals) > 1)
+            effect += ", counting the goals traded with energy" * (len(goals) > 1)
         elif len(goals) == 1 and goal in _COSTS:
             effect = f"{'avoid' if gain > 0 else 'add'} {amount} {unit.name} of {_COSTS[goal]}"
         elif len(goals) == 1 and goal in _COSTS_BY_DAY:

@@ -1,0 +1,96 @@
+"""The briefing in a browser, and exports in other readers."""
+
+import json
+import os
+import shutil
+from datetime import date, timedelta
+
+import fewsxml
+import polars as pl
+import pytest
+from playwright.sync_api import sync_playwright
+from polars.testing import assert_frame_equal
+
+from reservoir_ops.desk.approval import approve
+from reservoir_ops.desk.export import export, plan_table
+from reservoir_ops.feeds.pi_xml import pi_xml
+from reservoir_ops.feeds.recording import Hints
+from tests.desk.conftest import planned
+from tests.folders import Folder
+
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
+COLOURED_PIXELS = """images => images.map(image => {
+    const canvas = new OffscreenCanvas(400, 260).getContext("2d");
+    canvas.drawImage(image, 0, 0, 400, 260);
+    const data = canvas.getImageData(0, 0, 400, 260).data;
+    return data.filter((red, at) => at % 4 == 0 && data[at + 2] - red > 40).length;
+})"""
+
+
+@pytest.fixture
+def chromium():
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        assert not os.environ.get("RESERVOIR_OPS_NEEDS_BROWSER"), "no Chromium on PATH"
+        pytest.skip("no Chromium on PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)
+
+
+def test_the_briefing_draws_offline_on_a_phone_and_keeps_notes_as_text(chromium, wet, cli, tmp_path):
+    planned(wet)
+    wet.day += timedelta(1)
+    wet.set_record(1, "2.5,55")
+    wet.write_forecast("second.csv", [2, 3, 30])
+    note = "<script>console.error('ran')</script> & <b>bold</b>"
+    approve(planned(wet), "Ana", note)
+    file = tmp_path / "briefing.html"
+    assert cli("report", wet.basin, "--out", file, "--json").json["date"] == str(wet.day)
+
+    page, problems, requests = chromium.new_page(offline=True, viewport={"width": 360, "height": 700}), [], []
+    page.on("console", lambda message: problems.append(message.text))
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(file.as_uri())
+    assert (problems, [url for url in requests if not url.startswith("data:")]) == ([], [file.as_uri()])
+    pixels = page.eval_on_selector_all("img", COLOURED_PIXELS)
+    assert len(pixels) == 4
+    assert min(pixels) > 20
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert page.inner_text(".release") == "12 hm3/day"
+    text = page.inner_text("body")
+    for expected in (note, "lake above its flood limit: up to 33% chance", "forecast member 3", "4.667 → 2.5"):
+        assert expected in text
+
+
+def test_exports_read_back_unchanged(tmp_path):
+    # Clocks go forward on 14 March.
+    folder = Folder.create(tmp_path / "basin", date(2021, 3, 12), timezone="America/Los_Angeles")
+    plan = approve(planned(folder), "Ana", "=1+1")
+    table = plan_table(plan, members=True)
+    inflow = plan_table(plan).filter(place="lake", quantity="inflow")
+    assert inflow.select("value", "unit", "timezone").unique().rows() == [(3.0, "hm3/day", "America/Los_Angeles")]
+    for suffix in ("csv", "xlsx", "parquet", "json", "xml"):
+        export(plan, tmp_path / f"plan.{suffix}", members=True)
+    as_text = {"date": pl.String, "plan_date": pl.String}
+    for back in (
+        pl.read_csv(tmp_path / "plan.csv"),
+        pl.read_excel(tmp_path / "plan.xlsx"),
+        pl.read_parquet(tmp_path / "plan.parquet"),
+        pl.DataFrame(json.loads((tmp_path / "plan.json").read_text())["values"]),
+    ):
+        assert_frame_equal(back.cast(as_text).cast(table.cast(as_text).schema), table.cast(as_text))
+    assert pl.read_excel(tmp_path / "plan.xlsx", sheet_name="about").row(-1)[1].endswith(": =1+1")
+
+    written = sorted(table.select("place", "quantity", "member", "unit", "value").rows())
+    ours = pi_xml("plan.xml", (tmp_path / "plan.xml").read_text(), Hints())
+    assert written == sorted(
+        (*one.name.split("/"), int(row["member"]), one.unit, row["value"]) for one in ours for row in one.rows().to_dicts()
+    )
+    theirs = fewsxml.read(str(tmp_path / "plan.xml"))
+    assert written == sorted(
+        (one.header.locationId, one.header.parameterId, one.header.ensembleMemberIndex, one.header.units, event.value)
+        for one in theirs.series
+        for event in one.event
+    )
+    stamps = [f"{event.date} {event.time}" for event in theirs.series[0].event[:3]]
+    assert (theirs.timeZone, stamps) == (0, ["2021-03-13 08:00:00", "2021-03-14 08:00:00", "2021-03-15 07:00:00"])

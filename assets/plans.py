@@ -70,7 +70,9 @@ def _release_plan_figures(version: Version, basin: Basin) -> Metadata:
             for row in today
         },
         **{
-            f"highest chance of {name}": max((v["probability"] for v in plan["violations"] if v["rule"] in rules), default=0.0)
+            f"highest chance of {name}": max(
+                (v["probability"] for v in plan["violations"] if v["rule"] in rules), default=0.0
+            )
             for name, rules in (("flood", FEARS_FLOOD), ("shortage", FEARS_DROUGHT))
         },
         "violations": len(violations.rows),

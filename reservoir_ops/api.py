@@ -94,7 +94,11 @@ class Basin:
         ingest(workspace := self._open())
         curves = refresh_rule_curves(workspace, _day(day) or workspace.today()).in_force.content.summary["curves"]
         return pl.DataFrame(
-            [{"reservoir": c["reservoir"], "feasible": c["feasible"], **point} for c in curves for point in c["points"]],
+            [
+                {"reservoir": c["reservoir"], "feasible": c["feasible"], **point}
+                for c in curves
+                for point in c["points"]
+            ],
             {"reservoir": pl.String, "day": pl.String, "storage_hm3": pl.Float64, "feasible": pl.Boolean},
         )
 

@@ -20,7 +20,7 @@ _FAILURES_COUNT_FOR = timedelta(days=2)
 def alert_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
     @dg.sensor(
         name=f"{file.basin.slug}_alerts",
-        description=f"Tells of failed runs, stale data, rising risks and large changes for {file.basin.name}, once each.",
+        description=f"Tells of each failed run, stale feed, rising risk and large change for {file.basin.name}.",
         minimum_interval_seconds=60,
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
@@ -42,10 +42,14 @@ def alert_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
 
 def _failures(instance: dg.DagsterInstance, job: str) -> Iterator[Alert]:
     since = datetime.now(UTC) - _FAILURES_COUNT_FOR
-    for run in instance.get_runs(dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.FAILURE], updated_after=since)):
+    for run in instance.get_runs(
+        dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.FAILURE], updated_after=since)
+    ):
         causes = []
         for entry in instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE):
             event = entry.get_dagster_event()
             explained = event.step_failure_data.user_failure_data
-            causes.append(explained and explained.description or f"Step {event.step_key} failed. See the run in Dagster.")
+            causes.append(
+                (explained and explained.description) or f"Step {event.step_key} failed. See the run in Dagster."
+            )
         yield failed_run(run.tags.get("dagster/partition", "a day"), " ".join(causes) or "The run was interrupted.")

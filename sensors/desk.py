@@ -70,7 +70,9 @@ def what_if_job(file: BasinFile, home: Home) -> dg.JobDefinition:
         table = dg.MetadataValue.md(side_by_side(result, plan.basin).markdown())
         context.add_output_metadata({"beside the plan": table, "notes": " ".join(result["what_if"]["degraded"])})
 
-    @dg.job(name=f"{file.basin.slug}_what_if", description=f"Try a change to {file.basin.name}'s plan. Publishes nothing.")
+    @dg.job(
+        name=f"{file.basin.slug}_what_if", description=f"Try a change to {file.basin.name}'s plan. Publishes nothing."
+    )
     def job() -> None:
         trial()
 

@@ -127,7 +127,9 @@ def what_if(
     from reservoir_ops.cli.output import print_json, print_table
     from reservoir_ops.desk import what_if as trials
 
-    overrides = trials.Overrides(_pairs("--release", release), days, outage or (), inflow_scale, _pairs("--limit", limit))
+    overrides = trials.Overrides(
+        _pairs("--release", release), days, outage or (), inflow_scale, _pairs("--limit", limit)
+    )
     stored = _stored(home, basin, day, version)
     result = trials.what_if(stored, overrides)
     if as_json:
@@ -160,7 +162,9 @@ def approve(
     if withdraw and (overrides or version):
         raise InputError("--withdraw takes back whatever is approved. Leave out --release, --days and --version.")
     stored, author = _stored(home, basin, day, version), login() if by is None else by
-    plan = approval.withdraw(stored, author, reason) if withdraw else approval.approve(stored, author, reason, overrides)
+    plan = (
+        approval.withdraw(stored, author, reason) if withdraw else approval.approve(stored, author, reason, overrides)
+    )
     if as_json:
         standing = plan.standing()[0]
         print_json(plan_json(plan.version) | {"approval": standing and standing.as_json()})

@@ -17,6 +17,9 @@ from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.reports import briefing_words as words
 from reservoir_ops.store import desk, results
 
+_FAILED = "failed"
+"""Such an event never ends: only Dagster knows of failed runs, and the command line must not close them."""
+
 
 @dataclass(frozen=True)
 class Alert:
@@ -37,7 +40,7 @@ class Delivery:
 
 def failed_run(day: str, cause: str) -> Alert:
     """Retries that fail in the same way are the same event."""
-    return Alert(f"failed {day} {results.digest(cause)[:12]}", f"the run for {day} failed", cause)
+    return Alert(f"{_FAILED} {day} {results.digest(cause)[:12]}", f"the run for {day} failed", cause)
 
 
 def plan_alerts(workspace: Workspace) -> list[Alert]:
@@ -87,7 +90,8 @@ def deliver(workspace: Workspace, alerts: Sequence[Alert]) -> Delivery:
     with FileLock(f"{workspace.store.path}.alerts.lock"):
         with workspace.store.transaction() as db:
             told = desk.told(db)
-            desk.note_alerts(db, [entry for entry in told if entry[0] not in current], ended=True)
+            over = [(event, name) for event, name in told if event not in current and not event.startswith(_FAILED)]
+            desk.note_alerts(db, over, ended=True)
         for name, receiver in receivers(workspace).items():
             for alert in alerts:
                 if (alert.event, name) in told:

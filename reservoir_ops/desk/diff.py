@@ -88,7 +88,9 @@ def _steps(old: StoredPlan, new: StoredPlan) -> Iterator[tuple[str, Morning]]:
         yield "day_passed", (morning := _a_day_later(old))
     days = min(morning.tree.inflow.shape[1], goal.tree.inflow.shape[1])
     changed = _rules(morning, days) != _rules(goal, days)
-    morning = replace(morning, basin=goal.basin, record=goal.record, by_rule=goal.by_rule, tree=_cut(morning.tree, 0, days))
+    morning = replace(
+        morning, basin=goal.basin, record=goal.record, by_rule=goal.by_rule, tree=_cut(morning.tree, 0, days)
+    )
     if changed:
         yield "basin_file", morning
     if digest(*astuple(morning.start)) != digest(*astuple(goal.start)):

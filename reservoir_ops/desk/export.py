@@ -5,6 +5,7 @@ import json
 from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime, time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Literal
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -18,7 +19,13 @@ from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.errors import InputError
 
 Format = Literal["csv", "xlsx", "parquet", "json", "pi-xml"]
-_SUFFIXES: dict[str, Format] = {".csv": "csv", ".xlsx": "xlsx", ".parquet": "parquet", ".json": "json", ".xml": "pi-xml"}
+_SUFFIXES: dict[str, Format] = {
+    ".csv": "csv",
+    ".xlsx": "xlsx",
+    ".parquet": "parquet",
+    ".json": "json",
+    ".xml": "pi-xml",
+}
 _EXCEL_ROWS = 1_048_575
 
 
@@ -61,8 +68,6 @@ def export(stored: StoredPlan, path: Path, form: Format | None = None, *, member
 
 def write_file(path: Path, content: bytes) -> None:
     """Whole or not at all: another program may be watching the folder."""
-    from tempfile import TemporaryDirectory
-
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with TemporaryDirectory(dir=path.parent, prefix=".") as folder:

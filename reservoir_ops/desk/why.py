@@ -200,7 +200,7 @@ def _members(inflow: Floats, plan: Plan, forecasts: Mapping[str, Ensemble]) -> t
     for series, name in enumerate(network.basin.inflow_series):
         if forecast := forecasts.get(name):
             given = forecast.from_day(network.days[0].item(), len(network.days))
-            same = np.isclose(inflow[:, None, : given.shape[1], series], given, rtol=1e-9).all(axis=2)
+            same = np.asarray(np.isclose(inflow[:, None, : given.shape[1], series], given, rtol=1e-9).all(axis=2))
             if same.any(axis=1).all():
                 return tuple(np.array(forecast.members)[same.any(axis=0)].tolist())
     return ()

@@ -66,6 +66,8 @@ def schematic(network: Network, flow: Floats) -> Schematic:
         path = f"M{x[source]:g},{top:g} Q{middle_x + bow:g},{middle_y:g} {x[target]:g},{bottom:g}"
         stroke = round(1 + 5 * sent / (max(totals.values()) or 1.0), 1)
         arrows.append(Arrow(path, stroke, basin.units.flow.show(sent), middle_x + bow / 2, middle_y + 4))
-    kinds = ["reservoir"] * len(basin.reservoirs) + ["junction"] * len(basin.junctions) + ["demand"] * len(basin.demands)
+    kinds = (
+        ["reservoir"] * len(basin.reservoirs) + ["junction"] * len(basin.junctions) + ["demand"] * len(basin.demands)
+    )
     boxes = [Box(*parts) for parts in zip(basin.nodes, kinds, x.tolist(), y.tolist(), strict=True)]
     return Schematic(width, int(y.max()) + _BOX_HEIGHT, boxes, arrows)

@@ -10,6 +10,7 @@ from reservoir_ops.desk.diff import diff
 from reservoir_ops.desk.replay import replay
 from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.desk.what_if import Overrides, what_if
+from reservoir_ops.desk.why import explanation
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.store.results import Content
 from tests.desk.conftest import ONE_DAY, planned
@@ -67,6 +68,14 @@ def test_a_change_since_yesterday_is_split_too(tmp_path, cli):
     change = parts(cli("diff", folder.basin, "--against", "yesterday", "--json").json)
     assert change.pop("curves", 0) == 0
     assert change == {"day_passed": 0, "storage": 0.5, "forecast": 2}
+
+
+def test_an_affine_plan_replays_by_its_own_method(tmp_path):
+    folder = Folder.create(tmp_path / "basin", planning={"method": "affine", "horizon_days": 3})
+    folder.write_forecast("first.csv", [2, 3, 9])
+    plan = planned(folder)
+    assert replay(plan)["matches"]
+    assert "from the affine planner" in explanation(plan)[0]["sentences"][0]
 
 
 def test_a_what_if_changes_what_it_says_and_publishes_nothing(wet, cli):

@@ -84,7 +84,9 @@ def test_exports_read_back_unchanged(tmp_path):
     written = sorted(table.select("place", "quantity", "member", "unit", "value").rows())
     ours = pi_xml("plan.xml", (tmp_path / "plan.xml").read_text(), Hints())
     assert written == sorted(
-        (*one.name.split("/"), int(row["member"]), one.unit, row["value"]) for one in ours for row in one.rows().to_dicts()
+        (*one.name.split("/"), int(row["member"]), one.unit, row["value"])
+        for one in ours
+        for row in one.rows().to_dicts()
     )
     theirs = fewsxml.read(str(tmp_path / "plan.xml"))
     assert written == sorted(

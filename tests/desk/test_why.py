@@ -32,7 +32,12 @@ def reasons(basin, inflow, forecasts=None, **options):
         ({"river": {"min_flow": 3}}, {}, ("min_flow", "river"), ("end_storage", None)),
         (TOWN, {}, ("demand", "town"), ("end_storage", None)),
         ({"lake": {"max_ramp": 2}}, {"last_release": 9}, ("max_ramp", "lake"), ("end_storage", None)),
-        ({"lake": {"flood_limit": 10}, "river": {"flood_flow": 5}}, {}, ("flood_limit", "lake"), ("flood_flow", "river")),
+        (
+            {"lake": {"flood_limit": 10}, "river": {"flood_flow": 5}},
+            {},
+            ("flood_limit", "lake"),
+            ("flood_flow", "river"),
+        ),
         ({"lake": {"flood_limit": 10}, "outlet": {"max_flow": 5}}, {}, ("flood_limit", "lake"), ("works", None)),
         ({"outlet": PLANT | {"max_flow": 5}, "goals": ["energy"]}, {}, ("energy", None), ("works", None)),
     ],
@@ -48,7 +53,12 @@ def test_the_limit_that_sets_a_release_is_named(changes, options, against_less, 
         ({"river": {"min_flow": 3}, "lake": {"flood_limit": 90}}, {}, ["min_flow"], 0),
         (TOWN | {"river": {"min_flow": 3}}, {}, ["min_flow", "demand"], 4),
         ({"lake": {"flood_limit": 10}, "river": {"flood_flow": 5}}, {}, ["flood_flow", "flood_limit"], 41),
-        ({"outlet": PLANT, "goals": ["rule_curve", "energy"]}, {"rule_curve": [45]}, ["rule_curve"], 48.93),
+        (
+            {"outlet": PLANT | {"max_flow": 20}, "goals": ["rule_curve", "energy"]},
+            {"rule_curve": [45]},
+            ["rule_curve"],
+            20,
+        ),
     ],
 )
 def test_only_the_limits_that_move_the_release_drive_it(changes, options, driver, instead):

@@ -1,0 +1,57 @@
+"""The tutorial and the API's page, run as they are written."""
+
+import re
+import shlex
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import dagster as dg
+import numpy as np
+import polars as pl
+import pytest
+
+import reservoir_ops
+from reservoir_ops.definitions import definitions_for
+from reservoir_ops.pipeline.home import Home
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(), re.DOTALL)
+
+
+def test_the_tutorial_leads_from_a_workbook_to_a_scheduled_plan(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    today, inflow = datetime.now(UTC).date(), 4 * np.exp(0.3 * np.random.default_rng(0).standard_normal(730))
+    days = pl.date_range(today - timedelta(730), today - timedelta(1), eager=True)
+    records = {"Date": days, "Inflow (m3/s)": inflow, "Storage (hm3)": 80.0, "Release (m3/s)": inflow}
+    pl.DataFrame(records).write_excel("records.xlsx")
+    Path("basin.yaml").write_text(*blocks("tutorial.md", "yaml"))
+    *commands, serve = (shlex.split(line)[1:] for line in "".join(blocks("tutorial.md", "sh")).splitlines())
+    for words in commands:
+        outcome = cli(*words)
+        assert outcome.status == 0, outcome.err
+    assert "Release today" in Path("briefing.html").read_text()
+    # The town's 2.5 and the river's 1.
+    assert pl.read_excel("plan.xlsx").filter(quantity="release")["value"][0] == pytest.approx(3.5)
+
+    # The daemon takes a minute to start, and has a test of its own.
+    assert serve == ["ui", "basin.yaml"]
+    schedule = definitions_for(Home.locate(), [Path("basin.yaml")]).resolve_schedule_def("my_lake_every_morning")
+    assert (schedule.cron_schedule, schedule.default_status) == ("0 6 * * *", dg.DefaultScheduleStatus.RUNNING)
+
+
+def test_the_api_gives_frames(wet, monkeypatch):
+    monkeypatch.chdir(wet.path)
+    exec(*blocks("python-api.md", "python"), made := {})
+    basin, plan = made["basin"], made["plan"]
+    assert made["today"].select("reservoir", pl.col("release_m3s") * 0.0864).row(0) == ("lake", pytest.approx(4))
+    assert len(made["curves"]) == 365
+    assert made["scores"].select("policy", "shortage_hm3").rows() == [("rule", 0)]
+    assert basin.plans().select("date", "version", "approved_by").rows() == [(wet.day, 1, None)]
+    assert basin.stored_plan().as_json() == plan.as_json()
+    assert (len(plan.links()), len(plan.violations()), plan.scenarios()["member"].max()) == (1, 0, 3)
+    assert "flood limit" in plan.why()["lake"][0]
+    with pytest.raises(reservoir_ops.InputError, match="no version 7"):
+        basin.stored_plan(version=7)

@@ -186,9 +186,15 @@ def _harm(base: Plan, tried: Plan, goal: str, forecasts: Mapping[str, Ensemble])
         if not hit.any():
             return None
         paths, days = np.flatnonzero(hit.any(axis=1)), network.days[hit.any(axis=0)]
-        members = _members(base.problem.tree.inflow[paths], base, forecasts)
-        passed = (before.beyond[..., place][hit] > tolerance(network)).any()
+        passed = (before.beyond[..., place][hit] > tolerance(network)).mean() > 0.5
         sentence = f"{words.harm(goal, before.places[place], further=bool(passed))} {words.span(days)}"
+        first = np.flatnonzero(hit[:, hit.any(axis=0).argmax()])
+        if len(first) <= len(hit) / 2 < len(paths):
+            # When most scenarios suffer in the end, it is the earliest that call for action today.
+            sentence, paths = f"{sentence}, in most scenarios and first", first
+        elif len(hit) > 1:
+            sentence += ","
+        members = _members(base.problem.tree.inflow[paths], base, forecasts)
         sentence += _scenarios(base, paths.tolist(), members)
         return Objection(goal, sentence, before.places[place], tuple(days.astype(str).tolist()), members)
     return None
@@ -209,15 +215,17 @@ def _members(inflow: Floats, plan: Plan, forecasts: Mapping[str, Ensemble]) -> t
 def _scenarios(plan: Plan, paths: list[int], members: tuple[str, ...]) -> str:
     tree, network = plan.problem.tree, plan.problem.network
     if len(paths) == (count := len(tree.probability)):
-        return ", in every scenario" * (count > 1)
+        return " in every scenario" * (count > 1)
+    text = f" in {len(paths)} of {count} scenarios ({words.chance(tree.probability[paths].sum())})"
+    if len(paths) > count / 2:
+        return text
     inflow = plan.problem.inflow.sum(axis=2)
     own = np.average(inflow[paths], axis=0, weights=tree.probability[paths])
-    wet = own.sum() > plan.expected(inflow).sum()
-    text = f", in {len(paths)} of {count} scenarios ({words.chance(tree.probability[paths].sum())}), "
-    text += f"{'wetter' if wet else 'drier'} than the rest"
-    if wet:
-        text += f" with inflow peaking at {network.basin.units.flow.show(own.max())}"
-        text += f" on {words.day(network.days[own.argmax()])}"
+    if own.sum() > plan.expected(inflow).sum():
+        peak = f"{network.basin.units.flow.show(own.max())} on {words.day(network.days[own.argmax()])}"
+        text += f", wetter than the rest with inflow peaking at {peak}"
+    else:
+        text += ", drier than the rest"
     if members:
         others = f" and {len(members) - _MOST_NAMED} more" * (len(members) > _MOST_NAMED)
         text += f": forecast member{'s' * (len(members) > 1)} {', '.join(members[:_MOST_NAMED])}{others}"

@@ -82,6 +82,14 @@ def test_a_drawdown_names_the_member_and_day_of_the_flood():
     assert "in 1 of 3 scenarios (33%), wetter than the rest with inflow peaking at 21 hm3/day on 3 Mar" in less.sentence
 
 
+def test_when_every_scenario_suffers_the_earliest_is_named():
+    inflow = np.array([[1, 1, 30], [1, 20, 11], [2, 1, 29.0]])
+    members = Ensemble("agency", "q", "", datetime(2021, 3, 1, tzinfo=UTC), FIRST_DAY, ("a", "b", "c"), inflow)
+    base = plan(tiny(lake={"flood_limit": 60}, outlet={"max_flow": 8}), inflow)
+    (driver,) = driving_limits(base, without_each_limit(base), 0, {"q": members})
+    assert (driver.days, driver.members) == (("2021-03-02", "2021-03-03"), ("b",))
+
+
 def test_stored_water_is_worth_the_energy_that_it_will_make():
     # A hm3 that falls 100 m at 90 % gives 1e9 * 9.81 * 100 * 0.9 / 3.6e9 = 245 MWh.
     *_, worth = reasons(tiny(lake={"min_storage": 48}, outlet=PLANT, goals=["energy"]), [1, 1])

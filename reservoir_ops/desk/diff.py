@@ -9,6 +9,7 @@ import numpy as np
 from reservoir_ops.basin.arrays import DAY
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.network import State
+from reservoir_ops.basin.record import Record
 from reservoir_ops.basin.units import M3S
 from reservoir_ops.desk.stored import Morning, StoredPlan, todays_release
 from reservoir_ops.errors import InputError
@@ -22,6 +23,7 @@ CAUSES = {
     "storage": "New storage and release readings",
     "forecast": "New forecast",
     "curves": "New rule curves",
+    "seasonal_policy": "New seasonal policy",
     "override": "Operator's override",
     "river": "Changed river, with all else",
     "other": "Another planner or program",
@@ -85,20 +87,23 @@ def _steps(old: StoredPlan, new: StoredPlan) -> Iterator[tuple[str, Morning]]:
         yield "river", goal
         return
     if old.day != new.day:
-        yield "day_passed", (morning := _a_day_later(old))
+        yield "day_passed", (morning := _a_day_later(old, goal.record))
     days = min(morning.tree.inflow.shape[1], goal.tree.inflow.shape[1])
     changed = _rules(morning, days) != _rules(goal, days)
     morning = replace(
         morning, basin=goal.basin, record=goal.record, by_rule=goal.by_rule, tree=_cut(morning.tree, 0, days)
     )
     if changed:
-        yield "basin_file", morning
+        # A policy is fitted to its basin file, so the two change together.
+        yield "basin_file", (morning := replace(morning, policy=goal.policy))
     if digest(*astuple(morning.start)) != digest(*astuple(goal.start)):
         yield "storage", (morning := replace(morning, start=goal.start))
     if digest(*astuple(morning.tree)) != digest(*astuple(goal.tree)):
         yield "forecast", (morning := replace(morning, tree=goal.tree))
     if old.version.provenance["rule_curves"] != new.version.provenance["rule_curves"]:
         yield "curves", (morning := replace(morning, curves=goal.curves))
+    if (morning.policy and morning.policy.number) != (goal.policy and goal.policy.number):
+        yield "seasonal_policy", (morning := replace(morning, policy=goal.policy))
     if morning.fixed_release is not None or goal.fixed_release is not None:
         yield "override", replace(morning, fixed_release=goal.fixed_release)
 
@@ -114,17 +119,18 @@ def _rules(morning: Morning, days: int) -> str:
     return digest(morning.basin.fingerprint(), *limits)
 
 
-def _a_day_later(old: StoredPlan) -> Morning:
-    """The next morning, had the day gone just as the plan expected."""
+def _a_day_later(old: StoredPlan, record: Record) -> Morning:
+    """The next morning, had the day gone just as the plan expected. Only the past inflows come from `record`."""
     from reservoir_ops.simulation.simulator import simulate
 
     morning = old.morning
     inflow = np.tensordot(morning.tree.probability, morning.problem.inflow, 1)
-    first_day = replace(morning, tree=_cut(morning.tree, 0, 1)).problem.network
+    first_day = replace(morning, tree=_cut(morning.tree, 0, 1), policy=None).problem.network
     end = simulate(first_day, morning.start, inflow[None, :1], old.expected("flow")[None, :1]).end(first_day)
     return replace(
         morning,
         day=old.day + DAY,
+        record={**morning.record, **{name: record[name] for name in morning.basin.inflow_series}},
         start=State(old.expected("storage")[0], end.last_release, end.in_transit),
         tree=_cut(morning.tree, 1, morning.tree.inflow.shape[1] - 1),
         fixed_release=None,

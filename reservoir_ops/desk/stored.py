@@ -16,12 +16,13 @@ from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.affine import inflows_for
 from reservoir_ops.pipeline.curves import curves_of
 from reservoir_ops.pipeline.inputs import Archive, Inputs
-from reservoir_ops.pipeline.posing import pose
+from reservoir_ops.pipeline.posing import guidance_for, pose, steered
 from reservoir_ops.pipeline.scenarios import tree_of
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.rule_curves.curves import RuleCurves
 from reservoir_ops.scenarios.tree import ScenarioTree
+from reservoir_ops.seasonal.guidance import SeasonalPolicy
 from reservoir_ops.store import desk, results
 from reservoir_ops.store.results import Kind, Version
 
@@ -40,10 +41,15 @@ class Morning:
     """[day, reservoir] NaN where the planner is free."""
     by_rule: tuple[Version, list[dict[str, Any]]] | None = None
     """For the affine planner: the inflow model, and where the scenarios came from."""
+    policy: Version | None = None
+    """The seasonal policy that steers the plan."""
 
     @cached_property
     def problem(self) -> Problem:
         problem = pose(self.basin, self.record, self.day, self.start, self.tree, self.curves)
+        if self.policy:
+            policy = SeasonalPolicy.from_arrays(self.policy.content.arrays)
+            problem = steered(problem, guidance_for(problem, policy, self.record))
         fixed = None if self.fixed_release is None else self.fixed_release[: len(problem.network.days)]
         return replace(problem, fixed_release=fixed)
 
@@ -102,9 +108,10 @@ class StoredPlan:
         return np.tensordot(arrays["probability"], arrays[name], 1)
 
     def source(self, kind: Kind) -> Version:
-        """The tree, model or curves that it was made from."""
+        """The tree, model, curves or policy that it was made from."""
+        number = self.summary["seasonal"]["version"] if kind == "seasonal_policy" else self.version.provenance[kind]
         with self.workspace.store.transaction() as db:
-            found = results.numbered(db, kind, self.day, self.version.provenance[kind])
+            found = results.numbered(db, kind, self.day, number)
         assert found is not None
         return found
 
@@ -132,6 +139,7 @@ class StoredPlan:
             curves_of(self.source("rule_curves")),
             arrays.get("fixed_release"),
             (self.source("inflow_model"), self.summary["sources"]) if self.summary["method"] == "affine" else None,
+            self.source("seasonal_policy") if self.summary.get("seasonal") else None,
         )
 
     def standing(self) -> tuple[desk.Approval | None, int | None]:

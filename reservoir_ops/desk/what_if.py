@@ -118,6 +118,8 @@ def _changed_basin(stored: StoredPlan, overrides: Overrides) -> Basin:
         name, _, key = target.rpartition(".")
         if key not in _SECTIONS:
             raise InputError(f'"{target}" does not end in a limit, as "town.flow" does. {suggest(key, _SECTIONS)}')
+        if key == "storage_target" and (stored.summary.get("seasonal") or {}).get("steer") == key:
+            raise InputError(f"{target} would have no effect: the seasonal policy sets this plan's storage targets.")
         if str(value)[:1].isalpha():
             raise InputError(f'{target} needs a number, with or without a unit, not "{value}".')
         entry(_SECTIONS[key], name)[key] = str(value)

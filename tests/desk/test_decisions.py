@@ -12,9 +12,12 @@ from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.desk.what_if import Overrides, what_if
 from reservoir_ops.desk.why import explanation
 from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.pipeline.ingest import ingest
+from reservoir_ops.pipeline.seasonal import publish_seasonal_policy
 from reservoir_ops.store.results import Content
 from tests.desk.conftest import ONE_DAY, planned
 from tests.folders import Folder
+from tests.seasonal.test_steering import long_record  # noqa: F401
 
 
 def today(plan):
@@ -76,6 +79,16 @@ def test_an_affine_plan_replays_by_its_own_method(tmp_path):
     plan = planned(folder)
     assert replay(plan)["matches"]
     assert "from the affine planner" in explanation(plan)[0]["sentences"][0]
+
+
+def test_a_steered_plan_is_solved_again_with_its_seasonal_policy(long_record):  # noqa: F811
+    ingest(workspace := long_record.workspace())
+    publish_seasonal_policy(workspace, long_record.day)
+    plan = planned(long_record)
+    assert replay(plan)["matches"]
+    unsteered = replace(plan.morning, policy=None).solve()
+    assert unsteered.levels[-1].value != pytest.approx(plan.summary["goals"][-1]["value"])
+    assert plan.morning.solve().levels[-1].value == pytest.approx(plan.summary["goals"][-1]["value"])
 
 
 def test_a_what_if_changes_what_it_says_and_publishes_nothing(wet, cli):

@@ -2,6 +2,7 @@
 
 import dagster as dg
 
+from .briefing import briefing_asset, plan_checks
 from .checks import basin_checks
 from .curves import curve_assets
 from .feeds import feed_assets
@@ -10,7 +11,7 @@ from .plans import plan_assets
 from .scope import BasinScope, HomeResource
 from .seasonal import seasonal_assets
 
-__all__ = ["BasinScope", "HomeResource", "basin_assets", "basin_checks"]
+__all__ = ["BasinScope", "HomeResource", "basin_assets", "basin_checks", "briefing_asset", "plan_checks"]
 
 
 def basin_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:

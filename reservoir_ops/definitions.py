@@ -5,17 +5,21 @@ from pathlib import Path
 
 import dagster as dg
 
-from reservoir_ops.assets import BasinScope, HomeResource, basin_assets, basin_checks
+from reservoir_ops.assets import BasinScope, HomeResource, basin_assets, basin_checks, briefing_asset, plan_checks
 from reservoir_ops.basin.load import BasinFile, load_basin
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.sensors import (
+    alert_sensor,
     backtest_job,
+    briefing_job,
+    briefing_sensor,
     broken_basin_sensor,
     daily_job,
     daily_schedule,
     forecast_sensor,
     missed_days_sensor,
+    what_if_job,
 )
 
 
@@ -40,12 +44,15 @@ def definitions_for(home: Home, basin_files: Sequence[Path]) -> dg.Definitions:
 
 def _basin_definitions(home: Home, file: BasinFile) -> dg.Definitions:
     scope, job = BasinScope.of(file, home), daily_job(file.basin)
+    briefing = briefing_job(file.basin)
     return dg.Definitions(
-        assets=basin_assets(scope),
-        asset_checks=basin_checks(scope),
-        jobs=[job, backtest_job(file, home)],
+        assets=[*basin_assets(scope), briefing_asset(scope)],
+        asset_checks=[*basin_checks(scope), plan_checks(scope)],
+        jobs=[job, backtest_job(file, home), briefing, what_if_job(file, home)],
         schedules=[daily_schedule(file.basin, job)],
         sensors=[
+            alert_sensor(file, home, job),
+            briefing_sensor(file, home, briefing, scope.days),
             missed_days_sensor(file, home, job, scope.days),
             *([forecast_sensor(file, home, job)] if file.basin.forecasts else []),
         ],

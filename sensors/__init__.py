@@ -1,16 +1,22 @@
 """The jobs, and what starts the daily one: the clock, a new forecast, or a day without a plan."""
 
+from .alerts import alert_sensor
 from .backtests import backtest_job
 from .broken import broken_basin_sensor
 from .daily import daily_job, daily_schedule
+from .desk import briefing_job, briefing_sensor, what_if_job
 from .forecasts import forecast_sensor
 from .missed_days import missed_days_sensor
 
 __all__ = [
+    "alert_sensor",
     "backtest_job",
+    "briefing_job",
+    "briefing_sensor",
     "broken_basin_sensor",
     "daily_job",
     "daily_schedule",
     "forecast_sensor",
     "missed_days_sensor",
+    "what_if_job",
 ]

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, Field, model_validator
 
+from reservoir_ops.basin.alert_settings import Alerts
 from reservoir_ops.basin.curve_settings import RuleCurves
 from reservoir_ops.basin.fields import Location, Name, NamesSeries, Section, Units
 from reservoir_ops.basin.goals import PREFERENCES, Goal, Priority, complete_order, goal_of
@@ -57,6 +58,7 @@ class Basin(Section):
     """Asks for a seasonal policy, to steer the daily plan."""
     schedule: Schedule = Field(default_factory=Schedule)
     fallbacks: Fallbacks = Field(default_factory=Fallbacks)
+    alerts: Alerts = Field(default_factory=Alerts)
 
     @property
     def zone(self) -> ZoneInfo:
@@ -144,7 +146,7 @@ class Basin(Section):
 
     def fingerprint(self) -> str:
         """All that bears on a result, but not where the data lie, when the job runs or how the file is laid out."""
-        left_out = {"description", "series", "forecasts", "schedule", "fallbacks"}
+        left_out = {"description", "series", "forecasts", "schedule", "fallbacks", "alerts"}
         return repr([(key, getattr(self, key)) for key in Basin.model_fields if key not in left_out])
 
     @model_validator(mode="after")

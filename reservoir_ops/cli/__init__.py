@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from reservoir_ops.cli import affine, backtest, curves, daily, feeds, policy, setup, skill, store, ui
+from reservoir_ops.cli import affine, backtest, curves, daily, desk, feeds, policy, setup, skill, store, ui
 from reservoir_ops.errors import InputError, ResultError
 
 app = typer.Typer(
@@ -24,6 +24,14 @@ for command in (
     feeds.correct,
     daily.run,
     daily.plans,
+    desk.report,
+    desk.why,
+    desk.diff,
+    desk.what_if,
+    desk.approve,
+    desk.replay,
+    desk.export,
+    desk.alerts,
     affine.trade_off,
     curves.rule_curve,
     policy.policy,

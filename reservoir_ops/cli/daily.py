@@ -111,7 +111,7 @@ def plans(
             [
                 one["date"],
                 f"{one['version']}{' (in force)' * one['in_force']}",
-                one["status"],
+                one["status"] + (f", approved by {one['approval']['by']}" if one["approval"] else ""),
                 one["created_at"][:19],
                 one["content_hash"][:12],
             ]

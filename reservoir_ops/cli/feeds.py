@@ -152,7 +152,7 @@ def correct(
     action, when = next(name for name in asked if asked[name]), parse_day(day)
     workspace = Workspace.open(Home.locate(home), basin)
     ingest(workspace)
-    made = corrections.correct(workspace, series, when, action, value, reason, by or _login())
+    made = corrections.correct(workspace, series, when, action, value, reason, by or login())
     if as_json:
         print_json(_described(workspace.basin, made))
     else:
@@ -163,7 +163,7 @@ def correct(
         print("Plans already published are unchanged. Run the day again to use this.")
 
 
-def _login() -> str:
+def login() -> str:
     try:
         return getpass.getuser()
     except (KeyError, OSError):

@@ -4,6 +4,7 @@ import numpy as np
 
 from reservoir_ops.basin.arrays import Floats, Ints
 from reservoir_ops.planning.evaporation import evaporation_slope, losses_near
+from reservoir_ops.planning.fixed import fixed_releases
 from reservoir_ops.planning.limits import soft_limits
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.planning.ratings import ratings
@@ -38,6 +39,7 @@ class TreeModel:
                 *junctions,
                 *return_flows(water),
                 *crest_bounds,
+                *fixed_releases(water),
                 *(constraint for rating in self.ratings for constraint in rating.constraints),
                 *(constraint for limit in limits for constraint in limit.constraints),
             ],

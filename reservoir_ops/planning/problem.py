@@ -25,6 +25,8 @@ class Problem:
     """[day, reservoir] the least storage to keep at the end of each day."""
     seasonal_values: list[Curve] | None = None
     """[reservoir] in place of the basin file's water values."""
+    fixed_release: Floats | None = None
+    """[day, reservoir] a release that the operator has decided; NaN where the planner is free."""
 
     @cached_property
     def inflow(self) -> Floats:

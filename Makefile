@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark peers pins
+.PHONY: demo test faults lint benchmark peers pins
 
 demo: .venv/installed
 	$(BIN)/reservoir-ops demo
 
 test: .venv/installed
 	$(BIN)/pytest -n 2 --dist loadscope
+
+faults: .venv/installed
+	RESERVOIR_OPS_KILLS=50 $(BIN)/pytest tests/faults
+	$(BIN)/python -m tests.faults.fuzz 600
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -36,4 +40,5 @@ pins:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Needs Python 3.11: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m compileall -q reservoir_ops assets sensors
 	@touch $@

@@ -30,7 +30,7 @@ COLOURED_PIXELS = """images => images.map(image => {
 @pytest.fixture
 def chromium():
     if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
-        assert not os.environ.get("RESERVOIR_OPS_NEEDS_BROWSER"), "no Chromium on PATH"
+        assert not os.environ.get("RESERVOIR_OPS_SKIP_NOTHING"), "no Chromium on PATH"
         pytest.skip("no Chromium on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=QUIET)

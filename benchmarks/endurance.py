@@ -72,7 +72,7 @@ def _until_loaded(home: Path, basins: list[Path]) -> float:
         "-p",
         str(port),
     ]
-    body = json.dumps({"query": "{assetNodes {groupName}}"}).encode()
+    body = json.dumps({"query": "{assetNodes {assetKey {path}}}"}).encode()
     request = Request(f"http://127.0.0.1:{port}/graphql", body, {"Content-Type": "application/json"})
     started = time.perf_counter()
     with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
@@ -82,7 +82,7 @@ def _until_loaded(home: Path, basins: list[Path]) -> float:
                     nodes = json.load(build_opener(ProxyHandler({})).open(request))["data"]["assetNodes"]
                 except OSError:
                     nodes = []
-                if len({node["groupName"] for node in nodes}) == len(basins):
+                if len({node["assetKey"]["path"][0] for node in nodes}) == len(basins):
                     return time.perf_counter() - started
                 time.sleep(0.1)
         finally:

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -69,9 +70,10 @@ def test_the_daemon_on_postgres_plans_one_basin_although_another_is_broken(postg
             rows.execute("SELECT count(*) FROM runs WHERE status = 'SUCCESS'")
             return rows.fetchone()[0]
 
-    with subprocess.Popen(command.split(), env=environment, cwd=home) as daemon:
+    with subprocess.Popen(command.split(), env=environment, cwd=home, start_new_session=True) as daemon:
         try:
             eventually(lambda: cli("plans", folder.basin, "--json").json["plans"])
             assert eventually(successes) == 1
         finally:
-            daemon.terminate()
+            # As systemd would: the daemon's code server outlives it otherwise.
+            os.killpg(daemon.pid, signal.SIGKILL)

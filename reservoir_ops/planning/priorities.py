@@ -1,6 +1,6 @@
 """Solving the goals one priority at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -72,9 +72,10 @@ class Level:
 class Priorities:
     """The goals of one model, ready to be solved again whenever its switches move."""
 
-    def __init__(self, model: TreeModel) -> None:
+    def __init__(self, model: TreeModel, order: Sequence[Priority] = ()) -> None:
+        """The order is the basin's own unless one is given."""
         self.model = model
-        self.levels = [Level.of(model, goals) for goals in model.problem.network.basin.priorities]
+        self.levels = [Level.of(model, goals) for goals in order or model.problem.network.basin.priorities]
         leading = next((place for place, level in enumerate(self.levels) if not level.only_penalises), len(self.levels))
         # Close to the priorities, so that most limits hold already and need no solve of their own.
         self._opening = _blend(self.levels[: leading + 1], [*np.geomspace(30, 3e4, leading)[::-1], 1.0])

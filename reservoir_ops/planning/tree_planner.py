@@ -1,9 +1,12 @@
 """The tree planner: goals in order of priority, over a scenario tree, and physically possible on every path."""
 
 import time
+from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
+from reservoir_ops.basin.goals import Priority
 from reservoir_ops.planning.model import TreeModel
 from reservoir_ops.planning.priorities import Levels, Priorities, shortfall
 from reservoir_ops.planning.problem import Gap, Plan, Problem
@@ -11,18 +14,46 @@ from reservoir_ops.planning.search import Solution, exactly, search
 from reservoir_ops.planning.switches import Switches, cap_by_reachable_storage, outlet_switches, overflow_switches
 from reservoir_ops.simulation.audit import audit, tolerance
 
+_HARMS = ("max_ramp", "flood_flow")
+_OVERFLOW_WEIGHT = 4.0
+"""Against a flood flow of the same volume. An overflow floods the river too, so one chance in five is worth a flood."""
 _MOST_REPAIRS = 5
 _EVAPORATION_ERROR = 1e-3
 """As a share of all that evaporates."""
 
 
 def plan_on_tree(problem: Problem) -> Plan:
+    """Unless the file itself ranks overflow, no bank or ramp is broken today for fear of an unlikely one."""
+    plan = _plan(problem, problem.network.basin.priorities)
+    if len(problem.tree.probability) > 1 and (order := _weighing_overflow(problem)) and _harm_today(plan) > 0:
+        calmer = _plan(problem, order)
+        if _harm_today(calmer) < _harm_today(plan) - tolerance(problem.network):
+            return calmer
+    return plan
+
+
+def _weighing_overflow(problem: Problem) -> tuple[Priority, ...] | None:
+    """The priorities, with overflow traded against the ramps and flood flows that come straight after it."""
+    basin = problem.network.basin
+    if any("overflow" in level for level in basin.planning.goals or ()):
+        return None
+    leading = takewhile(lambda level: set(level) <= set(_HARMS), basin.priorities[1:])
+    harms = {goal: 1.0 for level in leading for goal in level}
+    return ({"overflow": _OVERFLOW_WEIGHT, **harms}, *basin.priorities[1:]) if harms else None
+
+
+def _harm_today(plan: Plan) -> float:
+    today = plan.problem.network.days[0].item()
+    return sum(one.probability * one.amount for one in plan.violations if one.rule in _HARMS and one.day == today)
+
+
+def _plan(problem: Problem, order: Sequence[Priority]) -> Plan:
     started = time.perf_counter()
     model = TreeModel(problem)
     families = [*outlet_switches(model), overflow_switches(model)]
     cap_by_reachable_storage(model, families)
     built = time.perf_counter()
-    levels, gap = _solve(model, families)
+    levels, gap = _solve(Priorities(model, order), families)
     run, allowance = model.simulate(), model.evaporation_error()
     audit(problem.network, run, model.by_path(model.flow), model.by_path(model.storage), allowance)
     return Plan(
@@ -30,9 +61,9 @@ def plan_on_tree(problem: Problem) -> Plan:
     )
 
 
-def _solve(model: TreeModel, families: list[Switches]) -> tuple[Levels, Gap | None]:
+def _solve(priorities: Priorities, families: list[Switches]) -> tuple[Levels, Gap | None]:
     """Solve the relaxation. While the plan is impossible or its evaporation is off, mend that and solve again."""
-    network, priorities = model.problem.network, Priorities(model)
+    model, network = priorities.model, priorities.model.problem.network
     exact = network.basin.planning.crest_method == "exact"
     priorities.open()
     if _broken(model, families):

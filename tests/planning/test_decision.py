@@ -130,3 +130,13 @@ def test_a_plan_names_its_binding_limits_and_the_chance_of_passing_each_by_day()
     assert [(v.rule, v.day.day, v.probability, v.amount) for v in result.violations] == [
         ("flood_limit", 2, 0.25, approx(10))
     ]
+
+
+@pytest.mark.parametrize(
+    ("chance", "goals", "release"),
+    [(0.02, None, 10), (0.5, None, 60), (0.02, ["overflow", "flood_flow", "end_storage"], 60)],
+)
+def test_the_town_is_flooded_today_only_for_a_likely_overflow_unless_the_file_says_otherwise(chance, goals, release):
+    # In the wet path 110 comes, and the lake has room for 50. The town takes 10.
+    basin = tiny(river={"flood_flow": 10}, goals=goals)
+    assert flow(plan(basin, [[10], [110]], probability=[1 - chance, chance]), "outlet") == approx([release] * 2)

@@ -25,6 +25,9 @@ _WAIT_S = 600
 
 Connection: TypeAlias = duckdb.DuckDBPyConnection
 
+_idle_engines: list[Connection] = []
+"""Starting DuckDB takes ten times as long as attaching a file to it, and a run makes dozens of transactions."""
+
 
 @dataclass(frozen=True)
 class Store:
@@ -72,12 +75,32 @@ class Store:
     def spare_name(self, why: str) -> Path:
         return self.path.parents[1] / "backups" / f"{self.path.stem}-{utc():%Y%m%dT%H%M%S%f}-{why}.duckdb"
 
-    def _connect(self) -> Connection:
+    @contextmanager
+    def _connect(self) -> Iterator[Connection]:
+        """The file is open for only this long. After any failure the engine is given up, which closes it too."""
+        engine = _idle_engines.pop() if _idle_engines else duckdb.connect(config=OFFLINE)
+        try:
+            with engine.cursor() as db:
+                self._attach(db)
+                yield db
+        except BaseException:
+            engine.close()
+            raise
+        try:
+            engine.execute("DETACH store")
+        except duckdb.Error:
+            # Only the checkpoint failed. What was committed is in the log, from which the next opening takes it.
+            engine.close()
+        else:
+            _idle_engines.append(engine)
+
+    def _attach(self, db: Connection) -> None:
         """Waits for a program that has opened the file by itself, such as a notebook."""
-        deadline = time.monotonic() + _WAIT_S
+        deadline, quoted = time.monotonic() + _WAIT_S, str(self.path).replace("'", "''")
         while True:
             try:
-                return duckdb.connect(self.path, config=OFFLINE)
+                db.execute(f"ATTACH '{quoted}' AS store (TYPE duckdb); USE store")
+                return
             except duckdb.IOException as error:
                 if "lock" not in str(error).partition(str(self.path))[0]:
                     cure = "If it is damaged, put a backup in its place with `restore`."

@@ -1,11 +1,11 @@
 """`trade-off`, and a plan's rule as the other commands print it."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from reservoir_ops.cli.options import BasinArgument, DateOption, HomeOption, JsonOption
+from reservoir_ops.cli.plots import PlotOption, save_plot
 from reservoir_ops.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ def trade_off(
         list[float] | None,
         typer.Option("--weight", metavar="W", help="From 0, floods first, to 1, production first. Repeat it."),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the trade-off: .png, .svg or .pdf.")] = None,
+    plot: PlotOption = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -33,10 +33,6 @@ def trade_off(
     for weight in weights or ():
         if not 0 <= weight <= 1:
             raise InputError(f"--weight {weight:g}: give a number from 0, floods first, to 1, production first.")
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot {plot}: end the name in .png, .svg or .pdf.")
-    if plot and not plot.parent.is_dir():
-        raise InputError(f"--plot {plot}: there is no folder {plot.parent}. Choose a place that can be written.")
 
     from reservoir_ops.cli.output import note, print_json, print_table
     from reservoir_ops.pipeline import affine
@@ -59,7 +55,9 @@ def trade_off(
                 print(f"At weight {point['production_weight']:g}: {line}")
         print_table(trade_off_table(summary, workspace.basin.units))
     if plot:
-        _save_plot(summary, plot)
+        from reservoir_ops.reports.affine_charts import trade_off_chart
+
+        save_plot(trade_off_chart(summary), plot)
 
 
 def print_rule(plan: "Summary", units: "Units", *, all_days: bool) -> None:
@@ -73,12 +71,3 @@ def print_rule(plan: "Summary", units: "Units", *, all_days: bool) -> None:
     )
     if not all_days:
         print(f"`plans --date {plan['date']} --version {plan['version']}` shows every day.")
-
-
-def _save_plot(summary: "Summary", path: Path) -> None:
-    from reservoir_ops.reports.affine_charts import trade_off_chart
-
-    try:
-        trade_off_chart(summary).savefig(path, dpi=120)
-    except OSError as error:
-        raise InputError(f"--plot {path}: {error.strerror}. Choose a place that can be written.") from None

@@ -15,7 +15,9 @@ def backtest(
     period: Annotated[list[str], typer.Option(metavar="A:B", help="First and last day. Repeat it for more.")],
     policy: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="tree, mean, climatology, perfect, rule, observed or bound; by default all."),
+        typer.Option(
+            metavar="NAME", help="tree, mean, climatology, perfect, rule, observed and bound by default; or affine."
+        ),
     ] = None,
     value_of_forecasts: Annotated[
         bool, typer.Option("--value-of-forecasts", help="Also run `tree` without each forecast, and without any.")

@@ -1,12 +1,12 @@
 """`rule-curve`."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from reservoir_ops.cli.options import BasinArgument, DateOption, HomeOption, JsonOption
+from reservoir_ops.cli.plots import PlotOption, save_plot
 from reservoir_ops.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def rule_curve(
     step: Annotated[Literal["day", "week", "month"] | None, typer.Option(help="The time step.")] = None,
     guarantee_days: Annotated[int | None, typer.Option(metavar="N", help="For how long supply is assured.")] = None,
     analysis: Annotated[bool, typer.Option(help="Measure reliability, firm yield, ranks and confidence.")] = True,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the curves: .png, .svg or .pdf.")] = None,
+    plot: PlotOption = None,
     versions: Annotated[bool, typer.Option("--versions", help="List the stored versions and what moved each.")] = False,
     version: Annotated[int | None, typer.Option(metavar="N", help="Show this stored version.")] = None,
     home: HomeOption = None,
@@ -48,14 +48,14 @@ def rule_curve(
         raise InputError("a stored version is shown as it was drawn. Leave out --date and the settings.")
     if versions and (plot or version is not None):
         raise InputError("--versions only lists. Leave it out to show or plot one with --version N.")
-    if plot and plot.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"--plot {plot}: end the name in .png, .svg or .pdf.")
     if versions:
         _list_versions(workspace, as_json=as_json)
         return
     summary = _drawn(workspace, day, given, analysis=analysis) if version is None else _stored(workspace, version)
     if plot:
-        _save_plot(summary, workspace.basin.units, plot)
+        from reservoir_ops.reports.curve_charts import rule_curve_chart
+
+        save_plot(rule_curve_chart(summary, workspace.basin.units), plot)
     if as_json:
         print_json(summary)
     else:
@@ -136,15 +136,6 @@ def _list_versions(workspace: "Workspace", *, as_json: bool) -> None:
         print(f"Version {one['version']}{' (pinned)' * one['pinned']}, {one['date']}. {change}")
     if not listed:
         print(f"{workspace.basin.name} has no rule curves in {workspace.store.path}. `run` stores them.")
-
-
-def _save_plot(summary: dict[str, Any], units: "Units", path: Path) -> None:
-    from reservoir_ops.reports.curve_charts import rule_curve_chart
-
-    try:
-        rule_curve_chart(summary, units).savefig(path, dpi=120)
-    except OSError as error:
-        raise InputError(f"--plot {path}: {error.strerror}. Choose a place that can be written.") from None
 
 
 def _print_curves(summary: dict[str, Any], units: "Units") -> None:

@@ -1,15 +1,12 @@
 """`skill`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from reservoir_ops.basin.dates import parse_period
 from reservoir_ops.cli.options import BasinArgument, HomeOption, JsonOption
-from reservoir_ops.errors import InputError
-
-_PICTURES = (".png", ".svg", ".pdf")
+from reservoir_ops.cli.plots import PlotOption, save_plot
 
 
 def skill(
@@ -26,7 +23,7 @@ def skill(
     baselines: Annotated[
         bool, typer.Option("--baselines", help="Also score the seasonal-mean and linear ARMA models.")
     ] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the scores to a PNG, SVG or PDF.")] = None,
+    plot: PlotOption = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
@@ -42,8 +39,6 @@ def skill(
     from reservoir_ops.reports import skill_tables
 
     options = Hindcast([parse_period(text) for text in periods], leads or LEADS, every, members, baselines)
-    if plot and (plot.suffix.lower() not in _PICTURES or not plot.parent.is_dir() or plot.is_dir()):
-        raise InputError(f"--plot {plot}: name a file ending in {', '.join(_PICTURES)}, in a folder that exists.")
     workspace = Workspace.open(Home.locate(home), basin)
     ingest(workspace)
     note(f"Scoring {workspace.basin.name} morning by morning; --every shortens this ...")
@@ -61,8 +56,4 @@ def skill(
     if plot:
         from reservoir_ops.reports.skill_charts import skill_chart
 
-        try:
-            skill_chart(result, units).savefig(plot, dpi=120)
-        except OSError as error:
-            raise InputError(f"--plot {plot}: {error.strerror}. Choose a place that you can write to.") from None
-        note(f"Wrote {plot}.")
+        save_plot(skill_chart(result, units), plot)

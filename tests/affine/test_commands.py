@@ -76,6 +76,7 @@ def test_a_backtest_releases_what_the_daily_run_would(cli, folder):
         ({}, ["trade-off"], "no priority trades floods against energy"),
         (TRADED, ["trade-off", "--weight", "nan"], "--weight nan"),
         (TRADED, ["trade-off", "--plot", "sweep.gif"], ".png, .svg or .pdf"),
+        (TRADED, ["trade-off", "--plot", "nowhere/sweep.png"], "in a folder that exists"),
         (
             {"outlet": {"crest_storage": 40}},
             ["run", "--method", "affine"],

@@ -120,7 +120,7 @@ def test_skill_scores_every_source_and_draws_them(folder, cli, tmp_path):
         (["--period", "2022-01-01:2022-02-01"], "records end on 2021-03-09"),
         (["--period", "2021-01-01:2021-02-01", "--period", "2021-02-01:2021-03-01"], "overlaps"),
         (["--period", "2021-03-08:2021-03-09", "--lead", 5], "No day of these periods"),
-        (["--period", "2021-01-01:2021-02-01", "--plot", "skill.doc"], "name a file ending in"),
+        (["--period", "2021-01-01:2021-02-01", "--plot", "skill.doc"], "end the name in .png"),
     ],
 )
 def test_skill_explains_bad_input(folder, cli, words, message):

@@ -48,7 +48,7 @@ def _basin_definitions(home: Home, file: BasinFile) -> dg.Definitions:
     return dg.Definitions(
         assets=[*basin_assets(scope), briefing_asset(scope)],
         asset_checks=[*basin_checks(scope), plan_checks(scope)],
-        jobs=[job, backtest_job(file, home), briefing, what_if_job(file, home)],
+        jobs=[job, backtest_job(file), briefing, what_if_job(file)],
         schedules=[daily_schedule(file.basin, job)],
         sensors=[
             alert_sensor(file, home, job),

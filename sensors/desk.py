@@ -5,12 +5,13 @@ from typing import Any
 import dagster as dg
 from pydantic import Field
 
+from reservoir_ops.assets import HomeResource
 from reservoir_ops.basin.dates import parse_day
 from reservoir_ops.basin.load import BasinFile
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.desk.what_if import Overrides, side_by_side, what_if
-from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
 
@@ -56,17 +57,15 @@ def briefing_sensor(file: BasinFile, home: Home, job: Job, days: dg.PartitionsDe
     return new_briefing
 
 
-def what_if_job(file: BasinFile, home: Home) -> dg.JobDefinition:
+def what_if_job(file: BasinFile) -> dg.JobDefinition:
     """An op and not an asset, so that no trial can pass for the plan."""
 
     @dg.op(name=f"{file.basin.slug}__what_if")
-    def trial(context: dg.OpExecutionContext, config: WhatIfConfig) -> None:
-        try:
+    def trial(context: dg.OpExecutionContext, config: WhatIfConfig, home: HomeResource) -> None:
+        with home.open(file.path) as workspace:
             day = parse_day(config.date) if config.date else None
-            plan = StoredPlan.find(Workspace.open(home, file.path), day, config.version)
+            plan = StoredPlan.find(workspace, day, config.version)
             result = what_if(plan, Overrides(**config.model_dump(exclude={"date", "version"})))
-        except (InputError, ResultError) as error:
-            raise dg.Failure(str(error), allow_retries=False) from None
         table = dg.MetadataValue.md(side_by_side(result, plan.basin).markdown())
         context.add_output_metadata({"beside the plan": table, "notes": " ".join(result["what_if"]["degraded"])})
 

@@ -99,6 +99,7 @@ def publish_fallback(
     failure: PlanningError,
     tree: Version,
     degraded: list[str],
+    seasonal: dict[str, Any] | None,
     about: dict[str, Any],
 ) -> Version:
     """Under an identity of its own, so that the next run tries the planner again."""
@@ -107,7 +108,9 @@ def publish_fallback(
     day = problem.network.days[0].item()
     fallback = fall_back(problem, failure, _earlier_plans(workspace, day))
     plan = fallback.plan
-    summary = plan_summary(plan, tree.content.summary, [fallback.note, *degraded]) | {"fallback": fallback.step}
+    summary = plan_summary(plan, tree.content.summary, [fallback.note, *degraded])
+    # No step gives an affine rule, whichever planner it was that failed.
+    summary |= {"method": "tree", "fallback": fallback.step, "seasonal": seasonal}
     content = Content(summary, plan_arrays(plan))
     timings = {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s}
     return workspace.publish(

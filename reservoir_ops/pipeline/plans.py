@@ -75,7 +75,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
     try:
         return workspace.publish("release_plan", day, identity, make)
     except PlanningError as failure:
-        return publish_fallback(workspace, problem, failure, tree, degraded, about)
+        return publish_fallback(workspace, problem, failure, tree, degraded, seasonal, about)
 
 
 def plan_json(version: Version) -> dict[str, Any]:

@@ -118,6 +118,12 @@ def test_a_real_time_limit_ends_at_the_rule(folder, cli):
     assert plan["releases"][0]["release_m3s"] == approx(6 / 0.0864)
 
 
+def test_a_plan_that_stands_in_for_the_affine_planners_does_not_claim_its_method(folder):
+    folder.write_basin(**GOING_ON, planning={"time_limit_s": 1e-9, "method": "affine"})
+    plan = planned(folder)
+    assert (plan["fallback"], plan["method"], "rule" in plan) == ("rule", "tree", False)
+
+
 def test_yesterdays_plan_is_not_followed_into_an_empty_lake(folder, monkeypatch):
     planned(folder, days_ago=1)
     folder.write_basin(**GOING_ON, lake={"min_storage": 59})

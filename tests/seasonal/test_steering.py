@@ -8,6 +8,7 @@ import pytest
 
 from reservoir_ops.basin.arrays import days_from, months_of
 from reservoir_ops.basin.record import DailySeries
+from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.ingest import ingest
 from reservoir_ops.pipeline.inputs import Inputs
@@ -15,6 +16,7 @@ from reservoir_ops.pipeline.posing import guidance_for, steered
 from reservoir_ops.pipeline.seasonal import publish_seasonal_policy, steer
 from reservoir_ops.planning.tree_planner import plan_on_tree
 from reservoir_ops.seasonal.study import Study
+from tests.faults.test_ladder import break_planner, planned
 from tests.folders import Folder
 from tests.seasonal.rivers import POWER, USUAL, river, years
 from tests.tiny import merged, problem, storage, tiny
@@ -119,6 +121,15 @@ def test_the_daily_job_fits_a_policy_and_plans_by_it(long_record, cli):
     plan = cli(*long_record.run).json
     assert (plan["seasonal"]["version"], plan["seasonal"]["date"]) == (1, "2021-03-14")
     assert not [remark for remark in plan["degraded"] if "seasonal" in remark]
+
+
+def test_a_fallback_is_steered_too_and_a_trial_on_it_keeps_the_policy(long_record, monkeypatch):
+    ingest(workspace := long_record.workspace())
+    publish_seasonal_policy(workspace, long_record.day)
+    break_planner(monkeypatch, lambda problem: problem.network.basin.planning.seed == 1)
+    plan = planned(long_record)
+    assert (plan["fallback"], plan["seasonal"]["version"]) == ("retry", 1)
+    assert StoredPlan.find(workspace).morning.problem.seasonal_values
 
 
 def test_without_enough_years_the_plan_goes_on_and_says_so(tmp_path, cli):

@@ -78,12 +78,18 @@ class Slots:
 
     def deviation(self, rule: cp.Expression) -> tuple[cp.Expression, list[cp.Constraint]]:
         """[step] at least the standard deviation of a [slot] rule. One cone then serves both of a storage's limits."""
-        deviation, factor = cp.Variable(len(self.seen)), self.uncertainty.factor
-        cones = [
-            cp.SOC(deviation[step], sparse.csr_array(factor[: seen - 1, : seen - 1].T) @ rule[first + 1 : first + seen])
-            for step, (first, seen) in enumerate(zip(self.first, self.seen, strict=True))
-        ]
-        return deviation, cones
+        deviation = cp.Variable(len(self.seen))
+        return deviation, [cp.SOC(deviation, cp.reshape(self._shocks @ rule, (-1, len(self.seen)), order="F"))]
+
+    @cached_property
+    def _shocks(self) -> sparse.csr_array:
+        """[step and shock, slot] the effect on a rule of each independent shock.
+
+        Early steps are padded with zeros: CVXPY compiles cones of one size together, and others one by one.
+        """
+        factor, most = self.uncertainty.factor, self.seen.max()
+        blocks = (np.pad(factor[: seen - 1, : seen - 1].T, ((0, most - seen), (1, 0))) for seen in self.seen)
+        return sparse.block_diag([sparse.csr_array(block) for block in blocks], format="csr")
 
 
 def expected_excess(mean: cp.Expression, deviation: cp.Expression) -> cp.Expression:

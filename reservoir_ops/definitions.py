@@ -21,6 +21,7 @@ from reservoir_ops.sensors import (
     missed_days_sensor,
     what_if_job,
 )
+from reservoir_ops.startup import collect_less_often
 
 
 def definitions_for(home: Home, basin_files: Sequence[Path]) -> dg.Definitions:
@@ -61,5 +62,6 @@ def _basin_definitions(home: Home, file: BasinFile) -> dg.Definitions:
 
 @dg.definitions
 def defs() -> dg.Definitions:
+    collect_less_often()
     home = Home.locate()
     return definitions_for(home, home.basin_files())

@@ -7,6 +7,7 @@ import typer
 
 from reservoir_ops.cli import affine, backtest, curves, daily, desk, feeds, policy, setup, skill, store, ui
 from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.startup import collect_less_often
 
 app = typer.Typer(
     help="Daily release plans and rule curves for reservoirs. Start with `demo`.",
@@ -46,8 +47,7 @@ for command in (
 
 
 def main() -> None:
-    # Importing the libraries makes a million objects that live to the end; collecting less often saves seconds.
-    gc.set_threshold(200_000, 20, 20)
+    collect_less_often()
     try:
         app(prog_name="reservoir-ops")
     except (InputError, ResultError) as error:

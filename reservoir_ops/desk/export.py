@@ -5,7 +5,6 @@ import json
 from collections.abc import Callable, Iterator
 from datetime import UTC, date, datetime, time
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Literal
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -17,6 +16,7 @@ from reservoir_ops.basin.network import Network
 from reservoir_ops.desk.approval import standing_sentences
 from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.errors import InputError
+from reservoir_ops.store.database import appearing_whole
 
 Format = Literal["csv", "xlsx", "parquet", "json", "pi-xml"]
 _SUFFIXES: dict[str, Format] = {
@@ -69,10 +69,8 @@ def export(stored: StoredPlan, path: Path, form: Format | None = None, *, member
 def write_file(path: Path, content: bytes) -> None:
     """Whole or not at all: another program may be watching the folder."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-            (draft := Path(folder, "draft")).write_bytes(content)
-            draft.replace(path)
+        with appearing_whole(path) as draft:
+            draft.write_bytes(content)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Choose another place for the file.") from None
 

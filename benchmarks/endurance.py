@@ -1,5 +1,6 @@
 """Long and wide use, on synthetic basins. Name the parts to run: days, basins."""
 
+import io
 import json
 import os
 import socket
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import redirect_stderr
 from datetime import date, timedelta
 from pathlib import Path
 from urllib.request import ProxyHandler, Request, build_opener
@@ -15,6 +17,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 from reservoir_ops.cli.job import run_daily_job
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.startup import collect_less_often
 from tests.folders import Folder
 
 DAYS, BASINS = 120, 50
@@ -39,11 +42,13 @@ def deliver(folder: Folder, number: int) -> None:
 def days(place: Path) -> None:
     """Through Dagster, in one process, so that the seconds of importing do not hide any slowing down."""
     folder = Folder.create(place / "basin", date(2021, 3, 1), fallbacks={"bad_data": "go_on"})
+    collect_less_often()
     home, seconds, sizes, degraded = Home(place / "home"), [], [], 0
     for number in range(DAYS):
         deliver(folder, number)
         workspace, started = Workspace.open(home, folder.basin), time.process_time()
-        plan = run_daily_job(home, workspace, folder.day, keep_going=True)
+        with redirect_stderr(io.StringIO()):
+            plan = run_daily_job(home, workspace, folder.day, keep_going=True)
         seconds.append(time.process_time() - started)
         sizes.append(workspace.store.path.stat().st_size / 1e6)
         degraded += bool(plan.content.summary["degraded"])

@@ -55,26 +55,17 @@ def _release_plan_figures(version: Version, basin: Basin) -> Metadata:
 
     plan, units = version.content.summary, basin.units
     today = [row for row in plan["releases"] if row["date"] == plan["date"]]
-    violations = tables.violations(plan, units)
+    violations, plotted = tables.violations(plan, units), {}
+    for row in today:
+        plotted[f"{row['reservoir']}: release today, {units.flow.name}"] = row["release_m3s"] * M3S / units.flow.scale
+        plotted[f"{row['reservoir']}: storage tonight, {units.volume.name}"] = row["storage_hm3"] / units.volume.scale
+    for name, rules in (("flood", FEARS_FLOOD), ("shortage", FEARS_DROUGHT)):
+        chances = (one["probability"] for one in plan["violations"] if one["rule"] in rules)
+        plotted[f"highest chance of {name}"] = max(chances, default=0.0)
     return {
         **({"about": plan["description"]} if plan["description"] else {}),
         "status": " ".join([plan["status"] + ("." if plan["degraded"] else ""), *plan["degraded"]]),
-        **{
-            f"{row['reservoir']}: release today, {units.flow.name}": round(
-                row["release_m3s"] * M3S / units.flow.scale, 3
-            )
-            for row in today
-        },
-        **{
-            f"{row['reservoir']}: storage tonight, {units.volume.name}": row["storage_hm3"] / units.volume.scale
-            for row in today
-        },
-        **{
-            f"highest chance of {name}": max(
-                (v["probability"] for v in plan["violations"] if v["rule"] in rules), default=0.0
-            )
-            for name, rules in (("flood", FEARS_FLOOD), ("shortage", FEARS_DROUGHT))
-        },
+        **{name: round(value, 3) for name, value in plotted.items()},
         "violations": len(violations.rows),
         **({"limits at risk": markdown(violations)} if violations.rows else {}),
         "sources": " ".join(tables.sources(plan)),

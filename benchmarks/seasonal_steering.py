@@ -102,7 +102,7 @@ def main() -> None:
         "spill, hm3": lambda one: one.spill,
         "flood days": lambda one: one.passed["flood_flow"].any(axis=1),
     }
-    print(f"{PERIOD}, planned every {every} days\n{'':16}", *columns, sep="  ")
+    print(f"{PERIOD}, planned every {every} day{'s' * (every > 1)}\n{'':16}", *columns, sep="  ")
     for name, own in replay(study, basins, policy, every).items():
         totals = (f"{sum(daily(one).sum() for one in own):>{len(title)},.0f}" for title, daily in columns.items())
         print(f"{name:16}", *totals, sep="  ")

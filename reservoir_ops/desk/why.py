@@ -146,10 +146,10 @@ def _tried(morning: Morning, base: Plan, dam: int, change: float, forecasts: Map
         return Objection("unknown", f"{opening} could not be tried: {error}")
     for priority, (before, after) in enumerate(zip(base.levels, tried.levels, strict=True), start=1):
         # Energy is found by successive approximation, so its last digits are noise.
-        noise = (2e-5 if "energy" in before.goals else 1e-7) * abs(before.value) + 1e-6
-        if after.value < before.value - noise:
+        noise = (2e-5 if "energy" in before.goals else 1e-7) * abs(before.least) + 1e-6
+        if after.least < before.least - noise:
             return Objection("none", f"{opening} would do slightly better at priority {priority}: the plan is inexact.")
-        if after.value > before.value + noise:
+        if after.least > before.least + noise:
             harms = [harm for entry in before.goals if (harm := _harm(base, tried, goal_of(entry), forecasts))]
             harms = harms or [Objection(goal_of(next(iter(before.goals))), f"serve {' and '.join(before.goals)} worse")]
             what = ", and ".join(harm.sentence for harm in harms)

@@ -30,6 +30,11 @@ def evaporation_slope(problem: Problem) -> Floats:
     return np.asarray((high - low) / (2 * reach))
 
 
+def share_lost_if_kept(problem: Problem) -> float:
+    """The most that evaporates of any water that stays in store from the plan's first day to its last."""
+    return float(np.abs(evaporation_slope(problem)).max(axis=1).sum())
+
+
 def losses_near(problem: Problem, morning: Floats) -> Losses:
     """With evaporation exact at these morning storages: [reservoir], or [path, day, reservoir]."""
     network, states, dams = problem.network, problem.tree.states, problem.network.reservoirs

@@ -11,6 +11,7 @@ from reservoir_ops.basin.goals import PREFERENCES, Priority, Risk, goal_of
 from reservoir_ops.planning import risk
 from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.energy import plants
+from reservoir_ops.planning.evaporation import share_lost_if_kept
 from reservoir_ops.planning.goals import goal_cost, tie_break, to_spread
 from reservoir_ops.planning.model import TreeModel
 from reservoir_ops.planning.problem import Achieved, Gap
@@ -122,8 +123,8 @@ class Priorities:
 def shortfall(levels: Levels, others: Levels, share: float) -> Gap | None:
     """The first priority at which the two differ by more than a share, if `levels` is the worse there."""
     for priority, (one, other) in enumerate(zip(levels, others, strict=False), start=1):
-        if abs(one.value - other.value) > share * max(abs(one.value), abs(other.value)) + 1e-6:
-            return Gap(priority, one.value, other.value) if one.value > other.value else None
+        if abs(one.least - other.least) > share * max(abs(one.least), abs(other.least)) + 1e-6:
+            return Gap(priority, one.least, other.least) if one.least > other.least else None
     return None
 
 
@@ -135,7 +136,7 @@ def _blend(levels: list[Level], weights: list[float]) -> Floats:
 
 
 def _achieve(level: Level, *, roughly: bool) -> Achieved:
-    model, program, tree = level.model, level.model.program, level.model.problem.tree
+    model, program = level.model, level.model.program
     if level.only_penalises and level.value(program.values) <= _NOTHING:
         program.restrict(level.cost.columns[level.cost.rates > 0], upper=0.0)
         return Achieved(level.goals, 0.0, np.zeros(model.storage.shape[1]))
@@ -145,16 +146,27 @@ def _achieve(level: Level, *, roughly: bool) -> Achieved:
         achieved = replace(achieved, value=level.near(program.values).value(program.values))
     elif "energy" in level.goals:
         level, achieved = _by_linearisation(level, achieved, before)
+    uneven = [] if roughly else [entry for entry in level.goals if to_spread(model, entry)]
+    if uneven and level.only_penalises and (loss := achieved.value * share_lost_if_kept(model.problem)) > _NOTHING:
+        # Water kept for later evaporates, so the very least total would dump a whole shortage on the last days.
+        program.hold_within(loss)
+        _spread(model, uneven)
+        program.roll_back(replace(before, columns=program.checkpoint().columns[:, : before.columns.shape[1]]))
+        total = level.solve().value
+        achieved, uneven = replace(achieved, value=total, spreading=total - achieved.value), []
     program.hold()
     if any(how.measure != "expected" for _, how in level.terms.values()):
         # A tail says nothing of the other paths, which lower goals must not be free to spoil.
         program.minimise(level.expected())
         program.hold()
-    for entry in () if roughly else level.goals:
-        if parts := to_spread(model, entry):
-            columns, size = (np.hstack(arrays) for arrays in zip(*parts, strict=True))
-            spread(program, tree, columns, size * _counted(model, entry)[:, None])
+    _spread(model, uneven)
     return achieved
+
+
+def _spread(model: TreeModel, entries: list[str]) -> None:
+    for entry in entries:
+        columns, size = (np.hstack(arrays) for arrays in zip(*to_spread(model, entry), strict=True))
+        spread(model.program, model.problem.tree, columns, size * _counted(model, entry)[:, None])
 
 
 def _by_linearisation(level: Level, guessed: Achieved, start: Checkpoint) -> tuple[Level, Achieved]:

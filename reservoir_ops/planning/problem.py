@@ -57,6 +57,13 @@ class Achieved:
     """[reservoir] by how much the value would fall with one more hm3 in store this morning."""
     linearisations: int = 0
     converged: bool = True
+    spreading: float = 0.0
+    """The part of `value` that went on making a shortage or a flood even."""
+
+    @property
+    def least(self) -> float:
+        """What plans are compared by."""
+        return self.value - self.spreading
 
 
 @dataclass(frozen=True)

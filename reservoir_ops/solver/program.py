@@ -147,6 +147,7 @@ class Program:
             self._run(from_last_solution=key not in self._bases)
         except SolverError:
             # A basis carried through many changes can go bad. The verdict of a fresh start is final.
+            self._admit_last_solution()
             self._highs.clearSolver()
             self._run(from_last_solution=False)
         self._is_solved = True
@@ -162,15 +163,17 @@ class Program:
         Integer programmes have no duals, so they get that bound.
         """
         if self.has_integers:
-            best = float(self._cost @ self.values) * self._cost_scale
-            self.add_rows(
-                sparse.csr_array(self._cost[None] * self._cost_scale), -np.inf, best + 1e-6 * abs(best) + 1e-2
-            )
+            self.hold_within(1e-6 * abs(self._cost @ self.values) + 1e-2 / self._cost_scale)
             return
         columns, rows = self._columns.copy(), self._rows.copy()
         priced, binding = np.abs(self._reduced_costs) > _BINDING, np.abs(self._row_duals) > _BINDING
         columns[:, priced], rows[:, binding] = self.values[priced], self._row_values[binding]
         self._move_to(columns, rows)
+
+    def hold_within(self, loss: float) -> None:
+        """Keep all later solutions from doing worse on the last objective by more than `loss`."""
+        worst = (float(self._cost @ self.values) + loss) * self._cost_scale
+        self.add_rows(sparse.csr_array(self._cost[None] * self._cost_scale), -np.inf, worst)
 
     def restrict(self, columns: Ints, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> None:
         """Tighten bounds. A column may be named more than once."""
@@ -224,6 +227,13 @@ class Program:
         self._highs.changeRowsBounds(len(changed), changed, *rows[:, changed])
         self._is_solved &= np.array_equal(columns, self._columns) and not changed.size
         self._columns, self._rows = columns, rows
+
+    def _admit_last_solution(self) -> None:
+        """Widen the rows that it misses by mere rounding. Bounds taken from it could otherwise contradict them."""
+        activity = self._activity(np.pad(self.values[: self.size], (0, max(self.size - len(self.values), 0))))
+        nearly = np.abs(activity - np.clip(activity, *self._rows)) <= FEASIBLE
+        wider = [np.minimum(self._rows[0], activity), np.maximum(self._rows[1], activity)]
+        self._move_to(self._columns, np.where(nearly, wider, self._rows))
 
     def _activity(self, values: Floats) -> Floats:
         return np.concatenate([block @ values[: block.shape[1]] for block in self._blocks])

@@ -6,6 +6,7 @@ from pytest import approx
 from tests.tiny import flow, plan, storage, tiny
 
 DRY = {"min_storage": 44}
+EVAPORATING = {"areas": {"0": "0 km2", "100": "10 km2"}, "evaporation": 3}
 
 
 def towns(**demands):
@@ -17,6 +18,20 @@ def test_a_shortage_is_spread_over_days_and_equal_users():
     result = plan(tiny(lake=DRY, **towns(small={"flow": 1}, large={"flow": 4})), [0, 0, 0])
     assert flow(result, "small") == approx([0.4] * 3)
     assert flow(result, "large") == approx([1.6] * 3)
+
+
+def test_evaporation_does_not_dump_a_shortage_on_the_last_days():
+    # 0.03 % of the storage goes each day. Using all the water at once would save a little of that.
+    kept = 1 - 3e-4
+    daily = (50 * kept**3 - 44) / (1 + kept + kept**2)
+    result = plan(tiny(lake=DRY | EVAPORATING, **towns(small={"flow": 1}, large={"flow": 4})), [0, 0, 0])
+    assert flow(result, "small") == approx([0.2 * daily] * 3, abs=1e-5)
+    assert flow(result, "large") == approx([0.8 * daily] * 3, abs=1e-5)
+
+
+def test_evaporation_does_not_sharpen_a_flood():
+    result = plan(tiny(lake=EVAPORATING, river={"flood_flow": 10}), [0, 120])
+    assert flow(result, "outlet") == approx([35, 35], abs=0.02)
 
 
 def test_a_user_who_is_cut_off_does_not_stop_the_rest_from_sharing():

@@ -1,7 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -27,6 +27,8 @@ def random_problem(seed, **options):
 
 @settings(max_examples=40)
 @given(SEEDS)
+@example(349)  # In these two, spreading leaves less room than the solver's rounding.
+@example(493)
 def test_every_plan_conserves_water_and_keeps_the_physical_limits(seed):
     result = plan_on_tree(random_problem(seed))
     network, run, tree = result.problem.network, result.run, result.problem.tree

@@ -22,6 +22,7 @@ from reservoir_ops.basin.arrays import days_from, months_of
 from reservoir_ops.basin.load import parse_basin
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.record import Record
+from reservoir_ops.errors import PlanningError
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.ingest import ingest
 from reservoir_ops.pipeline.inputs import Archive
@@ -29,10 +30,11 @@ from reservoir_ops.pipeline.posing import guidance_for, pose, steered
 from reservoir_ops.pipeline.seasonal import fitted_policy
 from reservoir_ops.pipeline.start import morning_state
 from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.planning.ladder import fall_back
+from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.planning.tree_planner import plan_on_tree
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.seasonal.guidance import SeasonalPolicy
-from reservoir_ops.simulation.simulator import Trajectory
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "shasta_trinity.yaml"
 PERIOD = Period(date(2008, 10, 1), date(2018, 9, 30))
@@ -61,6 +63,16 @@ def arms(basin: Basin, before: Record) -> dict[str, Basin]:
     }
 
 
+def planned(problem: Problem) -> Plan:
+    """With the daily job's fallbacks."""
+    try:
+        return plan_on_tree(problem)
+    except PlanningError as failure:
+        fallback = fall_back(problem, failure, {})
+        print(f"{problem.network.days[0]}: {fallback.note}")
+        return fallback.plan
+
+
 def replay(study: Study, basins: dict[str, Basin], policy: SeasonalPolicy, every: int) -> dict[str, list[Outcome]]:
     """By arm, an outcome for each plan. One loop serves all arms, so that each morning's ensemble is made once."""
     start = morning_state(study.basin, study.fitted(PERIOD.first).record, PERIOD.first)[0]
@@ -73,7 +85,7 @@ def replay(study: Study, basins: dict[str, Basin], policy: SeasonalPolicy, every
             problem = pose(basin, {}, day, states[name], tree, None)
             if basin.seasonal:
                 problem = steered(problem, guidance_for(problem, policy, morning.inputs.record))
-            run: Trajectory = Releases.of(plan_on_tree(problem), len(days)).follow(network, states[name], inflow)[1]
+            run = Releases.of(planned(problem), len(days)).follow(network, states[name], inflow)[1]
             states[name], none = run.end(network), np.zeros(len(days), dtype=np.int64)
             outcomes[name].append(
                 Outcome(replace(PERIOD, first=day, last=days[-1].item()), network, run, None, none, none == 0)

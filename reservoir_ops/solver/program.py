@@ -163,7 +163,7 @@ class Program:
         Integer programmes have no duals, so they get that bound.
         """
         if self.has_integers:
-            self.hold_within(1e-6 * abs(self._cost @ self.values) + 1e-2 / self._cost_scale)
+            self.hold_within(1e-6 * abs(float(self._cost @ self.values)) + 1e-2 / self._cost_scale)
             return
         columns, rows = self._columns.copy(), self._rows.copy()
         priced, binding = np.abs(self._reduced_costs) > _BINDING, np.abs(self._row_duals) > _BINDING

@@ -95,7 +95,9 @@ def replay(study: Study, basins: dict[str, Basin], policy: SeasonalPolicy, every
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--every", type=int, default=1, help="Days for which each plan is followed.")
+    parser.add_argument(
+        "--every", type=int, choices=range(1, 21), default=1, help="Days for which each plan is followed."
+    )
     every = parser.parse_args().every
     reference()
     with tempfile.TemporaryDirectory() as home:

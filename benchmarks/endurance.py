@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import signal
 import socket
 import statistics
 import subprocess
@@ -80,7 +81,8 @@ def _until_loaded(home: Path, basins: list[Path]) -> float:
     body = json.dumps({"query": "{assetNodes {assetKey {path}}}"}).encode()
     request = Request(f"http://127.0.0.1:{port}/graphql", body, {"Content-Type": "application/json"})
     started = time.perf_counter()
-    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as server:
+    quiet = subprocess.DEVNULL
+    with subprocess.Popen(command, env=environment, stdout=quiet, stderr=quiet, start_new_session=True) as server:
         try:
             while time.perf_counter() - started < 120:
                 try:
@@ -91,14 +93,18 @@ def _until_loaded(home: Path, basins: list[Path]) -> float:
                     return time.perf_counter() - started
                 time.sleep(0.1)
         finally:
-            server.terminate()
+            # With its code server, which would otherwise linger into the next measurement.
+            os.killpg(server.pid, signal.SIGKILL)
     raise SystemExit("the UI did not load")
 
 
 def basins(place: Path) -> None:
     files = [Folder.create(place / f"basin{n}", name=f"basin{n}").basin for n in range(BASINS)]
-    one, many = _until_loaded(place / "wide", files[:1]), _until_loaded(place / "wide", files)
-    print(f"The UI loads 1 basin in {one:.1f} s and {BASINS} in {many:.1f} s: {many / one:.2f} times as long.")
+    rounds = [[_until_loaded(place / "wide", some) for some in (files[:1], files)] for _ in range(5)]
+    one, many = map(statistics.median, zip(*rounds, strict=True))
+    print(
+        f"Median of five: the UI loads 1 basin in {one:.1f} s and {BASINS} in {many:.1f} s: {many / one:.2f} times as long."
+    )
 
 
 if __name__ == "__main__":

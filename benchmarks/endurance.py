@@ -102,9 +102,7 @@ def basins(place: Path) -> None:
     files = [Folder.create(place / f"basin{n}", name=f"basin{n}").basin for n in range(BASINS)]
     rounds = [[_until_loaded(place / "wide", some) for some in (files[:1], files)] for _ in range(5)]
     one, many = map(statistics.median, zip(*rounds, strict=True))
-    print(
-        f"Median of five: the UI loads 1 basin in {one:.1f} s and {BASINS} in {many:.1f} s: {many / one:.2f} times as long."
-    )
+    print(f"The UI loads 1 basin in {one:.1f} s and {BASINS} in {many:.1f} s: {many / one:.2f} times as long.")
 
 
 if __name__ == "__main__":

@@ -132,6 +132,20 @@ def test_a_fallback_is_steered_too_and_a_trial_on_it_keeps_the_policy(long_recor
     assert StoredPlan.find(workspace).morning.problem.seasonal_values
 
 
+@pytest.mark.parametrize("planner", ["tree", "affine"])
+def test_a_backtest_is_steered_by_the_policy(long_record, cli, planner):
+    def end_storage():
+        words = ("backtest", long_record.basin, "--period", "2021-02-01:2021-02-03", "--workers", 1, "--json")
+        return cli(*words, "--policy", planner).json["policies"][planner]["end_storage_hm3"]
+
+    by_the_policy = end_storage()
+    # The file's own weight calls stored water all but worthless, so without the policy it is let go.
+    long_record.write_basin(goals=[{"energy": 1, "end_storage": 1e-3}], **STEERED)
+    assert end_storage() == pytest.approx(by_the_policy)
+    long_record.write_basin(goals=[{"energy": 1, "end_storage": 1e-3}], **merged(STEERED, {"seasonal": None}))
+    assert end_storage() < by_the_policy - 1
+
+
 def test_without_enough_years_the_plan_goes_on_and_says_so(tmp_path, cli):
     folder = Folder.create(tmp_path / "short", goals=TRADED, **STEERED)
     plan = cli(*folder.run).json

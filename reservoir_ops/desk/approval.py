@@ -71,7 +71,7 @@ def _overridden(stored: StoredPlan, overrides: Overrides) -> StoredPlan:
         for dam, name in enumerate(stored.basin.reservoirs)
         if np.isfinite(fixed[0, dam])
     }
-    summary = plan_summary(plan, stored.summary, stored.summary["degraded"]) | {"method": "tree", "override": override}
+    summary = plan_summary(plan, stored.summary, stored.summary["degraded"]) | {"override": override}
     summary |= {"description": stored.summary["description"], "seasonal": stored.summary.get("seasonal")}
     about: dict[str, Any] = stored.version.provenance | {
         "code_version": code_version(),

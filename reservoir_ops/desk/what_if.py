@@ -56,7 +56,7 @@ def what_if(stored: StoredPlan, overrides: Overrides) -> dict[str, Any]:
         "published": False,
         "overrides": asdict(overrides),
         "base": {"version": stored.version.number, **stored.summary},
-        "what_if": plan_summary(plan, stored.summary, notes if by_another else []) | {"method": "tree"},
+        "what_if": plan_summary(plan, stored.summary, notes if by_another else []),
     }
 
 

@@ -109,8 +109,7 @@ def publish_fallback(
     fallback = fall_back(problem, failure, _earlier_plans(workspace, day))
     plan = fallback.plan
     summary = plan_summary(plan, tree.content.summary, [fallback.note, *degraded])
-    # No step gives an affine rule, whichever planner it was that failed.
-    summary |= {"method": "tree", "fallback": fallback.step, "seasonal": seasonal}
+    summary |= {"fallback": fallback.step, "seasonal": seasonal}
     content = Content(summary, plan_arrays(plan))
     timings = {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s}
     return workspace.publish(

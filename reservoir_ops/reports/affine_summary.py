@@ -16,7 +16,8 @@ _DIGITS = 6
 
 def affine_summary(plan: AffinePlan, scenarios: Mapping[str, Any], degraded: list[str]) -> dict[str, Any]:
     """All that a tree plan has, and the rule."""
-    return plan_summary(plan, scenarios, [*degraded, *plan.shortcomings]) | {"rule": rule_summary(plan)}
+    summary = plan_summary(plan, scenarios, [*degraded, *plan.shortcomings])
+    return summary | {"method": "affine", "rule": rule_summary(plan)}
 
 
 def rule_summary(plan: AffinePlan) -> dict[str, Any]:

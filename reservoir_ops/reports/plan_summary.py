@@ -31,7 +31,7 @@ def plan_summary(plan: Plan, scenarios: Mapping[str, Any], degraded: list[str]) 
         "basin": basin.name,
         "description": basin.description,
         "date": str(network.days[0]),
-        "method": basin.planning.method,
+        "method": "tree",
         "status": "degraded" if degraded else "ok",
         "degraded": degraded,
         "fallback": None,

@@ -1,12 +1,12 @@
 """Solving the goals one priority at a time."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import Floats
+from reservoir_ops.basin.arrays import Floats, Ints
 from reservoir_ops.basin.goals import PREFERENCES, Priority, Risk, goal_of
 from reservoir_ops.planning import risk
 from reservoir_ops.planning.cost import Cost
@@ -146,7 +146,7 @@ def _achieve(level: Level, *, roughly: bool) -> Achieved:
         achieved = replace(achieved, value=level.near(program.values).value(program.values))
     elif "energy" in level.goals:
         level, achieved = _by_linearisation(level, achieved, before)
-    uneven = [] if roughly else [entry for entry in level.goals if to_spread(model, entry)]
+    uneven = [] if roughly else list(_uneven(level))
     if uneven and level.only_penalises and (loss := achieved.value * share_lost_if_kept(model.problem)) > _NOTHING:
         # Water kept for later evaporates, so the very least total would dump a whole shortage on the last days.
         program.hold_within(loss)
@@ -163,10 +163,17 @@ def _achieve(level: Level, *, roughly: bool) -> Achieved:
     return achieved
 
 
-def _spread(model: TreeModel, entries: list[str]) -> None:
-    for entry in entries:
-        columns, size = (np.hstack(arrays) for arrays in zip(*to_spread(model, entry), strict=True))
-        spread(model.program, model.problem.tree, columns, size * _counted(model, entry)[:, None])
+def _uneven(level: Level) -> Iterator[tuple[Ints, Floats]]:
+    """For each goal with a shortage or a flood to spread: its [state, place] columns, and their sizes."""
+    for entry in level.goals:
+        if parts := to_spread(level.model, entry):
+            columns, size = (np.hstack(arrays) for arrays in zip(*parts, strict=True))
+            yield columns, size * _counted(level.model, entry)[:, None]
+
+
+def _spread(model: TreeModel, uneven: list[tuple[Ints, Floats]]) -> None:
+    for columns, size in uneven:
+        spread(model.program, model.problem.tree, columns, size)
 
 
 def _by_linearisation(level: Level, guessed: Achieved, start: Checkpoint) -> tuple[Level, Achieved]:

@@ -18,7 +18,7 @@ from reservoir_ops.pipeline.home import Home
 from reservoir_ops.reports.tables import Table
 from tests.folders import Folder
 
-REPEATS, BASINS = 3, 50
+REPEATS, BASINS = 5, 50
 RUNS = {
     "`run` from an empty home": "2017-02-06",
     "`run` for the next day": "2017-02-07",
@@ -91,9 +91,13 @@ def _until_loaded(source: Path, home: Path, basins: list[Path]) -> float:
 def basins(release: Path) -> list[list[str]]:
     with tempfile.TemporaryDirectory() as place:
         files = [Folder.create(Path(place, f"basin{n}"), name=f"basin{n}").basin for n in range(BASINS)]
-        rounds = [[_until_loaded(one, Path(place, "home"), files) for one in (release, ROOT)] for _ in range(REPEATS)]
-    then, now = map(list, zip(*rounds, strict=True))
-    return [_row(f"The web server loads {BASINS} small basins", then, now, "")]
+        rows = []
+        for name, shown in {"one small basin": files[:1], f"{BASINS} small basins": files}.items():
+            home = Path(place, "home")
+            rounds = [[_until_loaded(one, home, shown) for one in (release, ROOT)] for _ in range(REPEATS)]
+            then, now = map(list, zip(*rounds, strict=True))
+            rows.append(_row(f"The web server loads {name}", then, now, ""))
+    return rows
 
 
 if __name__ == "__main__":

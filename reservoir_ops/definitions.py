@@ -1,6 +1,7 @@
 """Dagster's entry point. Wiring only."""
 
 from collections.abc import Sequence
+from functools import cache
 from pathlib import Path
 
 import dagster as dg
@@ -67,7 +68,9 @@ def _basin_definitions(home: Home, file: BasinFile) -> dg.Definitions:
 
 
 @dg.definitions
+@cache
 def defs() -> dg.Definitions:
+    """Dagster asks twice as it starts. A reload starts a new process."""
     collect_less_often()
     home = Home.locate()
     if (home.path / "dagster").exists():

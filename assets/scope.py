@@ -1,7 +1,7 @@
 """What all the assets of one basin share."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -13,6 +13,7 @@ from reservoir_ops.basin.load import BasinFile
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.memo import remembering
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.instance import logs_kept_open
 from reservoir_ops.pipeline.presence import present
 from reservoir_ops.pipeline.workspace import Workspace
 
@@ -26,7 +27,11 @@ class HomeResource(dg.ConfigurableResource[None]):
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:  # type: ignore[override]
         """For as long as the run lasts, it shows that it is alive."""
         home = Home(Path(self.path))
-        with present(home, context.run.run_id) if context.run else nullcontext(), remembering(home.path / "cache"):
+        with ExitStack() as stack:
+            stack.enter_context(remembering(home.cache))
+            if context.run:
+                stack.enter_context(present(home, context.run.run_id))
+                stack.enter_context(logs_kept_open(home, context.run.run_id))
             yield self
 
     @contextmanager

@@ -36,6 +36,10 @@ class Home:
             raise InputError(f"{nearest} is not a folder that you can write to. Choose another with --home.")
         return cls(path)
 
+    @property
+    def cache(self) -> Path:
+        return self.path / "cache"
+
     def store_path(self, basin: str) -> Path:
         return self.path / "basins" / f"{basin}.duckdb"
 

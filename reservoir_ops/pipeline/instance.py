@@ -1,7 +1,10 @@
 """Dagster's own record of runs, in the home folder."""
 
 import shutil
+import sqlite3
 import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
 import dagster as dg
@@ -27,3 +30,16 @@ def open_instance(home: Home) -> dg.DagsterInstance:
                     if Path(draft, name).exists() and not (folder / name).exists():
                         Path(draft, name).replace(folder / name)
     return dg.DagsterInstance.from_config(str(folder))
+
+
+@contextmanager
+def logs_kept_open(home: Home, run_id: str) -> Iterator[None]:
+    """Dagster connects anew for each event, and SQLite rewrites a file whenever its last connection closes."""
+    with ExitStack() as stack:
+        for name in ("index", run_id):
+            # Another kind of storage has no such file, and needs no help.
+            with suppress(sqlite3.Error):
+                address = (home.path / "dagster/history/runs" / f"{name}.db").as_uri()
+                db = stack.enter_context(closing(sqlite3.connect(f"{address}?mode=rw", uri=True)))
+                db.execute("PRAGMA schema_version").fetchall()
+        yield

@@ -2,7 +2,7 @@
 
 import gc
 import sys
-from importlib.util import LazyLoader, find_spec, module_from_spec
+from importlib.util import find_spec, module_from_spec
 
 
 def collect_less_often() -> None:
@@ -11,10 +11,23 @@ def collect_less_often() -> None:
 
 
 def import_when_used(name: str) -> None:
-    """`from package import module` gets it at once, but its code runs only when something in it is asked for."""
-    if name not in sys.modules and (spec := find_spec(name)) and spec.loader:
-        spec.loader = LazyLoader(spec.loader)
-        module = sys.modules[name] = module_from_spec(spec)
-        spec.loader.exec_module(module)
-        package, _, own = name.rpartition(".")
+    """`import` gets the package at once, but its code runs only when something in it is asked for.
+
+    The standard library's LazyLoader would run it at `import name`, which looks at the module's `__spec__`.
+    """
+    if name in sys.modules or not (spec := find_spec(name)) or not (loader := spec.loader):
+        return
+    module = sys.modules[name] = module_from_spec(spec)
+    # Importing a submodule asks for the path, and must run the package first.
+    path = vars(module).pop("__path__")
+
+    def load(attribute: str) -> object:
+        del vars(module)["__getattr__"]
+        module.__path__ = path
+        loader.exec_module(module)
+        return getattr(module, attribute)
+
+    vars(module)["__getattr__"] = load
+    package, _, own = name.rpartition(".")
+    if package:
         setattr(sys.modules[package], own, module)

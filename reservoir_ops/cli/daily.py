@@ -1,5 +1,6 @@
 """`check`, `run` and `plans`."""
 
+import time
 from dataclasses import asdict
 from typing import Annotated
 
@@ -64,15 +65,22 @@ def run(
 
     The plan is for today unless --date is given. The same inputs give the same version again.
     """
+    from reservoir_ops.memo import remembered, remembering
+    from reservoir_ops.pipeline.home import Home
+    from reservoir_ops.quality.expectations import import_aside
+
+    folder = Home.locate(home)
+    # Only the first time that a day is run, since a rerun with nothing new remembers the checks' verdicts.
+    with remembering(folder.cache):
+        remembered(f"{basin.resolve()} {day or time.strftime('%x')}".encode, import_aside)
+
     from reservoir_ops.basin.checks.river import remarks
     from reservoir_ops.cli.plan_output import print_plan
     from reservoir_ops.desk.stored import StoredPlan
     from reservoir_ops.job import run_daily_job
-    from reservoir_ops.pipeline.home import Home
     from reservoir_ops.pipeline.plans.publish import plan_json
     from reservoir_ops.pipeline.workspace import Workspace
 
-    folder = Home.locate(home)
     workspace = Workspace.open(folder, basin).planning_by(method)
     plan = run_daily_job(folder, workspace, day or workspace.today(), keep_going=keep_going)
     for remark in remarks(workspace.basin):

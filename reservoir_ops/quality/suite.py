@@ -1,17 +1,13 @@
-"""Running rules through Great Expectations."""
+"""Rules on a table, and what to tell the operator of those that it breaks."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from reservoir_ops.memo import remembered
-from reservoir_ops.startup import import_when_used
+from reservoir_ops.quality.expectations import Columns, Failing, verdicts
 
 Check = Literal["range", "gaps", "duplicates", "spikes", "partial", "balance", "staleness", "completeness", "delivery"]
 _OF_A_COLUMN: dict[str, Callable[[NDArray[Any]], float]] = {
@@ -42,9 +38,6 @@ class QualityTest:
     blocks: Callable[[list[int]], bool] | bool = False
 
 
-Columns = Mapping[str, NDArray[Any]]
-Failing = list[int] | str | None
-"""The rows that break a rule, of which a rule on a whole column names none; why it could not run; None if it holds."""
 Judge = Callable[[Columns, Sequence[QualityTest]], list[Failing]]
 
 
@@ -82,53 +75,4 @@ def by_numpy(columns: Columns, rules: Sequence[QualityTest]) -> list[Failing]:
 
 
 def by_great_expectations(columns: Columns, rules: Sequence[QualityTest]) -> list[Failing]:
-    """A table that it has just judged by the same rules is not put to it again."""
-
-    def question() -> bytes:
-        asked = [(name, values.dtype, values.shape) for name, values in columns.items()]
-        asked_of = [(rule.expectation, dict(rule.arguments)) for rule in rules]
-        cells = (repr(one.tolist()).encode() if one.dtype == object else one.tobytes() for one in columns.values())
-        return b"".join([repr([version("great-expectations"), asked, asked_of]).encode(), *cells])
-
-    return remembered(question, lambda: _validate(columns, rules))
-
-
-def _validate(columns: Columns, rules: Sequence[QualityTest]) -> list[Failing]:
-    import pandas as pd
-
-    gx, batches = _great_expectations()
-    suite = gx.ExpectationSuite(
-        name="feed",
-        expectations=[
-            getattr(gx.expectations, rule.expectation)(**rule.arguments, meta={"rule": number})
-            for number, rule in enumerate(rules)
-        ],
-    )
-    batch = batches.get_batch({"dataframe": pd.DataFrame(columns)})
-    outcome = batch.validate(suite, result_format={"result_format": "COMPLETE", "partial_unexpected_count": 0})
-    return [
-        _exception(result.exception_info)
-        or (None if result.success else [int(row) for row in result.result.get("unexpected_index_list", [])])
-        for result in sorted(outcome.results, key=lambda result: result.expectation_config.meta["rule"])
-    ]
-
-
-def _exception(info: Mapping[str, Any] | None) -> str | None:
-    """The library reports a crash either directly or per metric."""
-    reports = [info] if info and "raised_exception" in info else list((info or {}).values())
-    return next((str(report["exception_message"]) for report in reports if report["raised_exception"]), None)
-
-
-@cache
-def _great_expectations() -> tuple[Any, Any]:
-    """The library and a source of pandas batches. The import takes seconds, so it waits until a check runs."""
-    os.environ["GX_ANALYTICS_ENABLED"] = "false"
-    # It serves only expectations about distributions, and takes a third of the import.
-    import_when_used("scipy.stats")
-    import great_expectations as gx
-    from great_expectations.data_context.types.base import ProgressBarsConfig
-
-    context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False)
-    asset = context.data_sources.add_pandas("feeds").add_dataframe_asset("table")
-    return gx, asset.add_batch_definition_whole_dataframe("whole")
+    return verdicts(columns, [(rule.expectation, dict(rule.arguments)) for rule in rules])

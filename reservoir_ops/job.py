@@ -3,12 +3,10 @@
 import sys
 from datetime import date
 
-import dagster as dg
-
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.desk.heartbeat import HEARTBEAT
-from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.data.ingest import ATTENDED
+from reservoir_ops.pipeline.failures import failure_of
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.instance import open_instance
 from reservoir_ops.pipeline.workspace import METHOD_TAG, Workspace
@@ -29,16 +27,9 @@ def run_daily_job(home: Home, workspace: Workspace, day: date, *, keep_going: bo
         result = job.execute_in_process(
             _QUIET, instance, partition_key=day.isoformat(), raise_on_error=False, tags=tags
         )
+        if not result.success:
+            raise failure_of(instance, result.run_id, with_traceback=True)
     failed = [check for check in result.get_asset_check_evaluations() if not check.passed]
-    if errors := [str(check.description) for check in failed if check.severity == dg.AssetCheckSeverity.ERROR]:
-        raise ResultError("\n".join([f"No plan for {day}: the data failed their checks.", *errors]))
-    for event in result.get_step_failure_events():
-        failure = event.step_failure_data
-        if explained := failure.user_failure_data:
-            raise (InputError if explained.metadata["bad_input"].value else ResultError)(explained.description)
-        raise ResultError(f"Step {event.step_key} failed unexpectedly:\n{failure.error}")
-    if not result.success:
-        raise ResultError(f"The run for {day} was interrupted. Run it again.")
     for check in sorted(failed, key=lambda check: check.check_name != "limits_hold"):
         print(f"Warning: {check.description}", file=sys.stderr)
     for event in result.get_asset_materialization_events():

@@ -9,6 +9,7 @@ from reservoir_ops.basin.load import BasinFile
 from reservoir_ops.desk.alerts import Alert, deliver, failed_run, plan_alerts, receivers, tell_without_the_store
 from reservoir_ops.desk.health import overdue
 from reservoir_ops.errors import ResultError
+from reservoir_ops.pipeline.failures import failure_of
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
 
@@ -44,11 +45,4 @@ def _failures(instance: dg.DagsterInstance, job: str) -> Iterator[Alert]:
     for run in instance.get_runs(
         dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.FAILURE], updated_after=since)
     ):
-        causes = []
-        for entry in instance.all_logs(run.run_id, dg.DagsterEventType.STEP_FAILURE):
-            event = entry.get_dagster_event()
-            explained = event.step_failure_data.user_failure_data
-            causes.append(
-                (explained and explained.description) or f"Step {event.step_key} failed. See the run in Dagster."
-            )
-        yield failed_run(run.tags.get("dagster/partition", "a day"), " ".join(causes) or "The run was interrupted.")
+        yield failed_run(run.tags.get("dagster/partition", "a day"), str(failure_of(instance, run.run_id)))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from reservoir_ops.pipeline.home import Home
 
 if TYPE_CHECKING:
-    from dagster import DagsterInstance, RunRecord
+    from dagster import DagsterInstance
 
 _STATES = {"SUCCESS": "succeeded", "FAILURE": "failed", "CANCELED": "was cancelled", "QUEUED": "is queued"}
 _OVERLAP = timedelta(minutes=1)
@@ -23,7 +23,7 @@ class Run:
     """Words that follow "it"."""
     at: datetime
     cause: str
-    """Of a failure, if a step or a check gave one."""
+    """Of a failure."""
 
     @property
     def failed(self) -> bool:
@@ -62,6 +62,7 @@ class LastRuns:
     def _fetch(self, jobs: set[str]) -> None:
         from dagster import RunsFilter
 
+        from reservoir_ops.pipeline.failures import failure_of
         from reservoir_ops.pipeline.instance import open_instance
 
         instance = self._instance = self._instance or open_instance(self._home)
@@ -77,19 +78,6 @@ class LastRuns:
             )
             if job in jobs and is_news:
                 at = record.update_timestamp.replace(tzinfo=record.update_timestamp.tzinfo or UTC)
-                cause = _cause(instance, record) if state == "failed" else ""
+                cause = str(failure_of(instance, record.dagster_run.run_id)) if state == "failed" else ""
                 self._runs[job] = Run(record.dagster_run.run_id, record.storage_id, state, at, cause)
         self._asked, self._looked_at = jobs, now
-
-
-def _cause(instance: "DagsterInstance", record: "RunRecord") -> str:
-    from dagster import AssetCheckSeverity, DagsterEventType
-
-    kinds, causes = {DagsterEventType.ASSET_CHECK_EVALUATION, DagsterEventType.STEP_FAILURE}, []
-    for event in (entry.get_dagster_event() for entry in instance.all_logs(record.dagster_run.run_id, kinds)):
-        if event.is_step_failure:
-            explained = event.step_failure_data.user_failure_data
-            causes.append(explained and explained.description)
-        elif not (check := event.asset_check_evaluation_data).passed and check.severity == AssetCheckSeverity.ERROR:
-            causes.append(check.description)
-    return " ".join(filter(None, causes))

@@ -28,6 +28,7 @@ def webhook(monkeypatch):
         def do_POST(self):
             message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             server.titles += [message["title"]] * (server.status == 200)
+            server.bodies.append(message["message"])
             self.send_response(server.status)
             self.end_headers()
 
@@ -35,7 +36,7 @@ def webhook(monkeypatch):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.titles, server.status = [], 200
+        server.titles, server.bodies, server.status = [], [], 200
         Thread(target=server.serve_forever, daemon=True).start()
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         monkeypatch.setenv("RESERVOIR_OPS_ALERTS", f"json://ops:{SECRET}@127.0.0.1:{server.server_port}/hook")
@@ -129,3 +130,16 @@ def test_dagster_alerts_on_failures_writes_the_briefing_and_tries_what_ifs(wet, 
     tried = definitions.resolve_job_def("tiny_what_if").execute_in_process(config)
     (output,) = (event for event in tried.all_events if event.is_successful_output)
     assert "release today, hm3/day | 4 | 6 |" in output.step_output_data.metadata["beside the plan"].value
+
+
+def test_an_alert_names_the_check_that_stopped_the_run_as_the_command_does(folder, webhook, cli, home):
+    folder.set_record(1, "2,")
+    told = cli(*folder.run)
+    with dg.DagsterInstance.from_config(str(home / "dagster")) as instance:
+        sensor = definitions_for(Home.locate(), [folder.basin]).resolve_sensor_def("tiny_alerts")
+        sensor(dg.build_sensor_context(instance))
+    cause = webhook.bodies[webhook.titles.index(f"tiny: the run for {folder.day} failed")]
+    assert told.status == 1
+    assert cause.startswith("The data failed their checks.")
+    assert f"but {folder.day - timedelta(1)} is due" in cause
+    assert " ".join(cause.split()) in " ".join(told.err.split())

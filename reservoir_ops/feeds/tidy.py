@@ -26,16 +26,16 @@ _ToDays = Callable[[pl.DataFrame], pl.DataFrame]
 
 
 @dataclass(frozen=True)
-class Reading:
+class Tidied:
     rows: pl.DataFrame
     """As `read_series` or `read_forecast` gives them."""
     passed_over: PassedOver
 
 
-def read_feed(pages: Sequence[Payload], feed: Series | Forecast, zone: ZoneInfo) -> Reading:
+def read_feed(pages: Sequence[Payload], feed: Series | Forecast, zone: ZoneInfo) -> Tidied:
     source = _Source.read(pages, feed, zone)
     rows = _series(source, feed) if isinstance(feed, Series) else _forecast(source, pages[0])
-    return Reading(rows, source.passed_over)
+    return Tidied(rows, source.passed_over)
 
 
 def read_series(pages: Sequence[Payload], series: Series, zone: ZoneInfo) -> pl.DataFrame:

@@ -17,7 +17,7 @@ from reservoir_ops.errors import InputError
 from reservoir_ops.web import orders
 from reservoir_ops.web.basins import Watched
 from reservoir_ops.web.guard import Fields
-from reservoir_ops.web.orders import Outcome, Page, Reading
+from reservoir_ops.web.orders import Entry, Outcome, Page
 
 _RELEASE = "release:"
 """Before a reservoir's name."""
@@ -127,9 +127,9 @@ def _correct(form: Form) -> Order:
         raise InputError("Give the day of the reading, and choose what to do with it.")
     if bool(value) != (action == "replace"):
         raise InputError("Give a value if you replace the reading, and only then.")
-    reading = Reading(form.text("series"), day, cast("Action", action), value or None)
+    entry = Entry(form.text("series"), day, cast("Action", action), value or None)
     replan = form.day("replan")
-    return Order("Correcting a reading", partial(orders.correct, form.page, reading, *form.signature(), replan))
+    return Order("Correcting a reading", partial(orders.correct, form.page, entry, *form.signature(), replan))
 
 
 FORMS: dict[str, Callable[[Form], Order]] = {

@@ -47,7 +47,9 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Entry:
+    """A correction as it was typed."""
+
     series: str
     day: date
     action: Action
@@ -88,11 +90,11 @@ def plan_day(page: Page, day: date | None, progress: Progress) -> Outcome:
     return Outcome(day, None, f"The run is done, and version {version.number} is in force.")
 
 
-def correct(page: Page, reading: Reading, author: str, reason: str, replan: date | None, progress: Progress) -> Outcome:
+def correct(page: Page, entry: Entry, author: str, reason: str, replan: date | None, progress: Progress) -> Outcome:
     progress("Reading the feeds")
     ingest(workspace := page.workspace())
-    corrections.correct(workspace, reading.series, reading.day, reading.action, reading.value, reason, author)
-    stored = f"Your correction of {reading.series} on {reading.day} is stored."
+    corrections.correct(workspace, entry.series, entry.day, entry.action, entry.value, reason, author)
+    stored = f"Your correction of {entry.series} on {entry.day} is stored."
     if not replan:
         return Outcome(page.day, None, f"{stored} The next run will use it.")
     try:

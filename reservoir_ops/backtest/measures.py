@@ -8,6 +8,7 @@ import numpy as np
 
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.basin import OUTSIDE, Bools, Curve, Floats, Ints, Network
+from reservoir_ops.basin.energy import link_energy
 from reservoir_ops.basin.schema.goals import Priority, demand_priority, goal_of
 from reservoir_ops.simulation.breaches import goal_of_rule, margins
 from reservoir_ops.simulation.simulator import Trajectory
@@ -135,7 +136,7 @@ class Outcome:
         """[day] MWh that the day's change in storage would give on its way down, at the first morning's heads."""
         network, start = self.network, self.run.start.storage
         flows = np.where(np.isfinite(network.max_flow.max(axis=0)), network.max_flow.max(axis=0), 1.0) * 0.8 + 1e-9
-        per_hm3 = network.energy(flows, start, np.zeros(network.node_count)) / flows
+        per_hm3 = link_energy(network, flows, start, np.zeros(network.node_count)) / flows
         below = np.zeros(network.node_count)
         for node in network.order[::-1]:
             links = (network.source == node) & (network.return_share == 0)

@@ -273,7 +273,7 @@ class Network:
         """[link] the storage below which it cannot draw the reservoir; 0 if there is none."""
         crests = []
         for link in self.basin.links.values():
-            levels = self._levels_at(link)
+            levels = self.levels_at(link)
             at_level = levels.inverse()(link.crest) if levels and link.crest is not None else 0.0
             crests.append(link.crest_storage or float(at_level))
         return np.array(crests)
@@ -285,7 +285,7 @@ class Network:
         for number, link in enumerate(self.basin.links.values()):
             if link.max_flow_by_storage:
                 ratings[number] = link.max_flow_by_storage
-            elif link.max_flow_by_level and (levels := self._levels_at(link)):
+            elif link.max_flow_by_level and (levels := self.levels_at(link)):
                 ratings[number] = _by_storage(link.max_flow_by_level, levels)
         return ratings
 
@@ -395,42 +395,12 @@ class Network:
         """[step, link] of the energy that each makes or uses."""
         return np.where(np.isnan(self.pump_price), self.price[:, None], self.pump_price)
 
-    def pump_energy(self, number: int, flow: Floats, storage: Floats) -> Floats:
-        """MWh at one link, at this [..., reservoir] storage."""
-        link, dams = list(self.basin.links.values())[number], list(self.basin.reservoirs.values())
-        assert link.pump is not None
-        if link.pump.lift is not None:
-            return link.pump.energy(flow, np.array(link.pump.lift))
-        ends = (self.source[number], self.target[number])
-        low, high = (table(storage[..., dam]) for dam in ends if (table := dams[dam].levels))
-        return link.pump.energy(flow, high - low)
-
-    def energy(self, flow: Floats, mean_storage: Floats, overflow: Floats) -> Floats:
-        """[..., link] MWh from the day's [..., link] flows, mean [..., reservoir] storage and [..., node] overflow."""
-        tailrace = (flow + overflow @ self.overflows_along) @ self.side_by_side
-        energy = np.zeros_like(flow)
-        for number, link in enumerate(self.basin.links.values()):
-            if link.plant:
-                storage = mean_storage[..., min(self.source[number], self.reservoirs.stop - 1)]
-                energy[..., number] = self.plant_energy(number, flow[..., number], storage, tailrace[..., number])
-            elif link.pump:
-                energy[..., number] = self.pump_energy(number, flow[..., number], mean_storage)
-        return energy
-
-    def plant_energy(self, number: int, flow: Floats, mean_storage: Floats, tailrace_flow: Floats) -> Floats:
-        """MWh at one link. The storage is its reservoir's, and is not looked at if the plant has a fixed forebay."""
-        link = list(self.basin.links.values())[number]
-        assert link.plant is not None
-        levels = self._levels_at(link)
-        forebay = levels(mean_storage) if levels and link.plant.forebay is None else np.array(link.plant.forebay)
-        return link.plant.energy(flow, forebay, tailrace_flow)
-
     @cached_property
     def side_by_side(self) -> Floats:
         """[link, link] 1 where two join the same nodes, and so share a tailrace."""
         return np.asarray((self.leaves @ self.leaves.T) * (self.enters @ self.enters.T))
 
-    def _levels_at(self, link: Link) -> Curve | None:
+    def levels_at(self, link: Link) -> Curve | None:
         dam = self.basin.reservoirs.get(link.source)
         return dam.levels if dam else None
 

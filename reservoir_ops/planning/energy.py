@@ -5,15 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from reservoir_ops.basin import Floats, Ints, Network
+from reservoir_ops.basin import Floats
+from reservoir_ops.basin.energy import plant_energy, plants, pump_energy
 from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.model import TreeModel
 
 _STEP = 1e-6
-
-
-def plants(network: Network) -> Ints:
-    return np.flatnonzero([link.plant is not None for link in network.basin.links.values()])
 
 
 def energy_cost(model: TreeModel, near: Floats | None) -> Cost:
@@ -28,7 +25,7 @@ def _pumping(model: TreeModel) -> Iterator[Cost]:
     network, day = model.problem.network, model.problem.tree.states.day
     for number, link in enumerate(network.basin.links.values()):
         if link.pump:
-            per_hm3 = float(network.pump_energy(number, np.array(1.0), model.problem.start.storage))
+            per_hm3 = float(pump_energy(network, number, np.array(1.0), model.problem.start.storage))
             yield Cost.of(model.flow[:, [number]], -per_hm3 * network.link_prices[day][:, [number]])
 
 
@@ -37,7 +34,7 @@ def _first_guess(model: TreeModel, link: int) -> Cost:
     network = model.problem.network
     storage = model.problem.start.storage[min(network.source[link], network.reservoirs.stop - 1)]
     flows = np.geomspace(1e-3, 1, 30) * min(network.max_flow[:, link].max() or 1.0, network.max_storage.max() or 1.0)
-    return Cost.of(model.flow[:, [link]], float((network.plant_energy(link, flows, storage, flows) / flows).max()))
+    return Cost.of(model.flow[:, [link]], float((plant_energy(network, link, flows, storage, flows) / flows).max()))
 
 
 def _tangent(model: TreeModel, link: int, near: Floats) -> Cost:
@@ -51,7 +48,7 @@ def _tangent(model: TreeModel, link: int, near: Floats) -> Cost:
     point = np.array(
         [near[model.flow[:, link]], (model.morning(stored) + stored)[:, dam] / 2, near[tailrace].sum(axis=1)]
     )
-    energy = partial(network.plant_energy, link)
+    energy = partial(plant_energy, network, link)
     value = energy(*point)
     by_flow, by_storage, by_tailrace = (
         (energy(*(point + _STEP * axis[:, None])) - value)[:, None] / _STEP for axis in np.eye(3)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reservoir_ops.planning.energy import plants
+from reservoir_ops.basin.energy import plants
 from reservoir_ops.planning.level import NOTHING, Level
 from reservoir_ops.planning.problem import Achieved
 from reservoir_ops.solver.program import Checkpoint

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from reservoir_ops.basin import Floats
+from reservoir_ops.basin.energy import plant_energy
 from reservoir_ops.drought.chain import WETNESS, Chain, shared_between
 from reservoir_ops.drought.sddp import FutureCost, future_cost
 from reservoir_ops.drought.shortage import Stack
@@ -39,7 +40,7 @@ class Earnings(Stack):
             dam, usual = river.dam_of(reach), rules.flow[:, 0, reach]
             for link in links:
                 tried = np.minimum(np.geomspace(1e-3, 30, _FLOWS_TRIED)[:, None] * river.room.max(), most[:, link])
-                energy = days * network.plant_energy(link, tried / days, mean[:, dam], tried / days)
+                energy = days * plant_energy(network, link, tried / days, mean[:, dam], tried / days)
                 full = (energy >= energy.max(axis=0) * (1 - 1e-9)).argmax(axis=0), river.periods
                 most[:, link], by_flow[:, link] = tried[full], energy[full] / np.maximum(tried[full], 1e-300)
             nudge = 0.05 * river.room[dam]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from reservoir_ops.basin import OUTSIDE, Bools, Floats, Ints, Network
+from reservoir_ops.basin.energy import plant_energy
 from reservoir_ops.basin.schema.seasonal import SeasonalSettings
 from reservoir_ops.seasonal.periods import settings_of, year_of
 
@@ -133,7 +134,7 @@ class River:
         days, left, energy = self.lengths[period], flow, np.zeros_like(flow)
         for link in self.turbines[reach]:
             through = np.minimum(left, self.network.max_flow[period, link])
-            energy = energy + days * self.network.plant_energy(link, through / days, mean_storage, flow / days)
+            energy = energy + days * plant_energy(self.network, link, through / days, mean_storage, flow / days)
             left = left - through
         return energy
 

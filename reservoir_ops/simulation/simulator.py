@@ -8,6 +8,7 @@ import numpy as np
 
 from reservoir_ops.basin import DAY, Floats, Ints, Network, Record, State
 from reservoir_ops.basin.conditions import conditions_after
+from reservoir_ops.basin.energy import link_energy
 from reservoir_ops.basin.schema.conditions import Reading
 
 if TYPE_CHECKING:
@@ -45,7 +46,7 @@ class Trajectory:
 
     def energy(self, network: Network) -> Floats:
         """[path, day, link]"""
-        return network.energy(self.flow, (self.morning_storage + self.storage) / 2, self.overflow)
+        return link_energy(network, self.flow, (self.morning_storage + self.storage) / 2, self.overflow)
 
     def release(self, network: Network) -> Floats:
         """[path, day, reservoir] through all outlets, without overflow."""

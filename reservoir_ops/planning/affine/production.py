@@ -10,9 +10,9 @@ from scipy import sparse
 from scipy.linalg import block_diag
 
 from reservoir_ops.basin import Curve, Floats, Ints, Network
+from reservoir_ops.basin.energy import plant_energy, plants
 from reservoir_ops.planning.affine.counterpart import Terms
 from reservoir_ops.planning.affine.river import OnePath
-from reservoir_ops.planning.energy import plants
 from reservoir_ops.solver.program import rows_of
 
 _MOST_SEGMENTS = 4
@@ -83,14 +83,14 @@ def production_curve(network: Network, link: int, storage: float) -> Curve:
     top, stored = _top_flow(network, link), np.array(storage)
     grid = np.concatenate([np.linspace(0, top, 401), top * np.geomspace(1e-4, 1, 400), plant.efficiency.x])
     flows = np.unique(grid[grid <= top])
-    energy = network.plant_energy(link, flows, stored, flows)
+    energy = plant_energy(network, link, flows, stored, flows)
     knots = [0, len(flows) - 1]
     while len(knots) <= _MOST_SEGMENTS:
         missed = energy - np.interp(flows, flows[knots], energy[knots])
         if missed.max() <= _CURVE_ERROR * energy.max():
             break
         knots = sorted([*knots, int(missed.argmax())])
-    spilling = network.plant_energy(link, np.array(top), stored, np.array(2 * top))
+    spilling = plant_energy(network, link, np.array(top), stored, np.array(2 * top))
     return Curve((*flows[knots], 2 * top), (*energy[knots], float(spilling)))
 
 
@@ -117,7 +117,7 @@ def _head_slope(network: Network, link: int, dam: int, storage: float) -> float:
     empty, full = min(network.min_storage[:, dam].min(), storage), max(network.max_storage[:, dam].max(), storage)
     storages = np.clip(storage + _HEAD_REACH * (full - empty) * np.array([-1.0, 0.0, 1.0]), empty, full)
     flow = np.full(3, production_curve(network, link, storage).x[1] / 2)
-    low, here, high = network.plant_energy(link, flow, storages, flow)
+    low, here, high = plant_energy(network, link, flow, storages, flow)
     return float((high - low) / (here * (storages[2] - storages[0]))) if here > 0 and full > empty else 0.0
 
 

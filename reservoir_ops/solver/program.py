@@ -23,7 +23,9 @@ FEASIBLE = 1e-6
 _LARGEST_COST = 100.0
 _BINDING = 1e-6
 """With costs scaled to _LARGEST_COST, a dual above this is no rounding error: ten times HiGHS's own tolerance."""
-_DUAL_SIMPLEX, _PRIMAL_SIMPLEX = 1, 4
+_DUAL: dict[str, str | int] = {"solver": "choose", "presolve": "choose", "simplex_strategy": 1}
+_PRIMAL = _DUAL | {"simplex_strategy": 4}
+_INTERIOR = _DUAL | {"solver": "ipm", "presolve": "off"}
 _ANY_WEIGHTS, _DEVEX = -1, 1
 _STATUS = highspy.HighsModelStatus
 
@@ -134,13 +136,12 @@ class Program:
         self._cost, self._is_solved = cost, False
         self._cost_scale = _LARGEST_COST / (np.abs(cost).max() or 1.0)
         self._highs.changeColsCost(self.size, np.arange(self.size), self._cost * self._cost_scale)
+        # Primal simplex carries on from a solution that still fits; dual simplex mends one that does not.
+        is_warm = key not in self._bases and self._last_solution_fits() and self._highs.getBasis().valid
         try:
-            self._run(from_last_solution=key not in self._bases)
+            self._run(_PRIMAL if is_warm else _DUAL)
         except SolverError:
-            # A basis carried through many changes can go bad. The verdict of a fresh start is final.
-            self._admit_last_solution()
-            self._highs.clearSolver()
-            self._run(from_last_solution=False)
+            self._run_afresh()
         self._is_solved = True
         if like is not None and not self.has_integers:
             self._bases[key] = self._highs.getBasis()
@@ -244,11 +245,31 @@ class Program:
     def _missed_by(self, values: Floats) -> float:
         return max(_excess(values, *self._columns), _excess(self._activity(values), *self._rows))
 
-    def _run(self, *, from_last_solution: bool) -> None:
-        # Primal simplex carries on from a solution that still fits; dual simplex mends one that does not.
-        still_fits = from_last_solution and len(self.values) == self.size and self._missed_by(self.values) <= FEASIBLE
-        warm = still_fits and self._highs.getBasis().valid
-        self._highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if warm else _DUAL_SIMPLEX)
+    def _last_solution_fits(self) -> bool:
+        return len(self.values) == self.size and self._missed_by(self.values) <= FEASIBLE
+
+    def _run_afresh(self) -> None:
+        """A basis carried through many changes can go bad, and so can a new one.
+
+        Simplex may solve a reach's routing backwards, for each day's release from the next day's. If most water comes
+        late, that multiplies rounding errors day by day. Another method comes to another basis. A verdict of
+        infeasible is final, unless the last solution refutes it.
+        """
+        self._admit_last_solution()
+        errors = []
+        for method in (_DUAL, _PRIMAL) if self.has_integers else (_DUAL, _PRIMAL, _INTERIOR):
+            self._highs.clearSolver()
+            try:
+                return self._run(method)
+            except SolverError as error:
+                if isinstance(error, Infeasible) and not self._last_solution_fits():
+                    raise
+                errors.append(error)
+        raise errors[0]
+
+    def _run(self, method: dict[str, str | int]) -> None:
+        for option, value in method.items():
+            self._highs.setOptionValue(option, value)
         # HiGHS counts a linear solve's limit from the model's first solve, and an integer one's from its own start.
         counted = 0.0 if self.has_integers else self._highs.getRunTime()
         self._highs.setOptionValue("time_limit", counted + time_left())

@@ -1,13 +1,14 @@
 from types import SimpleNamespace
 
 import cvxpy as cp
+import highspy
 import numpy as np
 import pytest
 from pytest import approx
 
 from reservoir_ops.solver import deadline
 from reservoir_ops.solver.deadline import TimedOut, within
-from reservoir_ops.solver.program import Infeasible, Program
+from reservoir_ops.solver.program import Infeasible, Program, SolverError
 
 
 def random_programme(seed, size=12):
@@ -34,6 +35,42 @@ def test_holding_gives_the_same_optima_as_bounding_each_objective_in_another_sol
         constraints = [*constraints, objective <= best + 1e-7]
         assert program.minimise(cost_on(program, x, rates)) == approx(best, abs=1e-4)
         program.hold()
+
+
+def spoil_the_answers(monkeypatch, is_spoilt):
+    """As an ill-conditioned basis does: HiGHS calls them optimal, and they miss the rows."""
+    real = highspy.Highs.getSolution
+
+    def answer(highs):
+        solution = real(highs)
+        if is_spoilt(highs.getOptions()):
+            solution.col_value = [value + 0.01 for value in solution.col_value]
+        return solution
+
+    monkeypatch.setattr(highspy.Highs, "getSolution", answer)
+
+
+@pytest.mark.parametrize(
+    "is_spoilt",
+    [lambda options: options.simplex_strategy == 1, lambda options: options.solver != "ipm"],
+    ids=["dual simplex", "any simplex"],
+)
+def test_where_one_method_loses_its_accuracy_another_finds_the_optimum_and_holds_it(monkeypatch, is_spoilt):
+    x, constraints, program = random_programme(1)
+    spoil_the_answers(monkeypatch, is_spoilt)
+    for rates in (-np.eye(*x.shape), -np.ones(x.shape)):
+        objective = cp.sum(cp.multiply(rates, x))
+        best = cp.Problem(cp.Minimize(objective), constraints).solve(cp.CLARABEL)
+        constraints = [*constraints, objective <= best + 1e-7]
+        assert program.minimise(cost_on(program, x, rates)) == approx(best, abs=1e-4)
+        program.hold()
+
+
+def test_an_answer_that_misses_a_constraint_is_never_taken(monkeypatch):
+    x, _, program = random_programme(1)
+    spoil_the_answers(monkeypatch, lambda _: True)
+    with pytest.raises(SolverError, match="misses a constraint"):
+        program.minimise(cost_on(program, x, -1.0))
 
 
 def test_running_out_of_time_is_an_error_and_not_a_result():

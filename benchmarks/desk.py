@@ -8,6 +8,7 @@ import json
 import shutil
 import statistics
 import subprocess
+import sys
 import tempfile
 import threading
 import time
@@ -19,10 +20,10 @@ from pathlib import Path
 
 import httpx
 
-from benchmarks.daily_run import PROGRAM
 from reservoir_ops import load_basin
 from reservoir_ops.demo.files import drop_forecast, write_demo
 
+PROGRAM = Path(sys.executable).with_name("reservoir-ops")
 BASINS, DAYS, RUNS = 50, 7, 3
 LOOKS_AT_REST = 20
 PAUSE_S = 0.25

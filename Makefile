@@ -6,9 +6,10 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/reservoir-ops demo
 
-# Left to itself, xdist runs the files with fewest tests last, and those are the slowest.
+# A third worker keeps two cores busy while a test waits for the daemon. Left to itself, xdist would run the files
+# with fewest tests last, and those are the slowest.
 test: .venv/installed
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadscope --no-loadscope-reorder
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 3 --dist loadscope --no-loadscope-reorder
 
 faults: .venv/installed
 	RESERVOIR_OPS_KILLS=50 $(BIN)/pytest tests/faults

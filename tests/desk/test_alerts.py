@@ -7,6 +7,7 @@ from datetime import timedelta
 from email import message_from_bytes
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Thread
+from unittest.mock import Mock
 
 import dagster as dg
 import pytest
@@ -15,6 +16,7 @@ from aiosmtpd.controller import Controller
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.desk.alerts import Alert, deliver, plan_alerts
 from reservoir_ops.desk.approval import approve
+from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.store.results import Content
 from tests.desk.conftest import planned
@@ -132,14 +134,30 @@ def test_dagster_alerts_on_failures_writes_the_briefing_and_tries_what_ifs(wet, 
     assert "release today, hm3/day | 4 | 6 |" in output.step_output_data.metadata["beside the plan"].value
 
 
-def test_an_alert_names_the_check_that_stopped_the_run_as_the_command_does(folder, webhook, cli, home):
-    folder.set_record(1, "2,")
-    told = cli(*folder.run)
+def alerted_cause(folder, webhook, home):
     with dg.DagsterInstance.from_config(str(home / "dagster")) as instance:
         sensor = definitions_for(Home.locate(), [folder.basin]).resolve_sensor_def("tiny_alerts")
         sensor(dg.build_sensor_context(instance))
-    cause = webhook.bodies[webhook.titles.index(f"tiny: the run for {folder.day} failed")]
+    return webhook.bodies[webhook.titles.index(f"tiny: the run for {folder.day} failed")]
+
+
+def test_an_alert_names_the_check_that_stopped_the_run_as_the_command_does(folder, webhook, cli, home):
+    folder.set_record(1, "2,")
+    told, cause = cli(*folder.run), alerted_cause(folder, webhook, home)
     assert told.status == 1
     assert cause.startswith("The data failed their checks.")
     assert f"but {folder.day - timedelta(1)} is due" in cause
     assert " ".join(cause.split()) in " ".join(told.err.split())
+    assert "unexpectedly" not in cause
+
+
+def test_an_alert_gives_every_cause_of_a_failed_run_and_no_traceback(folder, webhook, cli, home, monkeypatch):
+    """Neither step waits for the other."""
+    monkeypatch.setattr("reservoir_ops.assets.curves.refresh_rule_curves", Mock(side_effect=ResultError("No curves.")))
+    monkeypatch.setattr("reservoir_ops.assets.inflow.publish_inflow_model", Mock(side_effect=RuntimeError(SECRET)))
+    told, cause = cli(*folder.run), alerted_cause(folder, webhook, home)
+    assert (told.status, SECRET in told.err) == (1, True)
+    assert sorted(cause.splitlines()) == [
+        "No curves.",
+        "Step tiny__inflow_model failed unexpectedly. See the run in Dagster.",
+    ]

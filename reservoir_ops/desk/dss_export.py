@@ -6,8 +6,10 @@ from pathlib import Path
 import polars as pl
 
 from reservoir_ops.basin import DAY
+from reservoir_ops.basin.units import parse_unit
 from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.errors import InputError
+from reservoir_ops.feeds.formats.corps import known_unit
 from reservoir_ops.feeds.formats.dss import DailySeries, with_series
 
 _PARAMETERS = {
@@ -36,10 +38,11 @@ def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
             "1Day",
             f"{tags}PLAN V{stored.version.number}",
         ]
+        unit, factor = _hec_unit(rows["unit"][0])
         # A level beyond the reservoir's table has no row.
-        values = rows.upsample("date", every="1d")["value"].to_list()
+        values = (rows.upsample("date", every="1d")["value"] * factor).to_list()
         first = f"{rows['date'][0] + DAY}T00:00"
-        series.append(DailySeries(f"/{'/'.join(parts)}/", first, values, rows["unit"][0], kind, stored.basin.timezone))
+        series.append(DailySeries(f"/{'/'.join(parts)}/", first, values, unit, kind, stored.basin.timezone))
     if len({one.path.upper() for one in series}) < len(series):
         raise InputError(f"{path}: two places differ only in case or accents, which HEC-DSS ignores. Rename one.")
     try:
@@ -47,6 +50,14 @@ def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Choose another place for the file.") from None
     return with_series(str(path), before, series)
+
+
+def _hec_unit(name: str) -> tuple[str, float]:
+    """A unit that HEC's programs can convert, and the factor that takes a value into it."""
+    if name == "MWh":
+        return name, 1.0
+    spelling, theirs = known_unit(ours := parse_unit(name))
+    return spelling, ours.scale / theirs.scale
 
 
 def _ascii(name: str) -> str:

@@ -108,7 +108,7 @@ def test_csv_with_accents_carries_the_mark_by_which_excel_knows_utf_8():
     assert (accents, none) == ("place\nRío\n".encode("utf-8-sig"), b"place\nRio\n")
 
 
-def test_a_plan_in_hec_dss_reads_back_unchanged_and_leaves_the_files_other_records(tmp_path):
+def test_a_plan_in_hec_dss_reads_back_and_leaves_the_files_other_records(tmp_path):
     folder = Folder.create(tmp_path / "basin", date(2021, 3, 12), timezone="America/Los_Angeles")
     plan, file = planned(folder), tmp_path / "plan.dss"
     file.write_bytes(dss_file(tmp_path, ("/A/B/FLOW//1Day/OBS/", "2021-01-02", [7.0, 8.0], "CFS", "PER-AVER", "")))
@@ -118,12 +118,16 @@ def test_a_plan_in_hec_dss_reads_back_unchanged_and_leaves_the_files_other_recor
     with HecDss(str(file)) as dss:
         records = [(path, dss.get(path)) for path in dss.get_catalog().items if path.is_time_series()]
     assert [record.values.tolist() for path, record in records if path.F == "OBS"] == [[7, 8]]
-    assert sorted(table.select("place", "quantity", "member", "date", "unit", "value", "timezone").rows()) == sorted(
-        (path.B, ours[path.C], int(path.F[2:8]), end.date() - timedelta(1), record.units, value, record.time_zone_name)
+    back = sorted(
+        (path.B, ours[path.C], int(path.F[2:8]), end.date() - timedelta(1), record.time_zone_name, record.units, value)
         for path, record in records
         if path.F != "OBS"
         for end, value in zip(record.times, record.values, strict=True)
     )
-    again = forecast(file.read_bytes(), column="lake/FLOW-OUT")
+    theirs = {"hm3": ("mcm", 1), "hm3/day": ("cms", 1e6 / 86_400)}
+    rows = sorted(table.select("place", "quantity", "member", "date", "timezone", "unit", "value").rows())
+    assert back == [(*keys, theirs[unit][0], pytest.approx(value * theirs[unit][1])) for *keys, unit, value in rows]
+    again = forecast(file.read_bytes(), column="lake/FLOW-OUT", unit="cms")
     written = table.filter(place="lake", quantity="release")
-    assert (again["day"].to_list(), again["value"].to_list()) == (written["date"].to_list(), written["value"].to_list())
+    assert again["day"].to_list() == written["date"].to_list()
+    assert again["value"].to_list() == pytest.approx(written["value"].to_list())

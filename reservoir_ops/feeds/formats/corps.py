@@ -1,11 +1,26 @@
 """What the two formats of the US Army Corps of Engineers, CWMS and HEC-DSS, have in common."""
 
+import math
 import re
 
 import polars as pl
 
+from reservoir_ops.basin.units import Unit, parse_unit
+
 _SCREENED, _MISSING, _REJECTED = 1, 4, 16
 _UNITS = {"sec": "s", "min": "m", "hou": "h", "day": "d", "wee": "w", "mon": "mo", "yea": "y"}
+_METRIC = {"cms": "cms", "mcm": "mcm", "1000 m3": "ML", "m3": "m3", "m": "m", "mm": "mm", "C": "degC", "MW": "MW"}
+_CUSTOMARY = {"cfs": "cfs", "kcfs": "kcfs", "kaf": "kaf", "ac-ft": "af", "ft": "ft", "in": "in", "F": "degF"}
+"""Units that are in HEC's tables, by its name and by ours. The first of each kind stands in for those that it lacks."""
+
+
+def known_unit(unit: Unit) -> tuple[str, Unit]:
+    """HEC's name for this unit, or else for another of the same system; and the unit that the name stands for."""
+    system = _CUSTOMARY if re.search("af|ft|cfs|^in|degF", unit.name) else _METRIC
+    alike = {name: one for name, ours in system.items() if (one := parse_unit(ours)).kind == unit.kind}
+    same = (name for name, one in alike.items() if math.isclose(one.scale, unit.scale))
+    name = next(same, next(iter(alike), unit.name))
+    return name, alike.get(name, unit)
 
 
 def is_unusable(quality: pl.Series) -> pl.Series:

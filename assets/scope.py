@@ -11,9 +11,9 @@ import dagster as dg
 
 from reservoir_ops.basin.load import BasinFile
 from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.instance import logs_kept_open
 from reservoir_ops.memo import remembering
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.pipeline.instance import logs_kept_open
 from reservoir_ops.pipeline.presence import present
 from reservoir_ops.pipeline.workspace import Workspace
 

@@ -9,7 +9,7 @@ def tell_dagster(home: Home, plan: StoredPlan) -> str | None:
     if not (home.path / "dagster").exists():
         return None
     from reservoir_ops.assets.in_force import plan_events
-    from reservoir_ops.pipeline.instance import open_instance
+    from reservoir_ops.instance import open_instance
 
     try:
         with open_instance(home) as instance:

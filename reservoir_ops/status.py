@@ -31,7 +31,7 @@ def status(home: Home, basin_files: Sequence[Path], silence: timedelta | None, *
 
 
 def _dagster(home: Home, now: datetime, silence: timedelta) -> Iterator[Sign]:
-    from reservoir_ops.pipeline.instance import open_instance
+    from reservoir_ops.instance import open_instance
 
     try:
         with open_instance(home) as instance:

@@ -9,7 +9,7 @@ from reservoir_ops.basin.load import BasinFile
 from reservoir_ops.desk.alerts import Alert, deliver, failed_run, plan_alerts, receivers, tell_without_the_store
 from reservoir_ops.desk.health import overdue
 from reservoir_ops.errors import ResultError
-from reservoir_ops.pipeline.failures import failure_of
+from reservoir_ops.failures import failure_of
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
 

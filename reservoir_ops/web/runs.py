@@ -62,8 +62,8 @@ class LastRuns:
     def _fetch(self, jobs: set[str]) -> None:
         from dagster import RunsFilter
 
-        from reservoir_ops.pipeline.failures import failure_of
-        from reservoir_ops.pipeline.instance import open_instance
+        from reservoir_ops.failures import failure_of
+        from reservoir_ops.instance import open_instance
 
         instance = self._instance = self._instance or open_instance(self._home)
         now = datetime.now(UTC)

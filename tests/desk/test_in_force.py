@@ -10,9 +10,9 @@ from reservoir_ops.desk.alerts import plan_alerts
 from reservoir_ops.desk.approval import approve, withdraw
 from reservoir_ops.desk.what_if import Overrides
 from reservoir_ops.errors import ResultError
+from reservoir_ops.instance import open_instance
 from reservoir_ops.pages.briefing import write_briefing
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.pipeline.instance import open_instance
 from tests.desk.conftest import planned
 
 PLAN = dg.AssetKey(["tiny", "release_plan"])

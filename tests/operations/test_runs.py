@@ -10,9 +10,9 @@ from dagster._utils.schedules import schedule_execution_time_iterator
 
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.errors import InputError
+from reservoir_ops.instance import open_instance
 from reservoir_ops.pipeline.dagster_settings import FOR_A_NEW_HOME, STUDY_TAG, amended
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.pipeline.instance import open_instance
 from reservoir_ops.pipeline.presence import present
 
 QUEUE = "run_coordinator: {module: dagster.core.run_coordinator, class: QueuedRunCoordinator"

@@ -2,9 +2,9 @@
 
 import dagster as dg
 
-from reservoir_ops.desk.stored import StoredPlan
-from reservoir_ops.pages.briefing import write_briefing
-from reservoir_ops.pages.outturns import forecast_errors_m3s
+from reservoir_ops.documents.briefing import write_briefing
+from reservoir_ops.documents.outturns import forecast_errors_m3s
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 
 from .in_force import desk_link
 from .scope import BasinScope, HomeResource, day_of

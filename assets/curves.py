@@ -4,10 +4,10 @@ from dataclasses import asdict
 
 import dagster as dg
 
-from reservoir_ops import reports
+from reservoir_ops import charts
 from reservoir_ops.basin import Basin
 from reservoir_ops.pipeline.models.curves import Refreshed, refresh_rule_curves
-from reservoir_ops.reports import curve_tables
+from reservoir_ops.sentences import curve_tables
 
 from .scope import BasinScope, HomeResource, day_of
 from .versioned import Metadata, chart, markdown
@@ -47,5 +47,5 @@ def _figures(curves: Refreshed, basin: Basin) -> Metadata:
         "findings": dg.MetadataValue.md("\n".join(f"- {finding}" for finding in findings)),
         "curves": markdown(curve_tables.curve_table(summary, units)),
         "set_by": markdown(curve_tables.setting_table(summary)),
-        "chart": chart(curves.in_force, basin, lambda: reports.curve_charts.rule_curve_chart(summary, units)),
+        "chart": chart(curves.in_force, basin, lambda: charts.curves.rule_curve_chart(summary, units)),
     }

@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from reservoir_ops import reports
+from reservoir_ops import charts
 from reservoir_ops.errors import ResultError
 
 from .scope import BasinScope, HomeResource, day_of
@@ -20,7 +20,7 @@ def drought_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
     )
     def drought_policy(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult[None]:
         from reservoir_ops.pipeline.models.drought import publish_drought_policy
-        from reservoir_ops.reports import drought
+        from reservoir_ops.sentences import drought
 
         with home.open(scope.path) as workspace:
             try:
@@ -32,7 +32,7 @@ def drought_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
         metadata: Metadata = {
             "version": version.number,
             "about": " ".join(drought.about(summary, units)),
-            "chart": chart(version, workspace.basin, lambda: reports.drought_charts.stage_chart(summary, units)),
+            "chart": chart(version, workspace.basin, lambda: charts.drought.stage_chart(summary, units)),
             f"stages in a dry / normal / wet year, {units.volume.name}": markdown(drought.stage_table(summary, units)),
         }
         return dg.MaterializeResult(data_version=dg.DataVersion(version.content_hash), metadata=metadata)

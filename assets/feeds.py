@@ -7,7 +7,7 @@ import dagster as dg
 from reservoir_ops.basin import Basin
 from reservoir_ops.pipeline.data.ingest import ATTENDED, Ingested, ingest
 from reservoir_ops.pipeline.data.validation import publish_validated_series
-from reservoir_ops.reports.tables import Table
+from reservoir_ops.sentences.tables import Table
 from reservoir_ops.store.results import Version, digest
 
 from .scope import BasinScope, HomeResource

@@ -5,15 +5,14 @@ from datetime import date
 
 import dagster as dg
 
-from reservoir_ops import reports
+from reservoir_ops import charts
 from reservoir_ops.basin import M3S
-from reservoir_ops.desk.address import DEFAULT_ADDRESS, basin_page
-from reservoir_ops.desk.approval import standing_sentences
-from reservoir_ops.desk.stored import StoredPlan
-from reservoir_ops.desk.warnings import over_the_banks, risks
+from reservoir_ops.decisions.approval import standing_sentences
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports import briefing_words as words
-from reservoir_ops.reports import tables
+from reservoir_ops.sentences import tables, words
+from reservoir_ops.situation.address import DEFAULT_ADDRESS, basin_page
+from reservoir_ops.situation.warnings import over_the_banks, risks
 from reservoir_ops.store.desk import Standing
 
 from .scope import BasinScope, HomeResource, day_of
@@ -83,7 +82,7 @@ def plan_figures(stored: StoredPlan, standing: Standing) -> Metadata:
         **({"limits at risk": markdown(violations)} if violations.rows else {}),
         "sources": " ".join(tables.sources(plan)),
         "chart": chart(
-            stored.version, basin, lambda: reports.charts.plan_chart(plan, stored.version.content.arrays, basin)
+            stored.version, basin, lambda: charts.figures.plan_chart(plan, stored.version.content.arrays, basin)
         ),
         "releases": markdown(tables.releases(plan, units)),
         "solve time, s": round(stored.version.provenance["timings_s"]["solve"], 3),

@@ -2,11 +2,11 @@
 
 import dagster as dg
 
-from reservoir_ops import reports
+from reservoir_ops import charts
 from reservoir_ops.basin import Basin
 from reservoir_ops.pipeline.models.inflow_model import forecaster_of, publish_inflow_model
 from reservoir_ops.pipeline.models.skill import RECENT_DAYS, publish_forecast_skill
-from reservoir_ops.reports import skill_tables
+from reservoir_ops.sentences import skill_tables
 from reservoir_ops.store.results import Version
 
 from .scope import BasinScope, HomeResource, day_of
@@ -68,5 +68,5 @@ def _forecast_skill_figures(version: Version, basin: Basin) -> Metadata:
     return {
         **({"about": skill["description"]} if skill["description"] else {}),
         "scores": markdown(skill_tables.scores(skill, basin.units)),
-        "chart": chart(version, basin, lambda: reports.skill_charts.skill_chart(skill, basin.units)),
+        "chart": chart(version, basin, lambda: charts.skill.skill_chart(skill, basin.units)),
     }

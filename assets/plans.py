@@ -2,13 +2,13 @@
 
 import dagster as dg
 
-from reservoir_ops import reports
+from reservoir_ops import charts
 from reservoir_ops.basin import Basin
-from reservoir_ops.desk.heartbeat import HEARTBEAT, send_heartbeat
 from reservoir_ops.pipeline.models.scenarios import publish_scenario_tree
 from reservoir_ops.pipeline.plans.publish import publish_release_plan
 from reservoir_ops.pipeline.workspace import METHOD_TAG
-from reservoir_ops.reports import tables
+from reservoir_ops.sentences import tables
+from reservoir_ops.situation.heartbeat import HEARTBEAT, send_heartbeat
 from reservoir_ops.store.results import Version
 
 from .in_force import in_force, plan_figures
@@ -60,5 +60,5 @@ def _scenario_tree_figures(version: Version, basin: Basin) -> Metadata:
         "scenarios": len(arrays["probability"]),
         "decision nodes": int(arrays["node"].max()) + 1,
         "sources": " ".join(tables.sources(tree)),
-        "chart": chart(version, basin, lambda: reports.charts.scenario_chart(tree, arrays, basin.units)),
+        "chart": chart(version, basin, lambda: charts.figures.scenario_chart(tree, arrays, basin.units)),
     }

@@ -4,7 +4,7 @@ import dagster as dg
 
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.models.seasonal import publish_seasonal_policy
-from reservoir_ops.reports import seasonal_tables
+from reservoir_ops.sentences import seasonal_tables
 
 from .scope import BasinScope, HomeResource, day_of
 from .versioned import Metadata, markdown

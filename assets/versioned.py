@@ -9,7 +9,7 @@ import dagster as dg
 from reservoir_ops.basin import Basin
 from reservoir_ops.memo import remembered
 from reservoir_ops.pipeline.workspace import METHOD_TAG, Workspace, code_version
-from reservoir_ops.reports.tables import Table
+from reservoir_ops.sentences.tables import Table
 from reservoir_ops.store.results import Version, digest
 
 from .scope import BasinScope, HomeResource, day_of
@@ -62,7 +62,7 @@ def chart(version: Version, basin: Basin, draw: Callable[[], "Figure"]) -> dg.Me
     """A version that has been drawn needs no Matplotlib again, so name the chart's module only inside `draw`."""
 
     def drawn() -> str:
-        from reservoir_ops.reports.charts import as_markdown
+        from reservoir_ops.charts.figures import as_markdown
 
         return as_markdown(draw())
 

@@ -18,7 +18,7 @@ from reservoir_ops.backtest.study import Morning, Study
 from reservoir_ops.basin import State
 from reservoir_ops.pipeline.data.inputs import Archive
 from reservoir_ops.planning.daily import TreePlanner
-from reservoir_ops.reports.tables import Table
+from reservoir_ops.sentences.tables import Table
 
 EVERY = 20
 EVENTS = {

@@ -15,7 +15,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 from benchmarks.reference import reference
 from benchmarks.released import RELEASE, ROOT, Cost, cost_of, released
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.reports.tables import Table
+from reservoir_ops.sentences.tables import Table
 from tests.folders import Folder
 
 REPEATS, BASINS = 5, 50

@@ -18,10 +18,10 @@ from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.run import Backtest, Request, run_backtest
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.basin import M3S
+from reservoir_ops.charts import figures as charts
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports import charts
-from reservoir_ops.reports.tables import Table
+from reservoir_ops.sentences.tables import Table
 
 HOME = Path("build/fleet")
 FLEET = ("nimrod", "salamonie", "kerr_scott", "vallecito", "clark_canyon", "tieton")

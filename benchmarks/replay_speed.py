@@ -10,7 +10,7 @@ from pathlib import Path
 
 from benchmarks.fleet import FLEET, fleet_case
 from benchmarks.released import RELEASE, ROOT, cost_of, released
-from reservoir_ops.reports.tables import Table
+from reservoir_ops.sentences.tables import Table
 
 FIRST = date(2011, 10, 1)
 

@@ -15,12 +15,12 @@ import numpy as np
 
 from benchmarks.reference import reference
 from reservoir_ops.basin import day_of_year
+from reservoir_ops.charts.curves import finish_year, rule_curve_chart
+from reservoir_ops.charts.figures import LIMIT_STYLES
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports.charts import LIMIT_STYLES
-from reservoir_ops.reports.curve_charts import finish_year, rule_curve_chart
 from reservoir_ops.rule_curves.curves import CurveDrawing
 from reservoir_ops.rule_curves.lp import curves_by_lp
 from reservoir_ops.rule_curves.summary import curve_summary

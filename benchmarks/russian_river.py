@@ -18,10 +18,10 @@ from reservoir_ops.backtest.replayer import Replay, Replayer
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.basin import Days, Floats
 from reservoir_ops.basin.document import Document
+from reservoir_ops.charts import figures as charts
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports import charts
-from reservoir_ops.reports.tables import Table
+from reservoir_ops.sentences.tables import Table
 
 HOME = Path("build/russian_river")
 EXAMPLE = EXAMPLES / "russian_river.yaml"

@@ -13,10 +13,10 @@ from benchmarks.reference import reference
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.replayer import Replay, Replayer
 from reservoir_ops.backtest.study import Period, Variant
+from reservoir_ops.charts import figures as charts
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports import charts
-from reservoir_ops.reports.tables import Table
+from reservoir_ops.sentences.tables import Table
 
 HOME = Path("build/stored_water")
 SEASONS = [Period(date(year, 11, 19), date(year + 1, 2, 28)) for year in range(2013, 2024)]

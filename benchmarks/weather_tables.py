@@ -11,7 +11,7 @@ from reservoir_ops.backtest.run import Request, run_backtest
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports.tables import Table
+from reservoir_ops.sentences.tables import Table
 
 HOME = Path("build/weather_tables")
 YEARS = Period(date(2018, 1, 1), date(2020, 12, 31))

@@ -1,7 +1,7 @@
 """Telling Dagster of a decision, which no run made."""
 
-from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 
 
 def tell_dagster(home: Home, plan: StoredPlan) -> str | None:

@@ -8,20 +8,20 @@ from typing import Any
 import polars as pl
 
 from reservoir_ops.dates import parse_day, parse_period
-from reservoir_ops.desk.export import plan_table
-from reservoir_ops.desk.outlook import outlook_of
-from reservoir_ops.desk.stored import StoredPlan
-from reservoir_ops.desk.why import explanation
+from reservoir_ops.documents.briefing import write_briefing
+from reservoir_ops.documents.export import plan_table
 from reservoir_ops.errors import InputError
-from reservoir_ops.pages.briefing import write_briefing
+from reservoir_ops.explanations.outlook import outlook_of
+from reservoir_ops.explanations.why import explanation
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.models.curves import refresh_rule_curves
 from reservoir_ops.pipeline.models.drought import publish_drought_policy
 from reservoir_ops.pipeline.plans.publish import plan_json
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.table_files import suffix_of
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports.drought import outlook_rows
+from reservoir_ops.sentences.drought import outlook_rows
 from reservoir_ops.store import results
 
 _VIOLATIONS: Mapping[str, Any] = {

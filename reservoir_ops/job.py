@@ -4,12 +4,12 @@ import sys
 from datetime import date
 
 from reservoir_ops.definitions import definitions_for
-from reservoir_ops.desk.heartbeat import HEARTBEAT
 from reservoir_ops.failures import failure_of
 from reservoir_ops.instance import open_instance
 from reservoir_ops.pipeline.data.ingest import ATTENDED
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import METHOD_TAG, Workspace
+from reservoir_ops.situation.heartbeat import HEARTBEAT
 from reservoir_ops.store.results import Version
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}

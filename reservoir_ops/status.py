@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from reservoir_ops.desk.alerts import tell_without_the_store
-from reservoir_ops.desk.health import Level, Sign, disk, overdue, signs_of
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.dagster_settings import STUDY_TAG
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.situation.alerts import tell_without_the_store
+from reservoir_ops.situation.health import Level, Sign, disk, overdue, signs_of
 
 _NEEDED = {"SCHEDULER", "SENSOR", "QUEUED_RUN_COORDINATOR"}
 

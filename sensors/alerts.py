@@ -6,12 +6,12 @@ from datetime import UTC, datetime, timedelta
 import dagster as dg
 
 from reservoir_ops.basin.load import BasinFile
-from reservoir_ops.desk.alerts import Alert, deliver, failed_run, plan_alerts, receivers, tell_without_the_store
-from reservoir_ops.desk.health import overdue
 from reservoir_ops.errors import ResultError
 from reservoir_ops.failures import failure_of
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.situation.alerts import Alert, deliver, failed_run, plan_alerts, receivers, tell_without_the_store
+from reservoir_ops.situation.health import overdue
 
 from .daily import Job
 

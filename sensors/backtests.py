@@ -28,9 +28,9 @@ def backtest_job(file: BasinFile) -> dg.JobDefinition:
         from reservoir_ops.backtest.export import export_days
         from reservoir_ops.backtest.run import Request, run_backtest
         from reservoir_ops.backtest.study import Period
-        from reservoir_ops.pages.backtest import write_report
+        from reservoir_ops.documents.backtest import write_report
         from reservoir_ops.pipeline.table_files import suffix_of
-        from reservoir_ops.reports.backtest_tables import backtest_tables
+        from reservoir_ops.sentences.backtest_tables import backtest_tables
 
         if config.export:
             suffix_of(Path(config.export))

@@ -6,11 +6,11 @@ from datetime import UTC, datetime
 import dagster as dg
 
 from reservoir_ops.basin.load import BasinFile
-from reservoir_ops.desk.alerts import Alert, tell_without_the_store
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.backups import back_up, is_due
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.situation.alerts import Alert, tell_without_the_store
 
 from .limits import brief
 

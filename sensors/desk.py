@@ -11,12 +11,12 @@ from reservoir_ops.assets.in_force import mark_shown, plan_events
 from reservoir_ops.basin import Basin
 from reservoir_ops.basin.load import BasinFile
 from reservoir_ops.dates import parse_day
-from reservoir_ops.desk.stored import StoredPlan
-from reservoir_ops.desk.what_if import Overrides, what_if
+from reservoir_ops.decisions.what_if import Overrides, what_if
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports.desk_tables import side_by_side
+from reservoir_ops.sentences.comparisons import side_by_side
 from reservoir_ops.store import desk
 
 from .daily import Job

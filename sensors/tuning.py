@@ -24,9 +24,10 @@ def tuning_job(file: BasinFile) -> dg.JobDefinition:
     def search(context: dg.OpExecutionContext, config: TuningConfig, home: HomeResource) -> None:
         from reservoir_ops.backtest.study import Period
         from reservoir_ops.backtest.tuning import TuningRequest, tune
-        from reservoir_ops.pages.tuning import write_tuning
-        from reservoir_ops.reports.charts import as_markdown
-        from reservoir_ops.reports.tuning import conclusion, frontier_chart, tuning_tables
+        from reservoir_ops.charts.figures import as_markdown
+        from reservoir_ops.charts.tuning import frontier_chart
+        from reservoir_ops.documents.tuning import write_tuning
+        from reservoir_ops.sentences.tuning import conclusion, tuning_tables
 
         told = set()
 

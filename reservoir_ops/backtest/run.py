@@ -11,7 +11,7 @@ from reservoir_ops.backtest.study import Period, Variant
 from reservoir_ops.basin import Basin
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports.backtest_words import BASELINE
+from reservoir_ops.sentences.backtest_words import BASELINE
 from reservoir_ops.store.results import Content, Version, digest
 
 

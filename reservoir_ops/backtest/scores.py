@@ -9,8 +9,8 @@ from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.policies import WITHOUT
 from reservoir_ops.basin import M3S, Basin, Floats
 from reservoir_ops.basin.schema.goals import Priority
-from reservoir_ops.reports.backtest_words import BASELINE, notes, verdicts
-from reservoir_ops.reports.results import Row, Scorecard
+from reservoir_ops.sentences.backtest_words import BASELINE, notes, verdicts
+from reservoir_ops.summaries.shapes import Row, Scorecard
 
 Outcomes = Mapping[str, Sequence[Outcome]]
 _RESAMPLES = 2000

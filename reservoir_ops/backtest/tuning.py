@@ -16,9 +16,9 @@ from reservoir_ops.backtest.settings import Settings, as_changes, as_lines, sugg
 from reservoir_ops.backtest.study import Period, Variant
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports.backtest_words import BASELINE
-from reservoir_ops.reports.results import Candidate, Standing, Tuning
+from reservoir_ops.sentences.backtest_words import BASELINE
 from reservoir_ops.store.results import Content, Version, digest
+from reservoir_ops.summaries.shapes import Candidate, Standing, Tuning
 
 _BATCH = 4
 """Trials that are asked for together. It is fixed, so that the result owes nothing to the number of workers."""

@@ -38,7 +38,7 @@ def trade_off(
             raise InputError(f"--weight {weight:g}: give a number from 0, floods first, to 1, production first.")
 
     from reservoir_ops.pipeline.plans import trade_off as affine
-    from reservoir_ops.reports.affine_tables import trade_off_table
+    from reservoir_ops.sentences.affine_tables import trade_off_table
 
     workspace = open_workspace(home, basin)
     summary = affine.trade_off(
@@ -55,6 +55,6 @@ def trade_off(
                 print(f"At weight {point['production_weight']:g}: {line}")
         print_table(trade_off_table(summary, workspace.basin.units))
     if plot:
-        from reservoir_ops.reports.affine_charts import trade_off_chart
+        from reservoir_ops.charts.affine import trade_off_chart
 
         save_plot(trade_off_chart(summary), plot)

@@ -48,9 +48,9 @@ def backtest(
     from reservoir_ops.backtest.export import export_days
     from reservoir_ops.backtest.run import Request, run_backtest
     from reservoir_ops.backtest.study import Period
-    from reservoir_ops.pages.backtest import write_report
+    from reservoir_ops.documents.backtest import write_report
     from reservoir_ops.pipeline.table_files import suffix_of
-    from reservoir_ops.reports.backtest_tables import backtest_tables
+    from reservoir_ops.sentences.backtest_tables import backtest_tables
 
     if export:
         suffix_of(export)

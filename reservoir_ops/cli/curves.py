@@ -18,7 +18,7 @@ from reservoir_ops.errors import InputError
 if TYPE_CHECKING:
     from reservoir_ops.basin import Units
     from reservoir_ops.pipeline.workspace import Workspace
-    from reservoir_ops.reports.tables import Summary
+    from reservoir_ops.sentences.tables import Summary
 
 
 def rule_curve(
@@ -58,7 +58,7 @@ def rule_curve(
     day = day or workspace.today()
     summary = draw_curves(workspace, day, given, analysis) if version is None else stored_curves(workspace, version)
     if plot:
-        from reservoir_ops.reports.curve_charts import rule_curve_chart
+        from reservoir_ops.charts.curves import rule_curve_chart
 
         save_plot(rule_curve_chart(summary, workspace.basin.units), plot)
     if as_json:
@@ -69,7 +69,7 @@ def rule_curve(
 
 def _list_versions(workspace: "Workspace", *, as_json: bool) -> None:
     from reservoir_ops.pipeline.models.curves import stored_versions
-    from reservoir_ops.reports.curve_tables import change_sentence
+    from reservoir_ops.sentences.curve_tables import change_sentence
 
     listed = [
         {
@@ -91,7 +91,7 @@ def _list_versions(workspace: "Workspace", *, as_json: bool) -> None:
 
 
 def _print_curves(summary: "Summary", units: "Units") -> None:
-    from reservoir_ops.reports import curve_tables
+    from reservoir_ops.sentences import curve_tables
 
     print(f"{summary['basin']}: rule curves as of {summary['date']}. {summary['description']}".strip())
     print(curve_tables.guarantee(summary))

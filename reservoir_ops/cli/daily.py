@@ -22,8 +22,8 @@ def check(basin: BasinArgument, day: DateOption = None, home: HomeOption = None,
     from reservoir_ops.pipeline.data.inputs import Inputs, last_day_with_data
     from reservoir_ops.pipeline.data.supply import suggestions
     from reservoir_ops.pipeline.data.validation import forecast_findings, observation_findings
-    from reservoir_ops.reports import tables
-    from reservoir_ops.reports.plan_summary import tolerances
+    from reservoir_ops.sentences import tables
+    from reservoir_ops.summaries.plan import tolerances
 
     workspace = open_workspace(home, basin)
     workspace.known_at(day or workspace.today())
@@ -76,9 +76,9 @@ def run(
 
     from reservoir_ops.basin.checks.river import remarks
     from reservoir_ops.cli.plan_output import print_plan
-    from reservoir_ops.desk.stored import StoredPlan
     from reservoir_ops.job import run_daily_job
     from reservoir_ops.pipeline.plans.publish import plan_json
+    from reservoir_ops.pipeline.plans.stored import StoredPlan
     from reservoir_ops.pipeline.workspace import Workspace
 
     workspace = Workspace.open(folder, basin).planning_by(method)
@@ -100,9 +100,9 @@ def plans(
 ) -> None:
     """List the stored plans, or show one."""
     from reservoir_ops.cli.plan_output import print_plan
-    from reservoir_ops.desk.stored import StoredPlan
     from reservoir_ops.pipeline.plans.publish import plan_json
-    from reservoir_ops.reports.tables import Table
+    from reservoir_ops.pipeline.plans.stored import StoredPlan
+    from reservoir_ops.sentences.tables import Table
     from reservoir_ops.store import results
 
     workspace = open_workspace(home, basin)

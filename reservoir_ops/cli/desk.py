@@ -12,7 +12,7 @@ from reservoir_ops.dates import parse_day
 from reservoir_ops.errors import InputError, ResultError
 
 if TYPE_CHECKING:
-    from reservoir_ops.desk.stored import StoredPlan
+    from reservoir_ops.pipeline.plans.stored import StoredPlan
 
 DayOption = Annotated[
     date | None,
@@ -37,7 +37,7 @@ def report(
 
     If --date has no plan yet, or no day has, the daily job is run first.
     """
-    from reservoir_ops.pages.briefing import write_briefing
+    from reservoir_ops.documents.briefing import write_briefing
     from reservoir_ops.pipeline.home import Home
     from reservoir_ops.store import results
 
@@ -64,8 +64,8 @@ def why(
     as_json: JsonOption = False,
 ) -> None:
     """Say what sets each of the day's releases."""
-    from reservoir_ops.desk.warnings import over_the_banks
-    from reservoir_ops.desk.why import explanation
+    from reservoir_ops.explanations.why import explanation
+    from reservoir_ops.situation.warnings import over_the_banks
 
     stored = _shown(home, basin, day, version)
     reasons, releases = explanation(stored), stored.releases_on(stored.day)
@@ -90,8 +90,8 @@ def diff(
     as_json: JsonOption = False,
 ) -> None:
     """Split a change of release among its causes."""
-    from reservoir_ops.desk import diff as diffs
-    from reservoir_ops.reports.desk_tables import diff_table
+    from reservoir_ops.explanations import diff as diffs
+    from reservoir_ops.sentences.comparisons import diff_table
 
     new = _stored(home, basin, day, version)
     if against is None or against == "yesterday":
@@ -124,8 +124,8 @@ def what_if(
     as_json: JsonOption = False,
 ) -> None:
     """Try a change beside the plan. Nothing is published."""
-    from reservoir_ops.desk import what_if as trials
-    from reservoir_ops.reports.desk_tables import side_by_side
+    from reservoir_ops.decisions import what_if as trials
+    from reservoir_ops.sentences.comparisons import side_by_side
 
     overrides = trials.Overrides(
         _pairs("--release", release), days, outage or (), inflow_scale, _pairs("--limit", limit)
@@ -154,8 +154,8 @@ def approve(
     """Approve a plan, so that no rerun replaces it."""
     from reservoir_ops.announce import tell_dagster
     from reservoir_ops.cli.plan_output import print_plan
-    from reservoir_ops.desk import approval
-    from reservoir_ops.desk.what_if import Overrides
+    from reservoir_ops.decisions import approval
+    from reservoir_ops.decisions.what_if import Overrides
     from reservoir_ops.pipeline.home import Home
     from reservoir_ops.pipeline.plans.publish import plan_json
 
@@ -183,7 +183,7 @@ def replay(
     as_json: JsonOption = False,
 ) -> None:
     """Rebuild a plan from its stored inputs. Exit 1 if it differs."""
-    from reservoir_ops.desk import replay as replays
+    from reservoir_ops.explanations import replay as replays
 
     stored = _stored(home, basin, day, version)
     result = replays.replay(stored)
@@ -212,7 +212,7 @@ def export(
     as_json: JsonOption = False,
 ) -> None:
     """Write a plan for a spreadsheet, Delft-FEWS or HEC-DSS."""
-    from reservoir_ops.desk import export as exports
+    from reservoir_ops.documents import export as exports
 
     stored = _shown(home, basin, day, version)
     count = exports.export(stored, out, form, members=members)
@@ -229,7 +229,7 @@ def alerts(
     as_json: JsonOption = False,
 ) -> None:
     """List the latest plan's alerts, and send those not yet sent."""
-    from reservoir_ops.desk import alerts as alerting
+    from reservoir_ops.situation import alerts as alerting
 
     workspace = open_workspace(home, basin)
     if not (receivers := alerting.receivers(workspace)):
@@ -254,14 +254,14 @@ def alerts(
 
 
 def _stored(home: Path | None, basin: Path, day: date | None, version: int | None) -> "StoredPlan":
-    from reservoir_ops.desk.stored import StoredPlan
+    from reservoir_ops.pipeline.plans.stored import StoredPlan
 
     return StoredPlan.find(open_workspace(home, basin), day, version)
 
 
 def _shown(home: Path | None, basin: Path, day: date | None, version: int | None) -> "StoredPlan":
     """With a warning if it is not the version in force, or a newer one is waiting."""
-    from reservoir_ops.desk.approval import standing_sentences
+    from reservoir_ops.decisions.approval import standing_sentences
 
     stored = _stored(home, basin, day, version)
     if (standing := stored.standing()).held or standing.in_force != stored.version.number:

@@ -22,11 +22,11 @@ def drought(
 
     It sees the years that had ended by --date. It is stored as a version, which planning.hedging.pin can name.
     """
+    from reservoir_ops.charts.drought import stage_chart
     from reservoir_ops.pipeline.data.ingest import ingest
     from reservoir_ops.pipeline.models.drought import numbered, publish_drought_policy
-    from reservoir_ops.reports import drought as told
-    from reservoir_ops.reports.drought_charts import stage_chart
-    from reservoir_ops.reports.tables import Table
+    from reservoir_ops.sentences import drought as told
+    from reservoir_ops.sentences.tables import Table
     from reservoir_ops.store import results
 
     if sum([day is not None, version is not None, versions]) > 1 or (versions and plot):

@@ -47,7 +47,7 @@ def read(
     from reservoir_ops.feeds.describe import basin_lines, describe
     from reservoir_ops.feeds.files import FeedFile
     from reservoir_ops.feeds.recording import Hints
-    from reservoir_ops.reports.tables import Table
+    from reservoir_ops.sentences.tables import Table
 
     if not all("=" in pair for pair in where or ()):
         raise InputError("--where takes a column and a cell, as in --where station=FOL.")
@@ -96,7 +96,7 @@ def quarantine(
     from reservoir_ops.pipeline.data.corrections import marked
     from reservoir_ops.pipeline.data.ingest import ingest
     from reservoir_ops.pipeline.data.inputs import Archive
-    from reservoir_ops.reports.tables import Table
+    from reservoir_ops.sentences.tables import Table
 
     workspace = open_workspace(home, basin)
     day = day or workspace.today()

@@ -12,7 +12,7 @@ from reservoir_ops.errors import InputError
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from reservoir_ops.reports.tables import Table
+    from reservoir_ops.sentences.tables import Table
 
 
 def note(text: str) -> None:

@@ -2,13 +2,13 @@
 
 from reservoir_ops.basin import Units
 from reservoir_ops.cli.output import print_table
-from reservoir_ops.desk.approval import standing_sentences
-from reservoir_ops.desk.stored import StoredPlan
-from reservoir_ops.desk.warnings import over_the_banks
+from reservoir_ops.decisions.approval import standing_sentences
 from reservoir_ops.pipeline.plans.publish import plan_json
-from reservoir_ops.reports import affine_tables, drought, tables
-from reservoir_ops.reports.manual_words import instructions
-from reservoir_ops.reports.tables import Summary
+from reservoir_ops.pipeline.plans.stored import StoredPlan
+from reservoir_ops.sentences import affine_tables, drought, tables
+from reservoir_ops.sentences.manual import instructions
+from reservoir_ops.sentences.tables import Summary
+from reservoir_ops.situation.warnings import over_the_banks
 
 
 def print_plan(stored: StoredPlan, *, all_days: bool = False) -> None:

@@ -30,7 +30,7 @@ def policy(
     does that.
     """
     from reservoir_ops.pipeline.models.studies import study_policy
-    from reservoir_ops.reports import seasonal_tables
+    from reservoir_ops.sentences import seasonal_tables
 
     if generated_years is not None and not compare:
         raise InputError("--generated-years serves only the comparison. Add --compare.")

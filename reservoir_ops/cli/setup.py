@@ -43,9 +43,9 @@ def demo(
             print(f"While `{_command('ui', home)}` is running, its sensor publishes a new plan within a minute.")
         return
 
-    from reservoir_ops.desk.stored import StoredPlan
     from reservoir_ops.job import run_daily_job
     from reservoir_ops.pipeline.plans.publish import plan_json
+    from reservoir_ops.pipeline.plans.stored import StoredPlan
     from reservoir_ops.pipeline.workspace import Workspace
 
     workspace = Workspace.open(folder, basin)

@@ -33,7 +33,7 @@ def skill(
     """
     from reservoir_ops.pipeline.data.ingest import ingest
     from reservoir_ops.pipeline.models.skill import LEADS, Hindcast, hindcast
-    from reservoir_ops.reports import skill_tables
+    from reservoir_ops.sentences import skill_tables
 
     options = Hindcast([parse_period(text) for text in periods], leads or LEADS, every, members, baselines)
     workspace = open_workspace(home, basin)
@@ -51,6 +51,6 @@ def skill(
         if result["fits"][-1]["catchments"]:
             print_table(skill_tables.catchments(result["fits"][-1]))
     if plot:
-        from reservoir_ops.reports.skill_charts import skill_chart
+        from reservoir_ops.charts.skill import skill_chart
 
         save_plot(skill_chart(result, units), plot)

@@ -50,7 +50,7 @@ def query(
     as_json: JsonOption = False,
 ) -> None:
     """Query a copy of a basin's store, which holds no run up."""
-    from reservoir_ops.reports.tables import Table
+    from reservoir_ops.sentences.tables import Table
     from reservoir_ops.store import backups
 
     rows = backups.query(open_workspace(home, basin).store, sql)

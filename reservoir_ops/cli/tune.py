@@ -43,8 +43,9 @@ def tune(
     """
     from reservoir_ops.backtest import tuning
     from reservoir_ops.backtest.study import Period
-    from reservoir_ops.pages.tuning import write_tuning
-    from reservoir_ops.reports.tuning import conclusion, frontier_chart, tuning_tables
+    from reservoir_ops.charts.tuning import frontier_chart
+    from reservoir_ops.documents.tuning import write_tuning
+    from reservoir_ops.sentences.tuning import conclusion, tuning_tables
 
     workspace = open_workspace(home, basin)
     seen, unseen = ([Period(*parse_period(text)) for text in given] for given in (period, hold_out or ()))

@@ -16,7 +16,7 @@ import typer
 from reservoir_ops.cli.options import BasinsArgument, HomeOption, JsonOption
 from reservoir_ops.cli.output import note, print_json
 from reservoir_ops.errors import InputError, ResultError
-from reservoir_ops.web.access import LOOPBACK, Proxy, address_of, listen
+from reservoir_ops.webserver.access import LOOPBACK, Proxy, address_of, listen
 
 if TYPE_CHECKING:
     from reservoir_ops.pipeline.home import Home
@@ -54,7 +54,7 @@ def ui(
         for workspace in workspaces:
             folder.remember(workspace.basin.name, workspace.file.path, workspace.today())
         with _dagster(folder, paths, port) as (dagster, log):
-            from reservoir_ops.web.server import serving
+            from reservoir_ops.webserver.server import serving
 
             with serving(folder, paths, listener, url) as desk:
                 while dagster.poll() is None and not _is_listening(port):
@@ -96,7 +96,7 @@ def desk(
             print_json({"desk_url": address, "basins": [one.basin.slug for one in workspaces]})
         else:
             print(f"The desk is at {address}", flush=True)
-        from reservoir_ops.web.server import serving
+        from reservoir_ops.webserver.server import serving
 
         with serving(folder, paths, listener, dagster_url, front) as server:
             server.join()

@@ -6,8 +6,8 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 import reservoir_ops
-from reservoir_ops.reports.backtest_tables import backtest_tables
-from reservoir_ops.reports.backtest_words import verdicts
+from reservoir_ops.sentences.backtest_tables import backtest_tables
+from reservoir_ops.sentences.backtest_words import verdicts
 from tests.backtest.history import PERIOD, with_history
 from tests.tiny import merged, tiny
 

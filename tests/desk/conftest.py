@@ -1,12 +1,12 @@
 import pytest
 
-from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.validation import publish_validated_series
 from reservoir_ops.pipeline.models.curves import refresh_rule_curves
 from reservoir_ops.pipeline.models.inflow_model import publish_inflow_model
 from reservoir_ops.pipeline.models.scenarios import publish_scenario_tree
 from reservoir_ops.pipeline.plans.publish import publish_release_plan
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 from tests.folders import Folder
 
 ONE_DAY = {"planning": {"horizon_days": 1, "risk": {"flood_limit": {"tolerance": {1: 0}}}, "steadiness": 0}}

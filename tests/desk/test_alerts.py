@@ -13,11 +13,11 @@ import dagster as dg
 import pytest
 from aiosmtpd.controller import Controller
 
+from reservoir_ops.decisions.approval import approve
 from reservoir_ops.definitions import definitions_for
-from reservoir_ops.desk.alerts import Alert, deliver, plan_alerts
-from reservoir_ops.desk.approval import approve
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.situation.alerts import Alert, deliver, plan_alerts
 from reservoir_ops.store.results import Content
 from tests.desk.conftest import planned
 

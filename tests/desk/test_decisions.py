@@ -6,15 +6,15 @@ from datetime import timedelta
 import pytest
 
 from reservoir_ops.basin import M3S
-from reservoir_ops.desk.approval import approve
-from reservoir_ops.desk.diff import diff
-from reservoir_ops.desk.replay import replay
-from reservoir_ops.desk.stored import StoredPlan
-from reservoir_ops.desk.what_if import Overrides, what_if
-from reservoir_ops.desk.why import explanation
+from reservoir_ops.decisions.approval import approve
+from reservoir_ops.decisions.what_if import Overrides, what_if
 from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.explanations.diff import diff
+from reservoir_ops.explanations.replay import replay
+from reservoir_ops.explanations.why import explanation
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.models.seasonal import publish_seasonal_policy
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.store.results import Content
 from tests.desk.conftest import ONE_DAY, planned
 from tests.folders import Folder

@@ -10,8 +10,8 @@ import pytest
 from hecdss import HecDss
 from polars.testing import assert_frame_equal
 
-from reservoir_ops.desk.approval import approve
-from reservoir_ops.desk.export import export, plan_table
+from reservoir_ops.decisions.approval import approve
+from reservoir_ops.documents.export import export, plan_table
 from reservoir_ops.feeds.formats.pi_xml import pi_xml
 from reservoir_ops.feeds.recording import Hints
 from reservoir_ops.pipeline.table_files import encoded

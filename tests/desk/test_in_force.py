@@ -5,14 +5,14 @@ import json
 import dagster as dg
 import pytest
 
+from reservoir_ops.decisions.approval import approve, withdraw
+from reservoir_ops.decisions.what_if import Overrides
 from reservoir_ops.definitions import definitions_for
-from reservoir_ops.desk.alerts import plan_alerts
-from reservoir_ops.desk.approval import approve, withdraw
-from reservoir_ops.desk.what_if import Overrides
+from reservoir_ops.documents.briefing import write_briefing
 from reservoir_ops.errors import ResultError
 from reservoir_ops.instance import open_instance
-from reservoir_ops.pages.briefing import write_briefing
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.situation.alerts import plan_alerts
 from tests.desk.conftest import planned
 
 PLAN = dg.AssetKey(["tiny", "release_plan"])
@@ -94,7 +94,7 @@ def test_a_briefing_on_disk_learns_that_it_is_no_longer_in_force(wet):
 
 
 def test_a_plan_that_arrives_during_an_overrides_solve_refuses_it_whole(wet, monkeypatch, cli):
-    from reservoir_ops.desk import approval
+    from reservoir_ops.decisions import approval
 
     def slow_solve(*arguments, solve=approval.solve_with):
         wet.write_forecast("first.csv", [2, 3, 12])

@@ -3,8 +3,8 @@
 import pytest
 from pytest import approx
 
-from reservoir_ops.desk.alerts import plan_alerts
-from reservoir_ops.desk.why import explanation
+from reservoir_ops.explanations.why import explanation
+from reservoir_ops.situation.alerts import plan_alerts
 from tests.desk.conftest import planned
 from tests.folders import Folder
 

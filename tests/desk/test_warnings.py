@@ -5,15 +5,15 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from reservoir_ops.desk.alerts import plan_alerts
-from reservoir_ops.desk.approval import approve
-from reservoir_ops.desk.warnings import data_faults, over_the_banks
-from reservoir_ops.desk.what_if import Overrides
-from reservoir_ops.pages.briefing import briefing_page
+from reservoir_ops.decisions.approval import approve
+from reservoir_ops.decisions.what_if import Overrides
+from reservoir_ops.documents.briefing import briefing_page
 from reservoir_ops.pipeline.data.corrections import correct
 from reservoir_ops.pipeline.data.validation import observation_findings, recent_findings
 from reservoir_ops.quality.observations import between
 from reservoir_ops.quality.suite import QualityTest, by_great_expectations, by_numpy
+from reservoir_ops.situation.alerts import plan_alerts
+from reservoir_ops.situation.warnings import data_faults, over_the_banks
 from tests.desk.conftest import ONE_DAY, planned
 from tests.folders import Folder
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from reservoir_ops.basin import Ensemble
-from reservoir_ops.desk.why import driving_limits, objection, without_each_limit
+from reservoir_ops.explanations.why import driving_limits, objection, without_each_limit
 from reservoir_ops.planning.daily import TreePlanner
-from reservoir_ops.reports.briefing_words import worth_of_water
-from reservoir_ops.reports.plan_summary import plan_summary
+from reservoir_ops.sentences.words import worth_of_water
+from reservoir_ops.summaries.plan import plan_summary
 from tests.planning.test_daily import floods
 from tests.planning.test_daily import morning as with_design_paths
 from tests.tiny import FIRST_DAY, plan, problem, tiny

@@ -11,7 +11,7 @@ CONTEXT.set_forkserver_preload(
         "great_expectations",
         "reservoir_ops.job",
         "reservoir_ops.planning.fallbacks",
-        "reservoir_ops.reports.charts",
+        "reservoir_ops.charts.figures",
         "statsmodels.tsa.statespace.sarimax",
     ]
 )

@@ -9,7 +9,7 @@ from hec import DssDataStore, UnitQuantity
 from hec.unit import get_unit_name
 
 from reservoir_ops.basin.units import parse_unit
-from reservoir_ops.desk.dss_export import with_plan
+from reservoir_ops.documents.dss_export import with_plan
 from reservoir_ops.feeds.formats.corps import known_unit
 
 VOLUMES = ["hm3", "mcm", "Mm3", "GL", "km3", "ML", "m3", "l", "ft3", "af", "acre-ft", "taf", "kaf", "maf"]

@@ -17,7 +17,7 @@ from reservoir_ops.pipeline.models.inflow_model import forecaster_of, publish_in
 from reservoir_ops.pipeline.models.scenarios import publish_scenario_tree
 from reservoir_ops.pipeline.models.skill import publish_forecast_skill
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports import tables
+from reservoir_ops.sentences import tables
 from tests.inflow.test_stages import SETUP, TODAY, synthetic_record
 from tests.tiny import basin_text
 

@@ -8,8 +8,8 @@ import dagster as dg
 import pytest
 
 from reservoir_ops.definitions import definitions_for
-from reservoir_ops.desk.health import Level, day_due, disk, signs_of
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.situation.health import Level, day_due, disk, signs_of
 from tests.feeds.server import Answer
 from tests.tiny import tiny
 
@@ -22,7 +22,7 @@ def checks(cli, *options):
 @pytest.fixture(autouse=True)
 def room(monkeypatch):
     usage = SimpleNamespace(free=50e9)
-    monkeypatch.setattr("reservoir_ops.desk.health.shutil", SimpleNamespace(disk_usage=lambda _: usage))
+    monkeypatch.setattr("reservoir_ops.situation.health.shutil", SimpleNamespace(disk_usage=lambda _: usage))
     return usage
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from reservoir_ops.basin import DailySeries, days_from, months_of
-from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.models.seasonal import publish_seasonal_policy, steer
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.posing import guidance_for, steered
 from reservoir_ops.planning.tree_solver import plan_on_tree
 from reservoir_ops.seasonal.guidance import SeasonalPolicy

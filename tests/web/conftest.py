@@ -10,8 +10,8 @@ import httpx
 import pytest
 
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.web.access import LOOPBACK, address_of, listen
-from reservoir_ops.web.server import serving
+from reservoir_ops.webserver.access import LOOPBACK, address_of, listen
+from reservoir_ops.webserver.server import serving
 from tests.desk.conftest import ONE_DAY, planned
 from tests.folders import Folder
 

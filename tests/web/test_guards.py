@@ -6,13 +6,13 @@ import time
 import httpx
 import pytest
 
-from reservoir_ops.desk.stored import StoredPlan
 from reservoir_ops.errors import InputError
-from reservoir_ops.web.access import Proxy, listen
-from reservoir_ops.web.guard import MOST_BYTES
-from reservoir_ops.web.orders import Outcome
-from reservoir_ops.web.tasks import MOST_OPEN, MOST_SOLVES
-from reservoir_ops.web.worker import Worker
+from reservoir_ops.pipeline.plans.stored import StoredPlan
+from reservoir_ops.webserver.access import Proxy, listen
+from reservoir_ops.webserver.guard import MOST_BYTES
+from reservoir_ops.webserver.orders import Outcome
+from reservoir_ops.webserver.tasks import MOST_OPEN, MOST_SOLVES
+from reservoir_ops.webserver.worker import Worker
 from tests.desk.conftest import planned
 from tests.web.conftest import SIGNED, Visitor, visiting, words
 

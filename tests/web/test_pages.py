@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import polars as pl
 
-from reservoir_ops.desk.approval import approve
+from reservoir_ops.decisions.approval import approve
 from tests.desk.conftest import ONE_DAY, planned
 from tests.folders import Folder, about_noon
 from tests.web.conftest import SIGNED, visiting, words

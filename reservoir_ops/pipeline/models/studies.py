@@ -14,12 +14,12 @@ from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.models.curves import stored_versions
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.reports.tables import Summary
 from reservoir_ops.rule_curves.curves import CurveDrawing
 from reservoir_ops.rule_curves.reliability import latest_drought
 from reservoir_ops.rule_curves.summary import curve_summary, with_analysis
 from reservoir_ops.rule_curves.year import History
 from reservoir_ops.seasonal.periods import Past, settings_of
+from reservoir_ops.sentences.tables import Summary
 
 
 def draw_curves(workspace: Workspace, day: date, settings: Mapping[str, object], analysis: bool) -> Summary:

@@ -11,11 +11,11 @@ from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.data.start import limits_held_back, morning_state, observed_or_nan
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planning.problem import Problem
-from reservoir_ops.reports.plan_summary import plan_arrays, plan_summary
 from reservoir_ops.simulation.simulator import simulate
 from reservoir_ops.simulation.transit import past_flows
 from reservoir_ops.store import results
 from reservoir_ops.store.results import Content, Version
+from reservoir_ops.summaries.plan import plan_arrays, plan_summary
 
 if TYPE_CHECKING:
     from reservoir_ops.planning.fallbacks import Step

@@ -19,9 +19,9 @@ from reservoir_ops.pipeline.posing import pose
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planners import planner_for
 from reservoir_ops.planning.problem import Problem
-from reservoir_ops.reports.plan_summary import plan_arrays, plan_summary
 from reservoir_ops.solver.deadline import within
 from reservoir_ops.store.results import Content, Version
+from reservoir_ops.summaries.plan import plan_arrays, plan_summary
 
 _PLANNERS_SHARE = 0.6
 """Of `time_limit_s`. The rest is kept for the fallbacks."""

@@ -20,7 +20,7 @@ from reservoir_ops.pipeline.posing import pose
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planning.affine.inflow_set import inflow_set
 from reservoir_ops.planning.problem import Problem
-from reservoir_ops.reports.affine_summary import trade_off_point
+from reservoir_ops.summaries.affine import trade_off_point
 
 
 def trade_off(

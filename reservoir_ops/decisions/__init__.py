@@ -1,0 +1,1 @@
+"""What an operator does with a plan: trying a change, approving, overriding and withdrawing."""

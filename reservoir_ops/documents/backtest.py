@@ -1,0 +1,85 @@
+"""A backtest as one HTML file."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from reservoir_ops.backtest.measures import Outcome
+from reservoir_ops.backtest.run import Backtest
+from reservoir_ops.backtest.scores import by_year, objective_level
+from reservoir_ops.backtest.study import Period
+from reservoir_ops.basin import Basin, Floats
+from reservoir_ops.charts.backtest import Replayed, Trace, box_plots, storage_chart, year_chart
+from reservoir_ops.documents.html import render
+from reservoir_ops.documents.saving import save_report
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.sentences.backtest_tables import backtest_tables
+
+_FEWEST_FOR_A_BOX = 3
+
+
+@dataclass(frozen=True)
+class _Year:
+    period: Period
+    remark: str
+    """The wettest and the driest have one, and are shown unfolded."""
+    chart: Figure
+
+
+def write_report(workspace: Workspace, backtest: Backtest, path: Path | None = None) -> Path:
+    basin, summary = workspace.basin, backtest.version.content.summary
+    periods = {one.period: _replayed(backtest, number) for number, one in enumerate(backtest.baseline)}
+    page = render(
+        "backtest.html",
+        summary=summary,
+        tables=backtest_tables(summary, basin),
+        overviews=[(period, storage_chart(basin, own)) for period, own in periods.items() if len(period.years) > 1],
+        years=_years(basin, backtest, periods),
+        boxes=_boxes(basin, backtest),
+    )
+    return save_report(workspace, backtest.version, page, path)
+
+
+def _replayed(backtest: Backtest, number: int) -> Replayed:
+    outcomes = {name: own[number] for name, own in backtest.beside_the_rule.items()}
+    traces = {
+        name: Trace(one.run.storage[0], one.release, one.peak_flow, one.shortage) for name, one in outcomes.items()
+    }
+    network = backtest.baseline[number].network
+    return Replayed(network.days, network.flood_limit, traces)
+
+
+def _years(basin: Basin, backtest: Backtest, periods: dict[Period, Replayed]) -> Iterator[_Year]:
+    inflow = _mean_by_year(backtest.baseline, lambda one: one.run.inflow[0].sum(axis=1))
+    remarks = {int(inflow.argmax()): "the wettest", int(inflow.argmin()): "the driest"} if len(inflow) > 1 else {}
+    years = [(period, year) for period in periods for year in period.years]
+    for number, (period, year) in enumerate(years):
+        first = (year.first - period.first).days
+        chart = year_chart(basin, periods[period].part(slice(first, first + len(year.days))))
+        yield _Year(year, remarks.get(number, ""), chart)
+
+
+def _mean_by_year(outcomes: list[Outcome], daily: Callable[[Outcome], Floats]) -> Floats:
+    return by_year(outcomes, daily) / [len(year.days) for one in outcomes for year in one.period.years]
+
+
+def _boxes(basin: Basin, backtest: Backtest) -> Figure | None:
+    volume, outcomes = basin.units.volume, backtest.beside_the_rule
+
+    def each(daily: Callable[[Outcome], Floats], over: Callable[..., Floats] = by_year) -> Floats:
+        return np.array([over(own, daily) for own in outcomes.values()])
+
+    objective = each(lambda one: one.benefit(objective_level(basin)))
+    measures = {
+        f"Flood volume, {volume.name}": each(lambda one: one.flood) / volume.scale,
+        f"Shortage, {volume.name}": each(lambda one: one.shortage) / volume.scale,
+        f"Mean storage, {volume.name}": each(lambda one: one.storage, _mean_by_year) / volume.scale,
+        f"Released beyond any need, {volume.name}": each(lambda one: one.beyond_need) / volume.scale,
+        "Energy at equal storage, GWh": each(lambda one: one.energy + one.energy_stored) / 1e3,
+        "Objective, less the rule's": objective - objective[0],
+    }
+    telling = {title: years for title, years in measures.items() if np.ptp(years) > 0}
+    return box_plots(list(outcomes), telling) if telling and objective.shape[1] >= _FEWEST_FOR_A_BOX else None

@@ -1,0 +1,68 @@
+"""A plan as daily series in HEC-DSS, named as HEC-ResSim names them."""
+
+import unicodedata
+from pathlib import Path
+
+import polars as pl
+
+from reservoir_ops.basin import DAY
+from reservoir_ops.basin.units import parse_unit
+from reservoir_ops.errors import InputError
+from reservoir_ops.feeds.formats.corps import known_unit
+from reservoir_ops.feeds.formats.dss import DailySeries, with_series
+from reservoir_ops.pipeline.plans.stored import StoredPlan
+
+_PARAMETERS = {
+    "release": ("FLOW-OUT", "PER-AVER"),
+    "storage": ("STOR", "INST-VAL"),
+    "level": ("ELEV", "INST-VAL"),
+    "overflow": ("FLOW-OVERFLOW", "PER-AVER"),
+    "inflow": ("FLOW-IN", "PER-AVER"),
+    "flow": ("FLOW", "PER-AVER"),
+    "energy": ("ENERGY", "PER-CUM"),
+}
+
+
+def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
+    """The file at `path`, if there is one, with the plan added: people keep years of other records in the same file."""
+    keys = [key for key in ("place", "quantity", "member") if key in table.columns]
+    series = []
+    for (place, quantity, *member), rows in table.group_by(keys, maintain_order=True):
+        parameter, kind = _PARAMETERS[quantity]
+        tags = "".join(f"C:{number:06}|" for number in member) + f"T:{stored.day:%Y%m%d}-0000|"
+        parts = [
+            _ascii(stored.basin.name),
+            _ascii(place),
+            parameter,
+            "",
+            "1Day",
+            f"{tags}PLAN V{stored.version.number}",
+        ]
+        unit, factor = _hec_unit(rows["unit"][0])
+        # A level beyond the reservoir's table has no row.
+        values = (rows.upsample("date", every="1d")["value"] * factor).to_list()
+        first = f"{rows['date'][0] + DAY}T00:00"
+        series.append(DailySeries(f"/{'/'.join(parts)}/", first, values, unit, kind, stored.basin.timezone))
+    if len({one.path.upper() for one in series}) < len(series):
+        raise InputError(f"{path}: two places differ only in case or accents, which HEC-DSS ignores. Rename one.")
+    try:
+        before = path.read_bytes() if path.exists() else b""
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another place for the file.") from None
+    return with_series(str(path), before, series)
+
+
+def _hec_unit(name: str) -> tuple[str, float]:
+    """A unit that HEC's programs can convert, and the factor that takes a value into it."""
+    if name == "MWh":
+        return name, 1.0
+    spelling, theirs = known_unit(ours := parse_unit(name))
+    return spelling, ours.scale / theirs.scale
+
+
+def _ascii(name: str) -> str:
+    """A pathname holds nothing else. Accents are dropped, and other letters go by their code points."""
+    bare = "".join(
+        c for c in unicodedata.normalize("NFKD", name.replace("\u2019", "'")) if not unicodedata.combining(c)
+    )
+    return "".join(letter if letter.isascii() else f"U+{ord(letter):04X}" for letter in bare)

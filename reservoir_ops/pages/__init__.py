@@ -1,1 +1,0 @@
-"""The HTML pages: the daily briefing and the report of a backtest."""

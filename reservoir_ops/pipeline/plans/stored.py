@@ -1,0 +1,197 @@
+"""A stored plan, and the morning on which it was made."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from reservoir_ops.basin import DAY, Basin, DailySeries, Floats, Network, Record, State
+from reservoir_ops.basin.load import parse_basin
+from reservoir_ops.drought.policy import DroughtPolicy
+from reservoir_ops.drought.rationing import rationed
+from reservoir_ops.errors import InputError
+from reservoir_ops.pipeline.data.inputs import Archive, Inputs
+from reservoir_ops.pipeline.models.curves import curves_of
+from reservoir_ops.pipeline.models.drought import policy_of
+from reservoir_ops.pipeline.models.inflow_model import knowledge_of
+from reservoir_ops.pipeline.models.scenarios import tree_of
+from reservoir_ops.pipeline.posing import guidance_for, pose, stated_network, steered
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.planners import planner_for
+from reservoir_ops.planning.problem import InflowKnowledge, Plan, Problem
+from reservoir_ops.rule_curves.curves import RuleCurves
+from reservoir_ops.scenarios.tree import ScenarioTree
+from reservoir_ops.seasonal.guidance import SeasonalPolicy
+from reservoir_ops.store import desk, results
+from reservoir_ops.store.results import Kind, Version
+from reservoir_ops.summaries.shapes import PlanSummary
+
+
+@dataclass(frozen=True)
+class StoredMorning:
+    """All that a plan follows from. Replace a part and solve, to see what that part does."""
+
+    basin: Basin
+    day: date
+    record: Record
+    start: State
+    tree: ScenarioTree
+    curves: RuleCurves | None
+    fixed_release: Floats | None = None
+    """[day, reservoir] NaN where the planner is free."""
+    knowledge: InflowKnowledge | None = None
+    method: str = "tree"
+    policy: Version | None = None
+    """The seasonal policy that steers the plan."""
+    drought: DroughtPolicy | None = None
+
+    @cached_property
+    def problem(self) -> Problem:
+        problem = pose(self.basin, self.record, self.day, self.start, self.tree, self.curves)
+        if self.policy:
+            policy = SeasonalPolicy.from_arrays(self.policy.content.arrays)
+            problem = steered(problem, guidance_for(problem, policy, self.record))
+        problem = rationed(problem, self.drought, self.record)
+        fixed = None if self.fixed_release is None else self.fixed_release[: len(problem.network.days)]
+        return replace(problem, fixed_release=fixed, knowledge=self.knowledge)
+
+    def solve(self) -> Plan:
+        return planner_for(self.method).plan(self.problem)
+
+    def decide(self) -> Plan:
+        """The decision alone, on the paths that it was made on."""
+        return planner_for(self.method).decide(self.problem)
+
+
+@dataclass(frozen=True)
+class StoredPlan:
+    workspace: Workspace
+    version: Version
+
+    @classmethod
+    def find(cls, workspace: Workspace, day: date | None = None, number: int | None = None) -> "StoredPlan":
+        """By default the version in force, for the latest day that has one."""
+        with workspace.store.transaction() as db:
+            day = day or desk.last_planned_day(db) or workspace.today()
+            kind: Kind = "release_plan"
+            found = results.in_force(db, kind, day) if number is None else results.numbered(db, kind, day, number)
+        if found is None:
+            wanted = "plan" if number is None else f"version {number}"
+            raise InputError(
+                f"{workspace.basin.name} has no {wanted} for {day} in {workspace.store.path}. "
+                "`plans` lists those it has, and `run` makes one."
+            )
+        return cls(workspace, found)
+
+    @property
+    def summary(self) -> PlanSummary:
+        return cast("PlanSummary", self.version.content.summary)
+
+    @property
+    def day(self) -> date:
+        return date.fromisoformat(self.summary["date"])
+
+    @property
+    def label(self) -> str:
+        return f"version {self.version.number} of {self.day}"
+
+    @cached_property
+    def basin(self) -> Basin:
+        """As its file then stood, with the method that was used."""
+        text, file = self.version.provenance["basin_file"], self.workspace.file
+        basin = file.basin if text == file.text else parse_basin(text, f"the basin file of {self.label}")
+        then = replace(self.workspace, file=replace(self.workspace.file, basin=basin))
+        return then.planning_by(self.summary["method"]).basin
+
+    def expected(self, name: str) -> Floats:
+        """[day, place] the mean of a stored array over the scenarios."""
+        arrays = self.version.content.arrays
+        return np.tensordot(arrays["probability"], arrays[name], 1)
+
+    def source(self, kind: Kind) -> Version:
+        """The tree, model, curves or policy that it was made from."""
+        steering = {"seasonal_policy": self.summary.get("seasonal"), "drought_policy": self.summary.get("drought")}
+        number = (steering[kind] or {})["version"] if kind in steering else self.version.provenance[kind]
+        with self.workspace.store.transaction() as db:
+            found = results.numbered(db, kind, self.day, number)
+        assert found is not None
+        return found
+
+    def inputs_behind(self, result: Version) -> Inputs:
+        """The feeds as they stood when a result was made, whatever has been revised since."""
+        text = result.provenance["basin_file"]
+        basin = self.basin if text == self.version.provenance["basin_file"] else parse_basin(text)
+        then = replace(self.workspace, file=replace(self.workspace.file, basin=basin))
+        on_the_day = result.created_at.astimezone(basin.zone).date() == self.day
+        known_at = result.created_at if on_the_day else datetime.combine(self.day, time(), basin.zone)
+        return Archive.load(then, result.provenance["last_ingest"], only_at=known_at).inputs(self.day, known_at)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self.inputs_behind(self.version)
+
+    @cached_property
+    def network(self) -> Network:
+        """With the limits as the basin file states them. Unlike the morning's problem, it takes no solve."""
+        return stated_network(self.basin, self._record, self.day, self._start, self._tree)
+
+    @cached_property
+    def morning(self) -> StoredMorning:
+        arrays, is_hedged = self.version.content.arrays, (self.summary.get("drought") or {}).get("version")
+        return StoredMorning(
+            self.basin,
+            self.day,
+            self._record,
+            self._start,
+            self._tree,
+            curves_of(self.source("rule_curves")),
+            arrays.get("fixed_release"),
+            knowledge_of(self.source("inflow_model"), self.inputs.record, self.summary["sources"]),
+            self.summary["method"],
+            self.source("seasonal_policy") if self.summary.get("seasonal") else None,
+            policy_of(self.source("drought_policy")) if is_hedged else None,
+        )
+
+    @cached_property
+    def _record(self) -> Record:
+        limits = self.version.provenance["limit_series"]
+        return {**self.inputs.record, **{name: DailySeries(self.day, np.array(own)) for name, own in limits.items()}}
+
+    @cached_property
+    def _start(self) -> State:
+        arrays = self.version.content.arrays
+        percent, held = arrays.get("stage", np.zeros(2, dtype=int)).tolist()
+        conditions = dict(zip(self.basin.conditions, map(float, arrays.get("conditions", ())), strict=True))
+        return State(arrays["start_storage"], arrays["last_release"], arrays["in_transit"], (percent, held), conditions)
+
+    @cached_property
+    def _tree(self) -> ScenarioTree:
+        return tree_of(self.source("scenario_tree"))
+
+    def standing(self) -> desk.Standing:
+        """Of its day, as it is now."""
+        with self.workspace.store.transaction() as db:
+            return desk.standing(db, self.day)
+
+    def yesterdays(self) -> "StoredPlan | None":
+        with self.workspace.store.transaction() as db:
+            found = results.in_force(db, "release_plan", self.day - DAY)
+        return StoredPlan(self.workspace, found) if found and found.content.arrays["release"].shape[1] > 1 else None
+
+    def previous(self) -> "StoredPlan | None":
+        """The version that this one replaced, or else yesterday's plan."""
+        with self.workspace.store.transaction() as db:
+            number = desk.in_force_before(db, self.day, self.version.number)
+        return StoredPlan.find(self.workspace, self.day, number) if number else self.yesterdays()
+
+    def releases_on(self, day: date) -> dict[str, float]:
+        """By reservoir, as expected over the scenarios."""
+        releases = self.expected("release")[(day - self.day).days].tolist()
+        return dict(zip(self.version.content.arrays["nodes"].tolist(), releases, strict=False))
+
+
+def todays_release(plan: Plan) -> Floats:
+    """[reservoir]"""
+    return np.asarray(plan.expected(plan.run.release(plan.problem.network))[0])

@@ -1,0 +1,1 @@
+"""Results as sentences and tables, in the basin's units."""

@@ -1,0 +1,164 @@
+"""A backtest's scorecard as tables, in the basin's units."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from reservoir_ops.basin import M3S, Basin
+from reservoir_ops.sentences.backtest_words import beside_the_rule, leading_measures
+from reservoir_ops.sentences.tables import Summary, Table
+
+_PAPERS_COLUMNS = {"climatology": "EV", "tree": "RP", "perfect": "WS"}
+
+
+@dataclass(frozen=True)
+class Titled:
+    title: str
+    about: str
+    """How to read it."""
+    table: Table
+
+
+def backtest_tables(summary: Summary, basin: Basin) -> list[Titled]:
+    """The first holds the physical quantities. A table with nothing to tell is left out."""
+    parts = (_outcome, _supply, _floods, _worth, _information, _forecast_values)
+    return [one for part in parts if (one := part(summary, basin)) and len(one.table.header) > 1]
+
+
+def _outcome(summary: Summary, basin: Basin) -> Titled:
+    policies = beside_the_rule(summary)
+    rows = [
+        [measure.label(basin), *(measure.digits(basin, one[measure.key]) for one in policies.values())]
+        for measure in leading_measures(basin)
+        if all(measure.key in one for one in policies.values())
+    ]
+    return Titled(
+        "Beside the standing rule",
+        "`rule` is an operator without a forecast: it serves the needs, and releases yesterday's inflow plus whatever "
+        "stands above the guide curve (the flood limit), within the banks. Flood volume is water above the flood flow, "
+        "overflow included. A reversal is a release that rises and falls, or falls and rises, on successive days, both "
+        "times by more than the mean inflow.",
+        Table(["", *policies], rows),
+    )
+
+
+def _supply(summary: Summary, basin: Basin) -> Titled | None:
+    flow = basin.units.flow
+    if not any(one["shortage_hm3"] for one in beside_the_rule(summary).values()):
+        return None
+    columns: dict[str, Callable[[Summary], str]] = {
+        "Reliability": lambda one: f"{one['reliability']:.1%}",
+        "Resilience": lambda one: _rate(one["resilience"]),
+        f"Vulnerability, {flow.name}": lambda one: (
+            flow.digits(one["vulnerability_m3s"] * M3S) if one["vulnerability_m3s"] else ""
+        ),
+        "Shortage index": lambda one: f"{one['shortage_index']:.3f}",
+        "Squared shortage": lambda one: _rate(one.get("squared_shortage")),
+    }
+    return Titled(
+        "Supply",
+        "Of demands and minimum flows. Reliability is the share of days without a shortage, resilience the chance that "
+        "one ends the next day, and vulnerability the mean of each one's worst day.",
+        _by_policy(summary, columns),
+    )
+
+
+def _floods(summary: Summary, basin: Basin) -> Titled:
+    volume, flow = basin.units.volume, basin.units.flow
+    columns: dict[str, Callable[[Summary], str]] = {
+        "Flood days": lambda one: str(one["flood_days"]),
+        f"Peak, {flow.name}": lambda one: flow.digits(one["peak_flow_m3s"] * M3S),
+        f"Overflow, {volume.name}": lambda one: volume.digits(one.get("overflow_hm3", 0.0)),
+        f"Above flood limit, {volume.name}-days": lambda one: volume.digits(one["above_flood_limit_hm3_days"]),
+        "Corrections": lambda one: str(one["corrections"]),
+        "Days without a plan": lambda one: str(one["days_without_plan"]),
+    }
+    about = "A correction is a release that the real inflow made impossible, or an overflow that it forced."
+    return Titled("Floods and corrections", about, _by_policy(summary, columns))
+
+
+def _worth(summary: Summary, basin: Basin) -> Titled:
+    volume = basin.units.volume
+    columns: dict[str, Callable[[Summary], str]] = {
+        "Objective": lambda one: f"{one['objective']:z,.0f}",
+        "RP rate": lambda one: _rate(one["rp_rate"]) + _between(one["rp_rate_interval"], ".2f"),
+        "Energy at equal storage, GWh": lambda one: f"{one['energy_at_equal_storage_gwh']:z,.1f}",
+        f"Spill, {volume.name}": lambda one: volume.digits(one["spill_hm3"]),
+        f"End storage, {volume.name}": lambda one: volume.digits(one["end_storage_hm3"]),
+    }
+    table = _by_policy(summary, columns)
+    weights = ", ".join(f"{goal} x {weight:g}" for goal, weight in summary["objective_goals"].items())
+    about = f"The objective weighs {weights}; higher is better. It leaves out every goal of another priority."
+    if "RP rate" in table.header:
+        about += (
+            " The RP rate is 0 for climatology and 1 for perfect foresight, with a 90 % interval from resampling "
+            "seasons or years."
+        )
+    return Titled("Worth", about, table)
+
+
+def _information(summary: Summary, basin: Basin) -> Titled | None:
+    policies = summary["policies"]
+    if not set(_PAPERS_COLUMNS) <= set(policies):
+        return None
+
+    def value(policy: str, goal: str) -> float:
+        return float(policies[policy]["objective"] if goal == "objective" else policies[policy]["goals"][goal]["value"])
+
+    header = ["Goal", *(f"{short} ({name})" for name, short in _PAPERS_COLUMNS.items()), "EVPI", "VSS", "RP rate"]
+    rows = [
+        [
+            goal,
+            *(_amount(basin, goal, value(name, goal)) for name in _PAPERS_COLUMNS),
+            *(_amount(basin, goal, one[key]) for key in ("evpi", "vss")),
+            _rate(one["rp_rate"]),
+        ]
+        for goal, one in summary["information"].items()
+    ]
+    return Titled(
+        "The value of information",
+        f"By goal, in {basin.units.volume.name} (MWh for energy); higher is better. EVPI is WS less RP, and VSS is RP "
+        "less EV.",
+        _without_empty_columns(header, rows),
+    )
+
+
+def _forecast_values(summary: Summary, basin: Basin) -> Titled | None:
+    if not (values := summary["forecast_values"]):
+        return None
+    return Titled(
+        "The value of each forecast",
+        f"What is lost without it, in {basin.units.volume.name} (MWh for energy).",
+        Table(
+            ["Goal", *(f"{one['policy']} without {', '.join(one['without'])}" for one in values)],
+            [
+                [
+                    "objective",
+                    *(f"{one['objective']:z,.0f}{_between(one['objective_interval'], 'z,.0f')}" for one in values),
+                ],
+                *([goal, *(_amount(basin, goal, one["goals"][goal]) for one in values)] for goal in values[0]["goals"]),
+            ],
+        ),
+    )
+
+
+def _by_policy(summary: Summary, columns: Mapping[str, Callable[[Summary], str]]) -> Table:
+    rows = [[name, *(cell(one) for cell in columns.values())] for name, one in beside_the_rule(summary).items()]
+    return _without_empty_columns(["Policy", *columns], rows)
+
+
+def _without_empty_columns(header: list[str], rows: list[list[str]]) -> Table:
+    """A column of zeros is as empty as a blank one."""
+    kept = [column for column in range(len(header)) if any(row[column].strip("0.") for row in rows)]
+    return Table([header[column] for column in kept], [[row[column] for column in kept] for row in rows])
+
+
+def _amount(basin: Basin, goal: str, value: float) -> str:
+    return f"{value:z,.0f}" if goal in ("objective", "energy") else basin.units.volume.digits(value)
+
+
+def _rate(rate: float | None) -> str:
+    return "" if rate is None else f"{rate:z.3f}"
+
+
+def _between(interval: list[float] | None, style: str) -> str:
+    return f" ({interval[0]:{style}} to {interval[1]:{style}})" if interval and interval[0] != interval[1] else ""

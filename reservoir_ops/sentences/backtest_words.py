@@ -1,0 +1,115 @@
+"""A backtest in words: what is measured, where a planner loses to the standing rule, and what the replay assumed."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from reservoir_ops.basin import Basin
+from reservoir_ops.basin.features import METHODS, notes_behind
+from reservoir_ops.planners import PLANNERS
+from reservoir_ops.sentences.tables import Summary
+
+BASELINE = "rule"
+_LEVEL = 0.005
+"""Two figures within this share of each other are level."""
+
+
+@dataclass(frozen=True)
+class Measure:
+    key: str
+    """Among a policy's scores."""
+    name: str
+    kind: Literal["volume", "energy", "count"] = "volume"
+    more_is_better: bool | None = False
+    """None where neither more nor less is better."""
+
+    def unit(self, basin: Basin) -> str:
+        return {"volume": basin.units.volume.name, "energy": "GWh", "count": ""}[self.kind]
+
+    def label(self, basin: Basin) -> str:
+        return ", ".join(filter(None, [self.name.capitalize(), self.unit(basin)]))
+
+    def digits(self, basin: Basin, value: float) -> str:
+        if self.kind == "volume":
+            return basin.units.volume.digits(value)
+        return f"{value:z,.{0 if self.kind == 'count' or abs(value) >= 1000 else 1 if abs(value) >= 10 else 3}f}"
+
+
+def leading_measures(basin: Basin) -> list[Measure]:
+    """In the order of the goals, without those that have nothing to measure in this basin."""
+    goals = basin.possible_goals
+    excess = Measure("mean_above_flood_limit_hm3", "mean excess over the guide curve")
+    excess = replace(excess, more_is_better=None) if basin.borrows else excess
+    measures = {
+        Measure("flood_volume_hm3", "flood volume"): True,
+        Measure("shortage_hm3", "shortage"): bool(goals & {"min_flow", "demand"}),
+        Measure("mean_storage_hm3", "mean storage", more_is_better=True): True,
+        Measure("lowest_storage_hm3", "lowest storage", more_is_better=True): True,
+        Measure("mean_end_storage_hm3", "mean storage at a period's end", more_is_better=True): basin.borrows,
+        excess: "flood_limit" in goals,
+        Measure("released_beyond_need_hm3", "water released beyond any need"): True,
+        Measure("energy_gwh", "energy", "energy", more_is_better=True): "energy" in goals,
+        Measure("reversals", "reversals", "count"): True,
+    }
+    return [measure for measure, applies in measures.items() if applies]
+
+
+def beside_the_rule(summary: Summary) -> dict[str, Summary]:
+    """Each policy's scores, with the rule's first."""
+    return ({BASELINE: summary["baseline"]} if "baseline" in summary else {}) | dict(summary["policies"])
+
+
+def on_trial(policies: Collection[str]) -> list[str]:
+    """The policies that a reader wants a verdict on: the daily planners, or else all that were named."""
+    return [name for name in policies if name in PLANNERS] or [name for name in policies if name != BASELINE]
+
+
+def verdicts(basin: Basin, policies: Summary, baseline: Summary) -> list[str]:
+    sentences = []
+    for name in on_trial(policies):
+        sides: dict[bool, list[str]] = {False: [], True: []}
+        for measure in (one for one in leading_measures(basin) if one.more_is_better is not None):
+            own, rules = policies[name][measure.key], baseline[measure.key]
+            shown = [measure.digits(basin, value) for value in (own, rules)]
+            if abs(own - rules) > _LEVEL * max(abs(own), abs(rules)) and shown[0] != shown[1]:
+                figures = f"{shown[0]} against {shown[1]} {measure.unit(basin)}".strip()
+                sides[(own > rules) == measure.more_is_better].append(f"{measure.name} ({figures})")
+        lost, won = _listed(sides[False]), _listed(sides[True])
+        sentence = f"`{name}` loses to `rule` on {lost}." if lost else f"`{name}` loses to `rule` on none of these."
+        sentences.append(f"{sentence} It does better on {won}." if won else sentence)
+    return sentences
+
+
+def notes(basin: Basin, policies: Collection[str], bridged_days: int, inflow_scale: float) -> Iterator[str]:
+    yield "Models and rule curves were fitted only to the record before the season or year that they served."
+    if inflow_scale != 1:
+        yield f"The inflows and their forecasts are synthetic: {inflow_scale:g} times the real ones."
+    keys_of: dict[str, list[str]] = {}
+    for place, limit in basin.limit_series.items():
+        keys_of.setdefault(limit.series, []).append(".".join(map(str, place)))
+    for series, keys in keys_of.items():
+        yield (
+            f'The replay knows the series "{series}" ahead, as {_listed(keys)}: each plan sees its recorded values '
+            "over the whole horizon. If they are not really known so early, the results flatter the planners."
+        )
+    yield from dict.fromkeys(n for name in (*policies, BASELINE) if name in METHODS for n in notes_behind(name, basin))
+    if (hedging := basin.planning.hedging) and hedging.pin:
+        yield (
+            f"Each year has a drought policy of its own, not the pinned version {hedging.pin}, which may have seen it. "
+            "To replay that version's curves, state them as planning.hedging.stages."
+        )
+    if "observed" in policies:
+        yield (
+            "`observed` replays the recorded releases, passing the inflow where there is none. "
+            "The operators worked under rules that this case lacks."
+        )
+    if bridged_days:
+        yield f"{bridged_days} days lack a believable inflow, and were bridged by straight lines."
+    if basin.inflow.stages.synthetic:
+        yield "The weather forecasts are synthetic: they were made from observed weather."
+    if not {"perfect", "climatology"} <= set(policies):
+        yield "An RP rate needs the policies `perfect` and `climatology`."
+
+
+def _listed(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

@@ -1,0 +1,211 @@
+"""A plan as it is stored and as `--json` prints it. Units are fixed, and named in the keys."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from reservoir_ops.basin import M3S, Basin, Floats
+from reservoir_ops.basin.features import notes_behind
+from reservoir_ops.planning.affine.rule import AffinePlan
+from reservoir_ops.planning.problem import Plan, Problem
+from reservoir_ops.rule_curves.borrowing import days_to_give_back
+from reservoir_ops.simulation.breaches import Violation
+from reservoir_ops.simulation.tolerances import ON_THE_CURVE
+from reservoir_ops.summaries.affine import rule_summary
+from reservoir_ops.summaries.shapes import PlanSummary, Row
+
+
+def plan_summary(
+    plan: Plan, scenarios: Mapping[str, Any], degraded: list[str], fallback: str | None = None
+) -> PlanSummary:
+    network, run, tree = plan.problem.network, plan.run, plan.problem.tree
+    basin, dams, energy = network.basin, network.reservoirs, run.energy(network)
+    degraded = [*degraded, *(plan.shortcomings if isinstance(plan, AffinePlan) else ())]
+    if not all(level.converged for level in plan.levels):
+        degraded = [*degraded, "Energy had not converged when linearising stopped; a slightly better plan may exist."]
+
+    def rows(label: str, names: list[str], **by_path: Floats) -> list[Row]:
+        means = {key: plan.expected(values) for key, values in by_path.items()}
+        return [
+            {label: name, "date": str(date), **{key: _number(mean[day, place]) for key, mean in means.items()}}
+            for place, name in enumerate(names)
+            for day, date in enumerate(network.days)
+        ]
+
+    summary: PlanSummary = {
+        "basin": basin.name,
+        "description": basin.description,
+        "date": str(network.days[0]),
+        "method": plan.method,
+        "status": "degraded" if degraded else "ok",
+        "degraded": degraded,
+        "fallback": fallback,
+        "notes": notes_behind("rule" if fallback == "rule" else plan.method, basin),
+        "sources": scenarios["sources"],
+        "scenarios": len(tree.probability),
+        "reduction": scenarios["reduction"],
+        "tolerances": tolerances(basin, plan.method),
+        "steadiness": basin.steadiness * (plan.method == "tree"),
+        "borrowed": list(_borrowed(plan.problem)),
+        "doubts": list(scenarios.get("doubts", [])),
+        "drought": _drought(plan.problem),
+        "conditions": list(_conditions(plan.problem)),
+        "instructions": list(_instructions(plan)),
+        "violations": [_violation(violation) for violation in plan.violations],
+        "binding": [
+            {"rule": one.rule, "place": one.place, "date": one.day.isoformat(), "probability": _number(one.probability)}
+            for one in plan.binding
+        ],
+        "goals": [{"goals": level.goals, "value": _number(level.value)} for level in plan.levels],
+        "gap": asdict(plan.gap) | {"relative": plan.gap.relative} if plan.gap else None,
+        "linearisations": sum(level.linearisations for level in plan.levels),
+        "water_values": [
+            {"reservoir": name, "priority": priority, "per_hm3": _number(level.water_value[dam])}
+            for dam, name in enumerate(basin.reservoirs)
+            for priority, level in enumerate(plan.levels, start=1)
+        ],
+        "releases": rows(
+            "reservoir",
+            list(basin.reservoirs),
+            release_m3s=run.release(network) / M3S,
+            storage_hm3=run.storage,
+            inflow_m3s=run.reaching[..., dams] / M3S,
+            spill_m3s=(run.flow * network.is_spill) @ network.leaves[:, dams] / M3S,
+            evaporation_m3s=run.evaporated / M3S,
+            overflow_m3s=run.overflow[..., dams] / M3S,
+        ),
+        "links": rows("link", list(basin.links), flow_m3s=run.flow / M3S, energy_mwh=energy),
+    }
+    if any(dam.levels for dam in basin.reservoirs.values()):
+        for row, level in zip(summary["releases"], plan.expected(network.levels(run.storage)).T.ravel(), strict=True):
+            row["level_m"] = None if np.isnan(level) else _number(level)
+    if isinstance(plan, AffinePlan):
+        summary["rule"] = rule_summary(plan)
+    return summary
+
+
+def tolerances(basin: Basin, method: str) -> list[Row]:
+    """The risks that the tree planner runs."""
+    by_goal = {goal: risk.tolerance for goal, risk in basin.risks.items()}
+    by_goal["forecast_limit"] = basin.planning.borrowing.tolerance
+    return [
+        {"goal": goal, "day": day, "chance": chance}
+        for goal, tolerance in by_goal.items()
+        if basin.pursues(goal) and method == "tree"
+        for day, chance in sorted(tolerance.items())
+    ]
+
+
+def plan_arrays(plan: Plan) -> dict[str, NDArray[Any]]:
+    """Every scenario, with enough of the basin to draw it without the basin file."""
+    problem, run = plan.problem, plan.run
+    network = problem.network
+    return {
+        "probability": problem.tree.probability,
+        "stage": np.array(problem.start.stage),
+        **(
+            {"conditions": np.array([problem.start.conditions[name] for name in network.basin.conditions])}
+            if network.basin.conditions
+            else {}
+        ),
+        "start_storage": problem.start.storage,
+        "last_release": problem.start.last_release,
+        "in_transit": problem.start.in_transit,
+        "storage": run.storage,
+        "release": run.release(network),
+        "flow": run.flow,
+        "overflow": run.overflow,
+        "reaching": run.reaching,
+        "nodes": np.array(network.basin.nodes),
+        "links": np.array(list(network.basin.links)),
+        "min_storage": network.min_storage,
+        "max_storage": network.max_storage,
+        "flood_limit": network.flood_limit if problem.guide_curve is None else problem.guide_curve,
+        "forecast_limit": network.limits["forecast_limit"],
+        "rule_curve": network.rule_curve if network.rule_curve.any() else np.full_like(network.rule_curve, np.nan),
+    }
+
+
+def _borrowed(problem: Problem) -> Iterator[Row]:
+    """For each reservoir with a forecast limit."""
+    network, start, ahead, guide = problem.network, problem.start, problem.foresight, problem.guide_curve
+    if ahead is None or guide is None:
+        return
+    safe = np.where(network.flood_limit != guide, network.limits["forecast_limit"], guide)[0]
+    for dam in np.flatnonzero(np.isfinite(network.limits["forecast_limit"][0])).tolist():
+        above, unlent = max(start.storage[dam] - guide[0, dam], 0.0), network.with_limits(flood_limit=guide)
+        yield {
+            "reservoir": network.basin.nodes[dam],
+            "borrowed_hm3": _number(above),
+            "allowed_hm3": _number(safe[dam] - guide[0, dam]),
+            "trusted_days": int(ahead.days_at(network)[dam]),
+            "days_to_give_back": days_to_give_back(unlent, start, ahead.median, dam) if above else 0,
+        }
+
+
+def _conditions(problem: Problem) -> Iterator[Row]:
+    """In the basin file's units, since a condition may be of any kind."""
+    basin = problem.network.basin
+    for name, condition in basin.conditions.items():
+        unit, value = basin.units.shown(condition.kind), problem.start.conditions[name]
+        yield {
+            "condition": name,
+            "value": None if np.isnan(value) else _number(unit.from_internal(value)),
+            "unit": unit.name,
+        }
+
+
+def _instructions(plan: Plan) -> Iterator[Row]:
+    """For each watched gauge, the flows between which to keep it today."""
+    network = plan.problem.network
+    if not network.basin.is_watched:
+        return
+    today = plan.instructed(network.at_steps(np.arange(1)))
+    for dam in np.flatnonzero(network.watches.diagonal()):
+        name, guide, expected = network.basin.nodes[dam], today.flood_limit[0, dam], plan.median_storage[0, dam]
+        least = _number(guide) if expected >= guide - ON_THE_CURVE else None
+        yield {"reservoir": name, "gauge": name, "min_hm3": least, "max_hm3": _number(max(guide, expected))}
+    for dam, gauge in np.argwhere(network.watches[:, network.junctions]):
+        least, most = today.min_flow[0, gauge], today.flood_flow[0, gauge]
+        yield {
+            "reservoir": network.basin.nodes[dam],
+            "gauge": list(network.basin.junctions)[gauge],
+            "min_m3s": _number(least / M3S) or None,
+            "max_m3s": _number(most / M3S) if np.isfinite(most) else None,
+        }
+
+
+def _drought(problem: Problem) -> Row | None:
+    if not (hedged := problem.restriction):
+        return None
+    names, full = problem.network.basin.demands, hedged.stated["demand"][0]
+    return {
+        "version": hedged.version,
+        "wetness": None if hedged.wetness is None else _number(hedged.wetness),
+        "stage": hedged.stage and hedged.stage[0],
+        "days_in_stage": hedged.stage and hedged.stage[1],
+        "cuts": [
+            {"demand": name, "share": _number(share), "withheld_m3s": _number(share * flow / M3S)}
+            for name, share, flow in zip(names, hedged.cuts, full, strict=True)
+        ],
+    }
+
+
+def _violation(violation: Violation) -> Row:
+    unit, scale = ("m3s", M3S) if violation.kind == "flow" else ("hm3", 1.0)
+    return {
+        "rule": violation.rule,
+        "place": violation.place,
+        "date": violation.day.isoformat(),
+        "probability": _number(violation.probability),
+        f"amount_{unit}": _number(violation.amount / scale),
+        f"worst_{unit}": _number(violation.worst / scale),
+    }
+
+
+def _number(value: float) -> float:
+    """Without solver noise, or the minus zero that it leaves."""
+    return round(float(value), 9) + 0.0

@@ -1,0 +1,183 @@
+"""The desk's pages and forms."""
+
+import getpass
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, RedirectResponse, Response
+from starlette.routing import Mount, Route
+from starlette.staticfiles import StaticFiles
+
+from reservoir_ops.dates import parse_day
+from reservoir_ops.decisions.approval import require_unchanged
+from reservoir_ops.documents.export import export
+from reservoir_ops.documents.html import render, templates
+from reservoir_ops.errors import InputError, ResultError
+from reservoir_ops.pipeline.plans.stored import StoredPlan
+from reservoir_ops.store.results import digest
+from reservoir_ops.webserver.access import Proxy
+from reservoir_ops.webserver.basin_page import desk_values
+from reservoir_ops.webserver.basins import View, Watched
+from reservoir_ops.webserver.forms import FORMS, Form
+from reservoir_ops.webserver.guard import Fields, Guard, Tokens
+from reservoir_ops.webserver.overview import Overview, of_the_moment
+from reservoir_ops.webserver.tasks import Busy, Task, Tasks
+
+
+@dataclass(frozen=True)
+class Desk:
+    overview: Overview
+    tasks: Tasks
+    dagster_url: str
+    tokens: Tokens = field(default_factory=Tokens)
+
+    def app(self, proxy: Proxy | None) -> Starlette:
+        """Only `submit` changes anything. Every other route sees a store through a snapshot that cannot be written."""
+        routes = [
+            Route("/", self.front_page),
+            Route("/pulse", self.pulse),
+            Route("/tasks/{task}", self.progress),
+            Route("/forms/{basin}/{form}", self.submit, methods=["POST"]),
+            Route("/basins/{basin}", self.basin_page),
+            Route("/basins/{basin}/{day}", self.basin_page),
+            Route("/basins/{basin}/{day}/{version:int}", self.basin_page),
+            Route("/basins/{basin}/{day}/{version:int}/{file}", self.download),
+            Mount("/static", StaticFiles(packages=[(str(__package__), "static")])),
+        ]
+        handlers = dict.fromkeys((HTTPException, InputError, ResultError, OSError), self.refusal)
+        return Starlette(routes=routes, middleware=[Middleware(Guard, proxy)], exception_handlers=handlers)
+
+    def front_page(self, request: Request) -> Response:
+        rows, problem = self.overview.rows(), self.overview.runs.problem
+        return self._page(request, "front.html", rows=rows, no_runs=problem, pulse=_pulse_of([rows, problem]))
+
+    def basin_page(self, request: Request) -> Response:
+        task = self.tasks.get(request.query_params.get("task", ""))
+        day = request.path_params.get("day") or request.query_params.get("day")
+        name, version = request.path_params["basin"], request.path_params.get("version")
+        is_its_own = task and task.basin == name and not task.is_open
+        return self._basin_page(request, name, parse_day(day) if day else None, version, task if is_its_own else None)
+
+    def pulse(self, request: Request) -> Response:
+        """For a page to ask whether it is out of date."""
+        if not (name := request.query_params.get("basin")):
+            return JSONResponse(_pulse_of([self.overview.rows(), self.overview.runs.problem]))
+        day = request.query_params.get("day")
+        return JSONResponse(self._basins_pulse(self._watched(name).view(), parse_day(day) if day else None))
+
+    def download(self, request: Request) -> Response:
+        name, file = request.path_params["basin"], Path(request.path_params["file"])
+        view = self._watched(name).view()
+        plan = _plan(view, parse_day(request.path_params["day"]), request.path_params["version"])
+        if file.name == "briefing.html":
+            content = render("briefing.html", **view.briefing(plan)).encode()
+        elif file.stem in ("plan", "members"):
+            with tempfile.TemporaryDirectory() as folder:
+                export(plan, path := Path(folder, file.name), members=file.stem == "members")
+                content = path.read_bytes()
+        else:
+            raise HTTPException(404, "There is no such file.")
+        saved_as = f'attachment; filename="{name}-{plan.day}-v{plan.version.number}-{file.name}"'
+        return Response(content, headers={"Content-Disposition": saved_as}, media_type="application/octet-stream")
+
+    async def submit(self, request: Request) -> Response:
+        return await run_in_threadpool(self._submit, request, await self.tokens.read_form(request))
+
+    def progress(self, request: Request) -> Response:
+        """Reloads itself until the work is done, and then leads to the page that shows what came of it."""
+        if not (task := self.tasks.get(request.path_params["task"])):
+            raise HTTPException(
+                404, "The desk no longer knows of this request. The basin's page shows what is in force."
+            )
+        if task.is_open:
+            return self._page(request, "progress.html", task=task)
+        done = task.outcome
+        place = (done.day, done.version) if done else (task.fields.get("day"), task.fields.get("version"))
+        path = "/".join(str(part) for part in ("/basins", task.basin, *place) if part)
+        section = {"what-if": "#trial", "explain": "#why"}.get(task.form, "") if done else ""
+        return RedirectResponse(f"{path}?task={task.id}{section}", 303)
+
+    def refusal(self, request: Request, error: Exception) -> Response:
+        if isinstance(error, HTTPException):
+            return self._page(request, "refusal.html", error.status_code, message=error.detail)
+        return self._page(request, "refusal.html", 400 if isinstance(error, InputError) else 503, message=str(error))
+
+    def _submit(self, request: Request, fields: Fields) -> Response:
+        watched, name = self._watched(request.path_params["basin"]), request.path_params["form"]
+        if name not in FORMS:
+            raise HTTPException(404, "There is no such form.")
+        form, task = Form(watched, fields, request.state.user), Task(watched.name, name, fields, request.state.user)
+        try:
+            order = form.order(name)
+            if order.decides and form.page.day:
+                require_unchanged(watched.view().standing(form.page.day), form.page.seen)
+            return RedirectResponse(f"/tasks/{self.tasks.start(task, order).id}", 303)
+        except (InputError, ResultError) as error:
+            task.error, status = (
+                str(error),
+                429 if isinstance(error, Busy) else 400 if isinstance(error, InputError) else 409,
+            )
+        version = None if status == 409 else form.page.version
+        return self._basin_page(request, watched.name, form.page.day, version, task, status)
+
+    def _basin_page(
+        self, request: Request, name: str, day: date | None, number: int | None, task: Task | None, status: int = 200
+    ) -> Response:
+        view, user = self._watched(name).view(), request.state.user
+        plan = _plan(view, day, number) if day or view.days else None
+        run = self.overview.runs.of(view.workspace.basin.slug)
+        return self._page(
+            request,
+            "basin.html" if plan else "unplanned.html",
+            status,
+            **(view.briefing(plan) if plan else {}),
+            **desk_values(view, plan, task),
+            run=run,
+            of_the_moment=of_the_moment(view, run),
+            tokens={form: self.tokens.issue(user, f"/forms/{name}/{form}") for form in FORMS},
+            login=_login(),
+            address="/".join(str(part) for part in ("/basins", name, day, number) if part),
+            pulse=self._basins_pulse(view, plan.day if plan else None),
+        )
+
+    def _basins_pulse(self, view: View, day: date | None) -> dict[str, str]:
+        now = of_the_moment(view, self.overview.runs.of(view.workspace.basin.slug))
+        return _pulse_of([view.revision, now], [view.days[-1:], day and view.standing(day).mark])
+
+    def _watched(self, name: str) -> Watched:
+        for watched in self.overview.basins:
+            if watched.name == name:
+                return watched
+        raise HTTPException(404, f'This desk has no basin "{name}".')
+
+    def _page(self, request: Request, template: str, status: int = 200, /, **values: Any) -> Response:
+        page = templates(str(__package__)).get_template(template)
+        return HTMLResponse(page.render(user=request.state.user, dagster=self.dagster_url, **values), status)
+
+
+def _plan(view: View, day: date | None, number: int | None) -> StoredPlan:
+    name, day = view.workspace.basin.name, day or view.days[-1]
+    if day in view.days and (number is None or 0 < number < 2**31):
+        with suppress(InputError):
+            return view.plan(day, number)
+    raise HTTPException(404, f"{name} has no {'plan' if number is None else f'version {number}'} for {day}.")
+
+
+def _pulse_of(page: list[object], plan: list[object] | None = None) -> dict[str, str]:
+    """Hashes of all that a page shows, and of the part that a decision rests on."""
+    return {"page": digest(repr(page))[:16], "plan": digest(repr(plan))[:16]}
+
+
+def _login() -> str:
+    with suppress(KeyError, OSError):
+        return getpass.getuser()
+    return ""

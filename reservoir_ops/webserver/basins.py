@@ -1,0 +1,107 @@
+"""Each basin as the desk sees it: its file, and a snapshot of its store."""
+
+import threading
+from datetime import date
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from reservoir_ops.basin.load import BasinFile, load_basin
+from reservoir_ops.documents.briefing import briefing_values
+from reservoir_ops.errors import InputError
+from reservoir_ops.explanations.commentary import kept_commentary
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.plans.stored import StoredPlan
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.store import desk
+from reservoir_ops.store.database import Store
+from reservoir_ops.store.snapshots import Mirror, Snapshot
+
+_PLANS_KEPT = 4
+
+
+class View:
+    """A basin's plans as they stood at one moment. What is worked out from them is kept until one changes."""
+
+    def __init__(self, workspace: Workspace, revision: tuple[int, ...], days: list[date]) -> None:
+        self.workspace, self.revision, self.days = workspace, revision, days
+        self.file_problem: str | None = None
+        """What is wrong with the basin file now. The workspace then has the last one that loaded."""
+        self._plan = lru_cache(_PLANS_KEPT)(lambda day, number: StoredPlan.find(workspace, day, number))
+        self._briefing = lru_cache(_PLANS_KEPT)(self._brief)
+
+    @classmethod
+    def of(cls, workspace: Workspace) -> "View":
+        """A store that is no snapshot does not exist yet, and looking must not make it."""
+        if not isinstance(store := workspace.store, Snapshot):
+            return cls(workspace, (), [])
+        with store.transaction() as db:
+            return cls(workspace, (store.inode, desk.revision(db)), desk.planned_days(db))
+
+    def standing(self, day: date) -> desk.Standing:
+        if day not in self.days:
+            return desk.Standing(None, (), None)
+        with self.workspace.store.transaction() as db:
+            return desk.standing(db, day)
+
+    def plan(self, day: date, number: int | None = None) -> StoredPlan:
+        """By default the version in force."""
+        return self._plan(day, number or self.standing(day).in_force)
+
+    def briefing(self, plan: StoredPlan) -> dict[str, Any]:
+        return self._briefing(plan.day, plan.version.number)
+
+    def _brief(self, day: date, number: int) -> dict[str, Any]:
+        plan = self.plan(day, number)
+        return briefing_values(plan, kept_commentary(plan))
+
+
+class Watched:
+    def __init__(self, home: Home, path: Path) -> None:
+        self.home, self.path, self._lock = home, path, threading.RLock()
+        self._file: BasinFile | None = None
+        self._edited: int | None = None
+        self._problem: str | None = None
+        self._mirrors: dict[Path, Mirror] = {}
+        self._view: View | None = None
+        self._viewed: Snapshot | None = None
+        known = (name for name, one in home.known().items() if one.path == path)
+        self.name: str = next(known, path.stem)
+        """The basin's own, once its file has loaded."""
+
+    def file(self) -> BasinFile:
+        """Read again if it has been edited. A bad edit must not hide the plan in force, so the last good one stays."""
+        with self._lock:
+            edited = self.path.exists() and self.path.stat().st_mtime_ns
+            if self._problem or edited != self._edited:
+                try:
+                    self._file, self._edited, self._problem = load_basin(self.path), edited, None
+                    self.name = self._file.basin.name
+                except InputError as error:
+                    self._problem = str(error)
+            if not self._file:
+                raise InputError(self._problem)
+            return self._file
+
+    def stamp(self) -> object:
+        """Quick to take, and the same for as long as the basin file and the store are."""
+        try:
+            return self.path.exists() and self.path.stat().st_mtime_ns, self._mirror().stamp()
+        except OSError as error:
+            return error.errno
+
+    def view(self) -> View:
+        """Of all that has been committed, whatever a run is doing to the store just now."""
+        with self._lock:
+            file, snapshot = self.file(), self._mirror().snapshot()
+            view = self._view if self._view and self._view.workspace.file is file else None
+            if not view or snapshot is not self._viewed:
+                newer = View.of(Workspace(file, snapshot or Store(self.home.store_path(self.name))))
+                # Most of a run's writing changes no plan.
+                view = view if view and view.revision == newer.revision else newer
+            self._view, self._viewed, view.file_problem = view, snapshot, self._problem
+            return view
+
+    def _mirror(self) -> Mirror:
+        path = self.home.store_path(self.name)
+        return self._mirrors.get(path) or self._mirrors.setdefault(path, Mirror(path))

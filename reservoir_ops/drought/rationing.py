@@ -35,13 +35,10 @@ def rationed(problem: Problem, policy: DroughtPolicy | None, record: Record) -> 
         stack = Stack(network)
         cuts = stack.cuts(0, stack.shared_out(0, stage[0] / 100))
     left = np.maximum(network.demand * (1 - cuts), np.minimum(network.floor, network.demand))
-    limits = {"demand": left}
-    if cuts.any() and _curves_yield_to_demands(basin):
-        # No water is released for energy, or any other benefit, while users go without.
-        limits["rule_curve"] = np.maximum(network.rule_curve, highest(network))
-    stated = {name: network.limits[name] for name in limits}
-    restriction = Restriction(stated, cuts, stage, *((wetness, policy.version) if policy else (None, None)))
-    return replace(problem, network=network.with_limits(**limits), restriction=restriction)
+    # No water is released for energy, or any other benefit, while users go without.
+    reserve = highest(problem.aims) * (cuts.any() and _curves_yield_to_demands(basin))
+    learnt = (wetness, policy.version) if policy else (None, None)
+    return replace(problem, restriction=Restriction(left, reserve, cuts, stage, *learnt))
 
 
 def own_stages(basin: Basin, days: Days, record: Record) -> dict[int, Floats]:
@@ -65,7 +62,7 @@ def _curves_yield_to_demands(basin: Basin) -> bool:
 
 def _worthwhile(problem: Problem, policy: DroughtPolicy, wetness: float) -> Floats:
     """[demand] A demand that would lack as much with no thought for the future is left to take what it can get."""
-    network, paths = problem.network, problem.tree.design or problem.tree
+    network, paths = problem.aims, problem.tree.design or problem.tree
     days = len(network.days)
     lead = min(_LEAD_DAYS, days)
     stack, step = Stack(network.in_steps(np.array([lead, days - lead] if days > lead else [lead]))), step_for(network)

@@ -8,7 +8,7 @@ import numpy as np
 from reservoir_ops.basin import Basin, Curve, Floats, Network, Record, State, days_from
 from reservoir_ops.basin.schema.varying import Conditions
 from reservoir_ops.planning.problem import Problem
-from reservoir_ops.rule_curves.borrowing import lend
+from reservoir_ops.rule_curves.borrowing import borrowing_limits
 from reservoir_ops.rule_curves.curves import RuleCurves
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.seasonal.guidance import Guidance, SeasonalPolicy
@@ -44,18 +44,17 @@ def _conditions_ahead(basin: Basin, start: State, tree: ScenarioTree) -> Conditi
 
 
 def with_borrowing(problem: Problem) -> Problem:
-    """With the flood limits moved as far as the tree's forecast allows."""
+    """With as much flood space to borrow as the tree's forecast allows."""
     network, ahead = problem.network, problem.tree.foresight
     if ahead is None:
         return problem
-    return replace(
-        problem, network=lend(network, problem.start, ahead), guide_curve=network.flood_limit, foresight=ahead
-    )
+    safe, steady = borrowing_limits(network, problem.start, ahead)
+    return replace(problem, network=network.with_limits(forecast_limit=safe), borrowing_limit=steady, foresight=ahead)
 
 
 def guidance_for(problem: Problem, policy: SeasonalPolicy, record: Record) -> Guidance:
     """Given the year's inflow so far and the mean of the plan's scenarios. The target keeps the last day's limits."""
-    network, tree = problem.network, problem.tree
+    network, tree = problem.aims, problem.tree
     expected = np.tensordot(tree.probability, tree.inflow, 1)
     guidance = policy.guide(network.basin, record, network.days[0].item(), problem.start.storage, expected)
     highest = np.minimum(network.flood_limit[-1], network.max_storage[-1])

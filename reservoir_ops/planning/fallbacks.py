@@ -93,7 +93,7 @@ def _kept_to(problem: Problem, earlier: Floats) -> Plan:
 
 
 def _by_rule(problem: Problem) -> Plan:
-    network, mean = problem.network, np.tensordot(problem.tree.probability, problem.inflow, 1)
+    network, mean = problem.aims, np.tensordot(problem.tree.probability, problem.inflow, 1)
     return _following(problem, follow_rule(network, problem.start, mean[None], mean[0])[1].flow[0])
 
 

@@ -55,7 +55,7 @@ def bounded(water: Water, limit: Limit) -> Iterator[SoftLimit]:
     network, day = water.network, water.problem.tree.states.day
 
     def bounds(problem: Problem) -> list[tuple[int, Floats]]:
-        return problem.network.bounds(limit, problem.start.storage[None])
+        return problem.aims.bounds(limit, problem.start.storage[None])
 
     def side_of(side: int, sign: int) -> SoftLimit:
         def size(problem: Problem) -> Floats:
@@ -106,7 +106,7 @@ def demand(water: Water) -> Iterator[SoftLimit]:
     network, states = water.network, water.problem.tree.states
 
     def wanted(problem: Problem) -> Floats:
-        return problem.network.demand[states.day]
+        return problem.aims.demand[states.day]
 
     shortage = water.givens.variable((len(states), len(network.basin.demands)), upper=wanted)
     served = water.reaching(network.demands) + shortage == water.givens.parameter(wanted)
@@ -121,11 +121,11 @@ def rule_curve(water: Water) -> Iterator[SoftLimit]:
     """
     network, day = water.network, water.problem.tree.states.day
 
-    if (dams := _places(water, lambda problem: problem.network.rule_curve > problem.network.min_storage)).size:
+    if (dams := _places(water, lambda problem: problem.aims.rule_curve > problem.network.min_storage)).size:
         pooled = network.feeds[network.reservoirs, dams].astype(np.float64)
 
         def least(problem: Problem) -> Floats:
-            return (np.maximum(problem.network.rule_curve, problem.network.min_storage) @ pooled)[day]
+            return (np.maximum(problem.aims.rule_curve, problem.network.min_storage) @ pooled)[day]
 
         yield _at_most(water, -water.storage @ sparse.csr_array(pooled), lambda problem: -least(problem))
 

@@ -36,10 +36,12 @@ class InflowKnowledge:
 
 @dataclass(frozen=True)
 class Restriction:
-    """What hedging withholds today. The problem's network asks only for the rest."""
+    """What hedging withholds today."""
 
-    stated: Mapping[str, Floats]
-    """The limits that it changed, as they were."""
+    ration: Floats
+    """[day, demand] the most that each is given."""
+    reserve: Floats
+    """[day, reservoir] storage that is kept from every use but the needs."""
     cuts: Floats
     """[demand] the share withheld."""
     stage: tuple[int, int] | None
@@ -54,8 +56,8 @@ class Problem:
     network: Network
     start: State
     tree: ScenarioTree
-    guide_curve: Floats | None = None
-    """[day, reservoir] the flood limit before `foresight` moved it. Both come with a forecast limit."""
+    borrowing_limit: Floats | None = None
+    """[day, reservoir] what `foresight` lets a lake hold in place of its flood limit; NaN where none is borrowed."""
     foresight: Foresight | None = None
     restriction: Restriction | None = None
     knowledge: InflowKnowledge | None = None
@@ -95,13 +97,24 @@ class Problem:
         return np.asarray(as_extreme > tolerated[states.day] + 1e-9, dtype=np.float64)
 
     @cached_property
-    def as_reported(self) -> Network:
-        """A cut is a shortage. Where flood space is lent, the limit that steadies the release is none to warn of."""
-        network = self.network.with_limits(**self.restriction.stated) if self.restriction else self.network
-        if self.guide_curve is None:
-            return network
-        is_lent, safe = network.flood_limit != self.guide_curve, network.limits["forecast_limit"]
-        return network.with_limits(flood_limit=np.where(is_lent, np.maximum(self.guide_curve, safe), self.guide_curve))
+    def aims(self) -> Network:
+        """The limits that releases aim at, with borrowing and rationing. A plan is judged by those of `network`."""
+        network, limits = self.network, {}
+        if (borrowed := self.borrowing_limit) is not None:
+            stands = np.isnan(borrowed) | np.isinf(network.flood_limit)
+            limits["flood_limit"] = np.where(stands, network.flood_limit, borrowed)
+        if hedged := self.restriction:
+            limits["demand"] = np.minimum(network.demand, hedged.ration)
+            limits["rule_curve"] = np.maximum(network.rule_curve, hedged.reserve)
+        return network.with_limits(**limits) if limits else network
+
+    @property
+    def allowed_storage(self) -> Floats:
+        """[day, reservoir] the flood limit, and with it all the space that the forecast shows to be safe to borrow."""
+        guide, safe = self.network.flood_limit, self.network.limits["forecast_limit"]
+        if self.borrowing_limit is None:
+            return guide
+        return np.where(np.isnan(self.borrowing_limit), guide, np.maximum(guide, safe))
 
     @cached_property
     def inflow(self) -> Floats:
@@ -179,7 +192,7 @@ class Plan:
     @cached_property
     def margins(self) -> list[Margin]:
         """At a watched gauge, today's are those that are left once the release has been trimmed."""
-        network = self.problem.as_reported
+        network = self.problem.network
         found = margins(network, self.run)
         if not network.basin.is_watched or len(self.run.flow) == 1:
             return found
@@ -197,7 +210,7 @@ class Plan:
         """
         expected = np.median(self.run.reaching[:, : len(network.days), network.junctions], axis=0)
         least, most = np.minimum(network.min_flow, expected), np.maximum(network.flood_flow, expected)
-        guide = self.problem.as_reported.flood_limit[: len(network.days)]
+        guide = self.problem.allowed_storage[: len(network.days)]
         return network.with_limits(min_flow=least, flood_flow=most, flood_limit=guide)
 
     def carried_out(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:

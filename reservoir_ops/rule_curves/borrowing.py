@@ -19,13 +19,16 @@ _DAYS_FROM_ABOVE = 3
 """Over these, a lake upstream is taken to let go of what it holds above its flood limit."""
 
 
-def lend(network: Network, start: State, foresight: Foresight) -> Network:
-    """With `forecast_limit` lowered to the storage that is safe, and `flood_limit` moved to just below that."""
+def borrowing_limits(network: Network, start: State, foresight: Foresight) -> tuple[Floats, Floats]:
+    """[day, reservoir] the storage that is safe under `forecast_limit`, and the borrowing limit just below that.
+
+    The second is NaN where nothing is borrowed.
+    """
     guide, cap = np.minimum(network.flood_limit, network.max_storage), network.limits["forecast_limit"]
     trusted, day = foresight.days_at(network), np.arange(len(guide))[:, None]
     top = np.where(np.isfinite(cap) & (trusted > 1), np.maximum(np.minimum(cap, network.max_storage), guide), guide)
     if not (lends := top > guide).any():
-        return network
+        return cap, np.full_like(cap, np.nan)
 
     # Later mornings will have forecasts of their own, so each day may borrow as much as today could give back.
     morning = _Morning(network, start)
@@ -33,9 +36,7 @@ def lend(network: Network, start: State, foresight: Foresight) -> Network:
     returnable = np.where(tonight < top[0], np.maximum(guide, guide + tonight - guide[0]), np.inf)
     safe = np.clip(np.minimum(morning.safe(top, foresight), returnable), network.min_storage, top)
     steady = np.clip(morning.steady(top, foresight), network.min_storage, safe)
-    return network.with_limits(
-        forecast_limit=np.where(lends, safe, cap), flood_limit=np.where(lends, steady, network.flood_limit)
-    )
+    return np.where(lends, safe, cap), np.where(lends, steady, np.nan)
 
 
 def days_to_give_back(network: Network, start: State, inflow: Floats, dam: int) -> int | None:

@@ -123,7 +123,7 @@ def plan_arrays(plan: Plan) -> dict[str, NDArray[Any]]:
         "links": np.array(list(network.basin.links)),
         "min_storage": network.min_storage,
         "max_storage": network.max_storage,
-        "flood_limit": network.flood_limit if problem.guide_curve is None else problem.guide_curve,
+        "flood_limit": network.flood_limit,
         "forecast_limit": network.limits["forecast_limit"],
         "rule_curve": network.rule_curve if network.rule_curve.any() else np.full_like(network.rule_curve, np.nan),
     }
@@ -131,18 +131,18 @@ def plan_arrays(plan: Plan) -> dict[str, NDArray[Any]]:
 
 def _borrowed(problem: Problem) -> Iterator[Row]:
     """For each reservoir with a forecast limit."""
-    network, start, ahead, guide = problem.network, problem.start, problem.foresight, problem.guide_curve
-    if ahead is None or guide is None:
+    network, start, ahead, guide = problem.network, problem.start, problem.foresight, problem.network.flood_limit
+    if ahead is None or problem.borrowing_limit is None:
         return
-    safe = np.where(network.flood_limit != guide, network.limits["forecast_limit"], guide)[0]
+    safe = np.where(np.isnan(problem.borrowing_limit), guide, network.limits["forecast_limit"])[0]
     for dam in np.flatnonzero(np.isfinite(network.limits["forecast_limit"][0])).tolist():
-        above, unlent = max(start.storage[dam] - guide[0, dam], 0.0), network.with_limits(flood_limit=guide)
+        above = max(start.storage[dam] - guide[0, dam], 0.0)
         yield {
             "reservoir": network.basin.nodes[dam],
             "borrowed_hm3": _number(above),
             "allowed_hm3": _number(safe[dam] - guide[0, dam]),
             "trusted_days": int(ahead.days_at(network)[dam]),
-            "days_to_give_back": days_to_give_back(unlent, start, ahead.median, dam) if above else 0,
+            "days_to_give_back": days_to_give_back(network, start, ahead.median, dam) if above else 0,
         }
 
 
@@ -181,7 +181,7 @@ def _instructions(plan: Plan) -> Iterator[Row]:
 def _drought(problem: Problem) -> Row | None:
     if not (hedged := problem.restriction):
         return None
-    names, full = problem.network.basin.demands, hedged.stated["demand"][0]
+    names, full = problem.network.basin.demands, problem.network.demand[0]
     return {
         "version": hedged.version,
         "wetness": None if hedged.wetness is None else _number(hedged.wetness),

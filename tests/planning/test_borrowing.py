@@ -100,11 +100,12 @@ def test_a_flood_limit_above_the_forecast_limit_stands():
     assert release(summer, [CALM]) == approx(0)
 
 
-def test_a_lake_within_what_the_forecast_allows_breaks_no_limit():
+def test_a_lake_that_borrows_is_said_to_be_above_its_flood_limit_and_within_the_forecasts():
     members = [*[CALM] * 9, storm(20)]
     plan = TreePlanner().plan(trusting(morning(lake(), members, last_release=0), members))
     assert plan.run.storage.min() > 50
-    assert plan.violations == []
+    assert {(one.rule, round(one.probability, 6)) for one in plan.violations} == {("flood_limit", 1)}
+    assert (plan.problem.network.flood_limit == 50).all()
 
 
 @pytest.mark.parametrize(("changes", "days"), [({}, 3), ({"max_ramp": 2}, 5), ({"max_ramp": 0.05}, None)])
@@ -123,7 +124,7 @@ def test_a_lake_below_another_borrows_only_if_all_that_reaches_it_is_foreseen():
     posed, inflow = problem(basin, np.ones((1, 20, 2))), np.ones((1, 20, 2))
     for trusted, limit in (([20, 20], 90), ([20, 0], 50), ([0, 20], 50)):
         tree = Trust(np.array(trusted), [], inflow).laid_on(posed.tree, inflow, basin)
-        lent = with_borrowing(replace(posed, tree=tree)).network
+        lent = with_borrowing(replace(posed, tree=tree)).aims
         assert lent.flood_limit[0, basin.nodes.index("lake")] == approx(limit)
 
 

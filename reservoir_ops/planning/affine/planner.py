@@ -42,7 +42,7 @@ def plan_by_rule(problem: Problem, inflows: InflowSet, *, fixed_head: bool = Fal
     rule = AffineRule(inflows, terms[model.flow], terms[model.storage], terms[model.overflow])
     run, allowance = _audited(search, rule)
     chance = np.full(len(run.flow), 1 / len(run.flow))
-    relaxed = violations(network, margins(network, run), chance, allowance)
+    relaxed = violations(network, margins(problem.aims, run), chance, allowance)
     return AffinePlan(
         problem,
         simulate(network, problem.start, problem.inflow, rule.flows(problem.inflow)),

@@ -103,7 +103,7 @@ class OnePath:
 
     def _add_flood_damage(self) -> Cost:
         """Each step in a reservoir's table is one more limit, further up, which costs the rise in the rate."""
-        network, model = self.network, self.model
+        network, model = self.model.problem.aims, self.model
         tables, flood = network.basin.planning.affine.flood_damage, goal_cost(model, "flood_limit")
         rates, further = flood.rates.copy(), []
         for place, dam in enumerate(np.flatnonzero(np.isfinite(network.flood_limit).any(axis=0))):

@@ -1,8 +1,8 @@
 """Finding false storage and inflow from a reservoir's water balance.
 
 Agencies compute inflow from storage, so a false storage brings a false inflow with it and the balance still closes.
-What gives it away is that water cannot leave faster than it is released. A flood only ever adds water, so no test here
-can take one for a fault.
+What gives it away is that water cannot leave faster than it is released. A flood only ever adds water, so one that
+the inflow shows is never taken for a fault.
 
 Arrays are [day], in hm3: storage at the start of the day and flows over it, NaN where unknown.
 """
@@ -16,6 +16,8 @@ _MARGIN = 0.02
 _WIDE_MARGIN = 0.05
 """Where less is known, or the verdict would stop today's plan."""
 _LONGEST_FAULT = 3
+_TRUSTED_DAYS = 3
+"""For so long an account must have closed, before it may overrule a reading."""
 
 
 def false_storage(storage: Floats, release: Floats, capacity: float) -> Bools:
@@ -42,6 +44,15 @@ def false_storage(storage: Floats, release: Floats, capacity: float) -> Bools:
     if gauged[-1] and loss[-1] > _WIDE_MARGIN * capacity and not false[known[-2]]:
         false[known[-1]] = True
     return false
+
+
+def jumps_against_the_balance(storage: Floats, inflow: Floats, lost: Floats, capacity: float) -> bool:
+    """Whether the last reading leaps by far more than the day's flows explain, in an account that closed until then."""
+    gain, flows = np.diff(storage[-_TRUSTED_DAYS - 2 :]), (inflow - lost)[-_TRUSTED_DAYS - 2 : -1]
+    allowed = _MARGIN * capacity + np.maximum(np.abs(inflow), np.abs(lost))[-_TRUSTED_DAYS - 2 : -1] / 2
+    if len(gain) <= _TRUSTED_DAYS or not (np.abs(gain - flows) <= allowed)[:-1].all():
+        return False
+    return bool(abs(gain[-1] - flows[-1]) > allowed[-1] and abs(gain[-1]) > abs(gain[-1] - flows[-1]) / 2)
 
 
 def _stands_apart(level: Floats, start: int, end: int, margin: float) -> bool:

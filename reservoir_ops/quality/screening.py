@@ -98,9 +98,18 @@ class _Ledger:
         """Release and evaporation, less what the links from upstream bring."""
         lost = self.release.copy()
         for name, link in self.basin.links.items():
-            if link.to == self.name:
-                for delay, share in enumerate(link.travel_time):
-                    lost -= share * self._on(gauge_of(self.basin, name), delay) if share else 0.0
+            if link.to != self.name:
+                continue
+            gauge, above = gauge_of(self.basin, name), self.basin.reservoirs.get(link.source)
+            outlets = [other for other in self.basin.links.values() if other.source == link.source]
+            is_gauged = all(one.observed_flow for one in outlets)
+            if above and not is_gauged and len({(one.to, one.travel_time) for one in outlets}) == 1:
+                # They all come here, so that dam's release is their sum.
+                if link is not outlets[0]:
+                    continue
+                gauge = above.observed_release
+            for delay, share in enumerate(link.travel_time):
+                lost -= share * self._on(gauge, delay) if share else 0.0
         if (rate := self.dam.evaporation) and self.dam.areas:
             depth = self._on(rate.series) if isinstance(rate, FromSeries) else rate.on(self.storage.raw.days, {})
             lost += depth * self.dam.areas(self.mended) / 1000
@@ -114,6 +123,10 @@ class _Ledger:
 
     def judged_storage(self) -> Observed:
         false = balance.false_storage(self.storage.sound.values, self.release, self.capacity)
+        terms, known = self.dam.inflow, np.where(false, np.nan, self.storage.sound.values)
+        if all(name in self.seen for name in terms) and self.storage.raw.last_observed == self.storage.needed_until:
+            inflow = sum((factor * self._on(name) for name, factor in terms.items()), np.zeros(self.length))
+            false[-1] |= balance.jumps_against_the_balance(known, inflow, self.lost, self.capacity)
         return self.storage.quarantine("balance", false)
 
     def inflow(self) -> Stored:

@@ -45,6 +45,20 @@ def test_only_what_cannot_be_true_is_set_aside(folder, middle, expected):
     assert set_aside(lake(folder, [STEADY] * 3 + middle + [STEADY] * 2)) == expected
 
 
+@pytest.mark.parametrize(
+    ("last", "doubted"),
+    [
+        pytest.param([(2, 44, 2)], True, id="a fall that no release explains"),
+        pytest.param([(2, 56, 2)], True, id="a rise that no inflow explains"),
+        pytest.param([(8, 56, 2)], False, id="a rise with its inflow"),
+        pytest.param([(20, 50, 2)], False, id="inflow that the lake does not show"),
+        pytest.param([(2, 44, 2), (2, 44, 2)], False, id="a jump that the next reading bears out"),
+    ],
+)
+def test_a_storage_that_jumps_against_the_balance_is_doubted_on_its_own_morning(folder, last, doubted):
+    assert set_aside(lake(folder, [STEADY] * 5 + last)) == ({("level", 1)} if doubted else set())
+
+
 def test_a_balance_that_does_not_close_warns(folder):
     inputs = lake(folder, [STEADY] * 3 + [(20, 50, 2)] * 3 + [STEADY])
     assert [(found.check, found.blocks) for found in observation_findings(inputs)] == [("balance", False)]

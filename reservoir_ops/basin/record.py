@@ -60,6 +60,14 @@ class DailySeries:
         return DailySeries(self.first, self.values[: max((day - self.first).days, 0)])
 
 
+@dataclass(frozen=True)
+class Sample:
+    """What a gauge read at one moment."""
+
+    at: datetime
+    value: float
+
+
 Record = Mapping[str, DailySeries]
 """The basin's series, by name."""
 

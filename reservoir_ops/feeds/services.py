@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from reservoir_ops.basin.record import Sample
 from reservoir_ops.basin.schema.services import Hefs
 from reservoir_ops.basin.schema.sources import Forecast, Series
 from reservoir_ops.errors import InputError
@@ -17,7 +18,7 @@ from reservoir_ops.feeds.formats import hefs_api
 from reservoir_ops.feeds.formats.replies import next_page, parse_json, reported_error, rows_key
 from reservoir_ops.feeds.queries import Query, hefs_query, query
 from reservoir_ops.feeds.recording import Payload, Reply
-from reservoir_ops.feeds.tidy import read_forecast, read_series
+from reservoir_ops.feeds.tidy import Tidied, read_feed
 from reservoir_ops.feeds.web import Conversation, Patience, ServiceError, same_host
 
 
@@ -36,6 +37,7 @@ class Fetched:
     """By name, oldest first, as `read_series` or `read_forecast` gives them. Empty if there is a problem."""
     problem: str | None = None
     not_before: datetime | None = None
+    latest: Sample | None = None
 
 
 def fetch(feed: Series | Forecast, zone: ZoneInfo, stored: Stored, patience: Patience) -> Fetched:
@@ -48,15 +50,16 @@ def fetch(feed: Series | Forecast, zone: ZoneInfo, stored: Stored, patience: Pat
         try:
             reply = _whole(talk, asked, first)
             if isinstance(feed, Forecast) and feed.hefs:
-                deliveries = _hefs_issues(talk, feed, feed.hefs, zone, reply, stored)
+                deliveries, latest = _hefs_issues(talk, feed, feed.hefs, zone, reply, stored), None
             else:
-                deliveries = {feed.origin: _rows(feed, reply, asked, zone)}
+                read = _read(feed, reply, asked, zone)
+                deliveries, latest = {feed.origin: read.rows}, read.latest
         except InputError as error:
             raise ServiceError(str(error)) from None
     except ServiceError as error:
         not_before = datetime.now(UTC) + timedelta(seconds=error.wait_s) if error.wait_s else None
         return Fetched(talk.replies, {}, talk.redacted(str(error)), not_before)
-    return Fetched(talk.replies, deliveries)
+    return Fetched(talk.replies, deliveries, latest=latest)
 
 
 def _whole(talk: Conversation, asked: Query, first: Payload) -> Payload:
@@ -101,7 +104,7 @@ def _hefs_issues(
     def members(issue: datetime) -> pl.DataFrame:
         asked = hefs_query(hefs, feed.column, issue)
         reply = _whole(talk, asked, talk.get(asked.address, asked.headers))
-        rows = _rows(feed, reply, asked, zone).filter(pl.col("known_from") == issue.replace(tzinfo=None))
+        rows = _read(feed, reply, asked, zone).rows.filter(pl.col("known_from") == issue.replace(tzinfo=None))
         if rows.is_empty():
             raise ServiceError(f"{reply.name}: the reply holds other issues than the one that was asked for.")
         return rows
@@ -118,16 +121,13 @@ def _hefs_issues(
     return dict(reversed(found.items()))
 
 
-def _rows(feed: Series | Forecast, reply: Payload, asked: Query, zone: ZoneInfo) -> pl.DataFrame:
+def _read(feed: Series | Forecast, reply: Payload, asked: Query, zone: ZoneInfo) -> Tidied:
     if reply.content.strip().count(b"\n") == 0 and feed.origin == "cdec":
         raise ServiceError(f"{reply.name}: the reply is empty. Check the station and the sensor.")
-    feed = feed.model_copy(update={"column": asked.column})
-    if isinstance(feed, Forecast):
-        rows = read_forecast([reply], feed, zone)
-    else:
-        rows = read_series([reply], feed, zone)
+    read = read_feed([reply], feed.model_copy(update={"column": asked.column}), zone)
+    if isinstance(feed, Series) and feed.open_meteo:
         # For today Open-Meteo gives a forecast, which must not stand in the record.
-        rows = rows.filter(pl.col("day") < datetime.now(zone).date()) if feed.open_meteo else rows
-    if rows["value"].is_null().all():
+        read = Tidied(read.rows.filter(pl.col("day") < datetime.now(zone).date()), read.passed_over)
+    if read.rows["value"].is_null().all():
         raise ServiceError(f"{reply.name}: every value in the reply is missing. Check the station and the period.")
-    return rows
+    return read

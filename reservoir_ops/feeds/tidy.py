@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from reservoir_ops.basin import DAY
-from reservoir_ops.basin.record import LEAST_COVERAGE
+from reservoir_ops.basin.record import LEAST_COVERAGE, Sample
 from reservoir_ops.basin.schema.sources import Feed, Forecast, Series, Stamps
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds import daily, limits
@@ -22,6 +22,7 @@ from reservoir_ops.feeds.formats.detect import read_contents
 from reservoir_ops.feeds.months import spread_over_months
 from reservoir_ops.feeds.recording import Hints, PassedOver, Payload, Recording
 
+_READINGS_OF_TWO_DAYS = 3000
 _ToDays = Callable[[pl.DataFrame], pl.DataFrame]
 
 
@@ -30,12 +31,15 @@ class Tidied:
     rows: pl.DataFrame
     """As `read_series` or `read_forecast` gives them."""
     passed_over: PassedOver
+    latest: Sample | None = None
+    """Of a record that is kept by the hour, whose last day the rows cannot show yet."""
 
 
 def read_feed(pages: Sequence[Payload], feed: Series | Forecast, zone: ZoneInfo) -> Tidied:
     source = _Source.read(pages, feed, zone)
-    rows = _series(source, feed) if isinstance(feed, Series) else _forecast(source, pages[0])
-    return Tidied(rows, source.passed_over)
+    if isinstance(feed, Series):
+        return Tidied(_series(source, feed), source.passed_over, None if feed.monthly else source.latest())
+    return Tidied(_forecast(source, pages[0]), source.passed_over)
 
 
 def read_series(pages: Sequence[Payload], series: Series, zone: ZoneInfo) -> pl.DataFrame:
@@ -117,6 +121,22 @@ class _Source:
     def is_state(self) -> bool:
         """Whether a day's value is a reading at one moment, not a mean or sum."""
         return self.feed.unit.kind in ("volume", "level")
+
+    def latest(self) -> Sample | None:
+        """The last reading up to now, if readings come more than once a day."""
+        rows = self.rows.with_columns(time="end") if "end" in self.rows.columns else self.rows
+        now, is_amount = datetime.now(UTC), self.is_total and not self.is_state
+        if is_amount or (self.feed.stamps or self.recording.stamps) == "day":
+            return None
+        rows = rows.filter(pl.col("value").is_finite(), pl.col("time") < now.replace(tzinfo=None) + DAY)
+        if (rows := rows.sort("time", maintain_order=True).tail(_READINGS_OF_TWO_DAYS)).is_empty():
+            return None
+        rows = rows.with_columns(daily.utc_seconds(self.name, rows, self.clock))
+        rows = rows.filter(pl.col("moment") <= now.timestamp()).sort("moment")
+        gaps = rows["moment"].unique().sort().diff()
+        if len(gaps) < 2 or not (gaps <= daily.DAY_S * 0.9).any():
+            return None
+        return Sample(datetime.fromtimestamp(rows["moment"][-1], UTC), rows["value"][-1])
 
     def by_day(self, keys: list[str], *, at_start: bool, monthly: bool = False) -> pl.DataFrame:
         """Columns: `keys`, day, value, copies, coverage. With `at_start`, a state belongs to the day that it opens."""

@@ -17,12 +17,13 @@ from filelock import FileLock, Timeout
 
 from reservoir_ops.errors import ResultError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MIGRATIONS = {
     1: """ALTER TABLE backtest_days ADD COLUMN stage INTEGER[] DEFAULT [0, 0];
           ALTER TABLE backtest_days ADD COLUMN conditions DOUBLE[] DEFAULT [];
           CREATE TABLE passed_over (
               ingest BIGINT NOT NULL, unused_rows TEXT[] NOT NULL, unused_columns TEXT[] NOT NULL)""",
+    2: "CREATE TABLE latest_readings (ingest BIGINT NOT NULL, read_at TIMESTAMP NOT NULL, value DOUBLE NOT NULL)",
 }
 """By format, the SQL that turns it into the next. Change schema.sql to match, and keep a test store of each format."""
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}

@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from reservoir_ops.basin import Basin
+from reservoir_ops.basin.record import Sample
 from reservoir_ops.basin.schema.sources import NAMED_SERVICES, ORIGIN_KEYS, READING_KEYS, Feed
 from reservoir_ops.feeds.recording import PassedOver
 from reservoir_ops.store.database import Connection, frame, scalar, utc
@@ -85,6 +86,28 @@ def add_account(db: Connection, passed_over: PassedOver) -> None:
     """Of the file that was ingested last."""
     row = [last_ingest(db), list(passed_over.rows), list(passed_over.columns)]
     db.execute("INSERT INTO passed_over VALUES (?, ?, ?)", row)
+
+
+def add_latest(db: Connection, sample: Sample) -> None:
+    """Of the file that was ingested last."""
+    db.execute("INSERT INTO latest_readings VALUES (?, ?, ?)", [last_ingest(db), utc(sample.at), sample.value])
+
+
+def latest_readings(db: Connection, basin: Basin) -> dict[str, Sample]:
+    """By series, for those that are read more than once a day. What a file no longer says does not count."""
+    query = """SELECT feed, definition, read_at, value FROM ingests LEFT JOIN latest_readings ON ingest = id
+               WHERE kind = 'series' QUALIFY id = max(id) OVER (PARTITION BY feed, definition, file)
+               AND read_at IS NOT NULL ORDER BY read_at, id"""
+    return {
+        name: Sample(at.replace(tzinfo=UTC), value)
+        for name, definition, at, value in db.execute(query).fetchall()
+        if name in basin.series and definition == _definition(basin, basin.series[name])
+    }
+
+
+def last_forecast(db: Connection) -> int:
+    """The number of the last ingest that added or corrected an issue."""
+    return int(scalar(db, "SELECT coalesce(max(ingest), 0) FROM forecast_issues"))
 
 
 def accounts(db: Connection, key: FeedKey) -> dict[str, tuple[str, PassedOver]]:

@@ -1,4 +1,4 @@
--- Format 2. docs/store.md describes it. Times are UTC; values are in hm3, hm3/day, m and MWh.
+-- Format 3. docs/store.md describes it. Times are UTC; values are in hm3, hm3/day, m and MWh.
 
 CREATE TABLE format (version INTEGER NOT NULL);
 
@@ -26,6 +26,9 @@ CREATE TABLE observations (
     copies INTEGER NOT NULL,
     coverage DOUBLE NOT NULL DEFAULT 1
 );
+
+-- The last value in an ingested file whose readings come more than once a day.
+CREATE TABLE latest_readings (ingest BIGINT NOT NULL, read_at TIMESTAMP NOT NULL, value DOUBLE NOT NULL);
 
 -- The last row for a series and day holds. `was` is the value that the feed gave at the time.
 CREATE TABLE corrections (

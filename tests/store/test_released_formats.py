@@ -1,6 +1,7 @@
 """Stores as each released format wrote them. Add one when the format changes, and never make an old one again.
 
 Each holds the synthetic basin of tests/folders.py: two versions of one day's plan, the second approved, and a backtest.
+That of format 3 was migrated from that of format 2.
 """
 
 import gzip

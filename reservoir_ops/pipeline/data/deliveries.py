@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
+from reservoir_ops.basin.record import Sample
 from reservoir_ops.basin.schema.mistakes import Location
 from reservoir_ops.basin.schema.sources import Forecast, Series
 from reservoir_ops.feeds.recording import PassedOver
@@ -21,6 +22,7 @@ class Delivery:
     digest: str
     rows: pl.DataFrame
     passed_over: PassedOver = field(default_factory=PassedOver)
+    latest: Sample | None = None
 
 
 def store_deliveries(db: Connection, key: FeedKey, deliveries: list[Delivery]) -> list[Added]:
@@ -31,6 +33,8 @@ def store_deliveries(db: Connection, key: FeedKey, deliveries: list[Delivery]) -
         if stored.get(one.file) != one.digest:
             added.append(add(db, key, one.file, one.digest, one.rows))
             feeds.add_account(db, one.passed_over)
+            if one.latest:
+                feeds.add_latest(db, one.latest)
     return added
 
 

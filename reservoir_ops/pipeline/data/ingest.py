@@ -76,6 +76,16 @@ def ingest(workspace: Workspace, *, keep_going: bool = False) -> list[Ingested]:
     return [replace(one, passed_over=said.get(one.feed, ())) for one in outcomes]
 
 
+def poll_series(workspace: Workspace, *, files: bool) -> None:
+    """Ask the services of records that are due, briefly enough for a sensor; and if so told, read their files."""
+    sources = {key: own for key, own in _sources(workspace).items() if key.kind == "series"}
+    _ask(workspace, {key: own for key, own in sources.items() if own.is_fetched}, hurried=True)
+    if read := _read_files(workspace, {key: own for key, own in sources.items() if own.file and files}):
+        with workspace.store.transaction() as db:
+            for key, own in read.items():
+                store_deliveries(db, key, own.new)
+
+
 def poll_forecasts(workspace: Workspace) -> list[FeedKey]:
     """Ask the forecast services that are due, briefly enough for a sensor. Gives every forecast that has a service."""
     sources = {key: own for key, own in _sources(workspace).items() if key.kind == "forecast" and own.is_fetched}
@@ -117,7 +127,7 @@ def _read(
         try:
             if stored.get(file.name) != file.digest:
                 reading = read_feed([file.payload], source, workspace.basin.zone)
-                files.new.append(Delivery(file.name, file.digest, reading.rows, reading.passed_over))
+                files.new.append(Delivery(file.name, file.digest, reading.rows, reading.passed_over, reading.latest))
         except InputError as error:
             errors[file] = error
     for file, fault in errors.items():

@@ -49,7 +49,12 @@ def ask_services(workspace: Workspace, sources: Sources, *, hurried: bool) -> di
                 fetched = services.fetch(source, zone, stored, patience)
             except InputError as error:
                 raise workspace.file.document.error(location_of(key, source), str(error)) from None
-        deliveries = [Delivery(name, _content(rows), rows) for name, rows in fetched.deliveries.items()]
+        deliveries = [
+            Delivery(
+                name, _content(rows) + (digest(fetched.latest) if fetched.latest else ""), rows, latest=fetched.latest
+            )
+            for name, rows in fetched.deliveries.items()
+        ]
         with workspace.store.transaction() as db:
             fetches.add(db, key, Fetch(now, fetched.problem, fetched.not_before), fetched.replies)
             added[key] = store_deliveries(db, key, deliveries)

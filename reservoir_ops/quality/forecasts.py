@@ -7,8 +7,10 @@ import numpy as np
 
 from reservoir_ops.basin import DAY, Ensemble, Floats
 from reservoir_ops.basin.schema.sources import Forecast
-from reservoir_ops.quality.observations import between, describe_range
-from reservoir_ops.quality.suite import Check, Finding, Judge, QualityTest, run_suite
+from reservoir_ops.quality.expectations import Columns
+from reservoir_ops.quality.observations import describe_range
+from reservoir_ops.quality.rules import Between, Distinct, FallsTo, Present
+from reservoir_ops.quality.suite import Check, Finding, Judge, QualityTest, by_numpy, run_suite
 
 CHECKS: dict[Check, str] = {
     "range": "Every value of the issue in use is believable. Any other sets the issue aside.",
@@ -49,15 +51,15 @@ def why_unusable(delivered: Delivered | None, source: Forecast, day: date) -> st
 
 
 def is_believable(ensemble: Ensemble, believable: tuple[float, float]) -> bool:
-    return not ((ensemble.values < believable[0]) | (ensemble.values > believable[1])).any()
+    return not Between("value", *believable).outside(ensemble.values).any()
 
 
 def is_sound(delivered: Delivered, source: Forecast, day: date, horizon: int, believable: tuple[float, float]) -> bool:
-    """Whether `check_forecast` would find no error. Backtests ask this daily, and cannot wait for a suite."""
-    values = delivered.ensemble.from_day(day, horizon)
-    return bool(((values >= believable[0]) & (values <= believable[1])).all()) and 2 * len(values) >= (
-        source.members or 0
-    )
+    """Whether the issue breaks none of the rules that block."""
+    if not delivered.ensemble.from_day(day, 1).size:
+        return True  # It is merely stale.
+    columns, tests = _suite("", delivered, source, day, horizon, believable)
+    return all(rows is None for rows in by_numpy(columns, [test for test in tests if test.blocks]))
 
 
 def check_forecast(
@@ -72,6 +74,12 @@ def check_forecast(
     if reason := why_unusable(delivered, source, day):
         return [Finding("staleness", False, f"{name}: {reason}.")]
     assert delivered is not None
+    return run_suite(*_suite(name, delivered, source, day, horizon, believable), judge)
+
+
+def _suite(
+    name: str, delivered: Delivered, source: Forecast, day: date, horizon: int, believable: tuple[float, float]
+) -> tuple[Columns, list[QualityTest]]:
     ensemble = delivered.ensemble
     values = ensemble.from_day(day, horizon)
     members, count = values.shape
@@ -89,11 +97,10 @@ def check_forecast(
         "copies": delivered.copies[:, skipped : skipped + count].ravel(),
         "age": np.full(values.size, age_days(ensemble, day)),
     }
-    rules = [
+    return columns, [
         QualityTest(
             "range",
-            "ExpectColumnValuesToBeBetween",
-            between("value", *believable),
+            Between("value", *believable),
             lambda rows: (
                 f"{issue} is {describe_range(believable, source.unit)} for {where(rows)}. "
                 f"Correct {source.place}, or widen valid_range of {source.of}."
@@ -102,29 +109,24 @@ def check_forecast(
         ),
         QualityTest(
             "duplicates",
-            "ExpectColumnValuesToBeBetween",
-            between("copies", 1, 1),
+            Between("copies", 1, 1),
             lambda rows: f"{issue} repeats {where(rows)}.",
         ),
         QualityTest(
             "staleness",
-            "ExpectColumnMaxToBeBetween",
-            {"column": "age", "max_value": 0},
+            FallsTo("age", 0),
             lambda _: f"{issue} is late but still in use.",
         ),
         QualityTest(
             "completeness",
-            "ExpectColumnValuesToNotBeNull",
-            {"column": "value"},
+            Present("value"),
             lambda rows: f"{issue} has no value for {where(rows)}. Deliver the whole issue again in {source.place}.",
             blocks=True,
         ),
         QualityTest(
             "completeness",
-            "ExpectColumnUniqueValueCountToBeBetween",
-            {"column": "member", "min_value": usual},
+            Distinct("member", usual),
             lambda _: f"{issue} has {members} members instead of {usual}.",
             blocks=source.members is not None and 2 * members < usual,
         ),
     ]
-    return run_suite(columns, rules, judge)

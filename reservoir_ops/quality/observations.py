@@ -9,6 +9,7 @@ from reservoir_ops.basin import Floats
 from reservoir_ops.basin.record import LEAST_COVERAGE
 from reservoir_ops.basin.schema.sources import Series
 from reservoir_ops.basin.units import Unit
+from reservoir_ops.quality.rules import Between, FallsTo, Present
 from reservoir_ops.quality.series import LONGEST_FILLED_GAP, Observed, Role
 from reservoir_ops.quality.suite import Check, Finding, Judge, QualityTest, run_suite
 
@@ -22,7 +23,6 @@ CHECKS: dict[Check, str] = {
     "delivery": "Each service gave values when it was last asked.",
     "staleness": "Flows reach yesterday and storage this morning. Missing storage or old inflow is an error.",
 }
-_BETWEEN = "ExpectColumnValuesToBeBetween"
 
 
 def check_series(
@@ -47,17 +47,12 @@ def check_series(
         "unbalanced": observed.unbalanced.astype(np.float64),
         "age": np.where(absent, np.nan, age),
     }
-    rules = _rules(observed, source, observed.raw.days[~absent][-1].item())
+    tests = _tests(observed, source, observed.raw.days[~absent][-1].item())
     # The plan itself says when the last survey is too old to use.
     excused = ("gaps", "staleness") if observed.role in (Role.WETNESS, Role.CONDITION) else ()
     return run_suite(
-        columns, [rule for rule in rules if rule.check not in excused], judge, (since - observed.raw.first).days
+        columns, [test for test in tests if test.check not in excused], judge, (since - observed.raw.first).days
     )
-
-
-def between(column: str, least: float, greatest: float) -> dict[str, object]:
-    """Arguments for a range expectation, which takes neither infinity nor a range open at both ends."""
-    return {"column": column, "min_value": max(least, -1e300), "max_value": min(greatest, 1e300)}
 
 
 def describe_range(believable: tuple[float, float], unit: Unit) -> str:
@@ -66,7 +61,7 @@ def describe_range(believable: tuple[float, float], unit: Unit) -> str:
     return " or ".join([*sides, f"above {unit.show(greatest)}"] if np.isfinite(greatest) else sides)
 
 
-def _rules(observed: Observed, source: Series, last: date) -> Iterator[QualityTest]:
+def _tests(observed: Observed, source: Series, last: date) -> Iterator[QualityTest]:
     name, days, values = observed.name, observed.raw.days, observed.raw.values
     # Messages give the dates of the file, in which end-of-day storage stands a day earlier.
     lag = observed.lag
@@ -82,8 +77,7 @@ def _rules(observed: Observed, source: Series, last: date) -> Iterator[QualityTe
 
     yield QualityTest(
         "range",
-        _BETWEEN,
-        between("judged", *observed.believable),
+        Between("judged", *observed.believable),
         lambda rows: (
             f"{name}: {describe_range(observed.believable, source.unit)} {when(rows)} "
             f"({source.unit.show(values[rows[-1]])}), and set aside. Correct {source.place}, widen valid_range, "
@@ -91,22 +85,16 @@ def _rules(observed: Observed, source: Series, last: date) -> Iterator[QualityTe
         ),
         needed_now,
     )
-    yield QualityTest(
-        "gaps", "ExpectColumnValuesToNotBeNull", {"column": "value"}, lambda rows: f"{name}: no value {when(rows)}."
-    )
-    yield QualityTest(
-        "duplicates", _BETWEEN, between("copies", 1, 1), lambda rows: f"{name}: a repeated row {when(rows)}."
-    )
+    yield QualityTest("gaps", Present("value"), lambda rows: f"{name}: no value {when(rows)}.")
+    yield QualityTest("duplicates", Between("copies", 1, 1), lambda rows: f"{name}: a repeated row {when(rows)}.")
     yield QualityTest(
         "spikes",
-        _BETWEEN,
-        between("spike", 0, 1),
+        Between("spike", 0, 1),
         lambda rows: f"{name}: a lone spike {when(rows)} ({source.unit.show(values[rows[-1]])}). It is kept.",
     )
     yield QualityTest(
         "partial",
-        _BETWEEN,
-        between("coverage", 1, 1),
+        Between("coverage", 1, 1),
         lambda rows: (
             f"{name}: readings cover only part of the day {when(rows)} ({observed.coverage[rows[-1]]:.0%}). "
             f"Under {LEAST_COVERAGE:.0%}, a day is set aside."
@@ -115,8 +103,7 @@ def _rules(observed: Observed, source: Series, last: date) -> Iterator[QualityTe
     if observed.role in (Role.INFLOW, Role.STORAGE):
         yield QualityTest(
             "balance",
-            _BETWEEN,
-            between("false", 0, 0),
+            Between("false", 0, 0),
             lambda rows: (
                 f"{name}: ruled out by the water balance {when(rows)} ({source.unit.show(values[rows[-1]])}), and set "
                 "aside. If it is right, release it with `reservoir-ops correct`."
@@ -125,8 +112,7 @@ def _rules(observed: Observed, source: Series, last: date) -> Iterator[QualityTe
         )
         yield QualityTest(
             "balance",
-            _BETWEEN,
-            between("unbalanced", 0, 0),
+            Between("unbalanced", 0, 0),
             lambda rows: f"{name}: storage, inflow and release do not add up {when(rows)}. All are kept.",
         )
     tolerated = {Role.STORAGE: 0, Role.LIMIT: source.max_age_days, Role.INFLOW: source.max_age_days}.get(
@@ -134,8 +120,7 @@ def _rules(observed: Observed, source: Series, last: date) -> Iterator[QualityTe
     )
     yield QualityTest(
         "staleness",
-        "ExpectColumnMinToBeBetween",
-        {"column": "age", "max_value": 0},
+        FallsTo("age", 0),
         lambda _: (
             f"{name}: the last value is for {last - lag}, but {observed.needed_until - lag} is due. "
             f"Update {source.place}."

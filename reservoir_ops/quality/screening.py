@@ -13,6 +13,7 @@ from reservoir_ops.basin.record import Correction
 from reservoir_ops.basin.schema.river import Reservoir
 from reservoir_ops.basin.schema.varying import FromSeries
 from reservoir_ops.quality import balance
+from reservoir_ops.quality.rules import Between
 from reservoir_ops.quality.series import Observed, Stored, capacity_of, observed, validate
 
 _SURCHARGE = 0.1
@@ -47,7 +48,7 @@ def _within_table(level: Observed, dam: Reservoir) -> Observed:
     bottom, top = dam.levels.y[0], dam.levels.y[-1]
     least = max(level.believable[0], bottom - _SURCHARGE * (top - bottom))
     greatest = min(level.believable[1], top + _SURCHARGE * (top - bottom))
-    outside = (level.raw.values < least) | (level.raw.values > greatest)
+    outside = Between("value", least, greatest).outside(level.raw.values)
     return replace(level, believable=(least, greatest)).quarantine("range", outside)
 
 

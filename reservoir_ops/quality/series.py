@@ -13,6 +13,7 @@ import polars as pl
 from reservoir_ops.basin import DAY, Basin, Bools, DailySeries, Floats
 from reservoir_ops.basin.record import LEAST_COVERAGE, Correction
 from reservoir_ops.basin.schema.river import Reservoir
+from reservoir_ops.quality.rules import Between
 
 LONGEST_FILLED_GAP = 3
 _ENOUGH_TO_JUDGE = 1000
@@ -156,12 +157,12 @@ def observed(basin: Basin, name: str, stored: Stored, corrections: Sequence[Corr
             values[position], copies[position], coverage[position], vouched[position] = one.value, 1, 1, True
         elif one.action != "undo" and 0 <= position < len(values) and values[position] == one.was:
             (vouched if one.action == "release" else withdrawn)[position] = True
-    least, greatest = believable = _believable(basin, name, role, values)
+    believable = _believable(basin, name, role, values)
     raw = DailySeries(first, values)
     return (
         Observed(name, role, raw, copies, coverage, needed_until, lag, believable, vouched, unbalanced)
         .quarantine("operator", withdrawn)
-        .quarantine("range", (values < least) | (values > greatest))
+        .quarantine("range", Between("value", *believable).outside(values))
         .quarantine("partial", coverage < LEAST_COVERAGE)
     )
 

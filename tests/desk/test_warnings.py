@@ -2,16 +2,11 @@
 
 from datetime import timedelta
 
-import numpy as np
-import pytest
-
 from reservoir_ops.decisions.approval import approve
 from reservoir_ops.decisions.what_if import Overrides
 from reservoir_ops.documents.briefing import briefing_page
 from reservoir_ops.pipeline.data.corrections import correct
 from reservoir_ops.pipeline.data.validation import observation_findings, recent_findings
-from reservoir_ops.quality.observations import between
-from reservoir_ops.quality.suite import QualityTest, by_great_expectations, by_numpy
 from reservoir_ops.situation.alerts import plan_alerts
 from reservoir_ops.situation.warnings import data_faults, over_the_banks
 from tests.desk.conftest import ONE_DAY, planned
@@ -82,17 +77,3 @@ def test_a_storage_that_fails_because_of_its_levels_says_so(tmp_path):
     folder = Folder.create(tmp_path / "basin", days=40, series=series, lake=lake)
     (error,) = (found.message for found in recent_findings(folder.inputs()) if found.blocks)
     assert error.startswith("gauge: below 198.00 m or above 222.00 m on 40 days")
-
-
-@pytest.mark.parametrize("values", [[1, 2, 3], [1, np.nan, 9, -4, 2], [5, 5]])
-def test_a_page_judges_data_as_great_expectations_does(values):
-    arguments = {
-        "ExpectColumnValuesToBeBetween": between("value", 1, 3),
-        "ExpectColumnValuesToNotBeNull": {"column": "value"},
-        "ExpectColumnMinToBeBetween": {"column": "value", "max_value": 1},
-        "ExpectColumnMaxToBeBetween": {"column": "value", "max_value": 3},
-        "ExpectColumnUniqueValueCountToBeBetween": {"column": "value", "min_value": 3},
-    }
-    rules = [QualityTest("range", name, own, str) for name, own in arguments.items()]
-    columns = {"value": np.array(values, dtype=float)}
-    assert by_numpy(columns, rules) == by_great_expectations(columns, rules)

@@ -7,7 +7,8 @@ from reservoir_ops.basin.checks import river as river_checks
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.data.validation import forecast_findings, observation_findings
-from reservoir_ops.quality.suite import QualityTest, run_suite
+from reservoir_ops.quality.rules import Between, Distinct, FallsTo, Present
+from reservoir_ops.quality.suite import QualityTest, by_great_expectations, by_numpy, run_suite
 
 WARNING, ERROR = False, True
 
@@ -93,7 +94,7 @@ def test_a_late_forecast_is_a_warning_and_an_old_one_is_not_used(folder, age, us
 
 
 def test_an_expectation_that_crashes_is_an_error():
-    rule = QualityTest("gaps", "ExpectColumnValuesToNotBeNull", {"column": "absent"}, str)
+    rule = QualityTest("gaps", Present("absent"), str)
     (found,) = run_suite({"value": np.ones(3)}, [rule])
     assert found.blocks
     assert "could not run" in found.message
@@ -121,3 +122,22 @@ def test_a_weather_forecast_is_held_to_what_weather_can_do(folder, monkeypatch, 
     )
     folder.write_forecast("first.csv", [0, value])
     assert findings(folder) == expected
+
+
+@pytest.mark.parametrize(
+    ("rule", "values", "failing"),
+    [
+        (Between("value", 1, 3), [1, 3, np.nan], None),
+        (Between("value", 1, 3), [0, 2, 4], [0, 2]),
+        (Between("value", greatest=3), [-1e9, 4], [1]),
+        (Present("value"), [1, 2], None),
+        (Present("value"), [1, np.nan], [1]),
+        (FallsTo("value", 0), [2, np.nan, 0], None),
+        (FallsTo("value", 0), [2, np.nan, 1], []),
+        (Distinct("value", 2), [1, 1, 2], None),
+        (Distinct("value", 3), [1, 1, 2], []),
+    ],
+)
+def test_great_expectations_and_numpy_give_a_rule_the_same_verdict(rule, values, failing):
+    columns, tests = {"value": np.array(values, dtype=float)}, [QualityTest("range", rule, str)]
+    assert by_numpy(columns, tests) == by_great_expectations(columns, tests) == [failing]

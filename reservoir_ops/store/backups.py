@@ -10,7 +10,7 @@ import duckdb
 import polars as pl
 
 from reservoir_ops.errors import InputError, ResultError
-from reservoir_ops.store.database import OFFLINE, Store, appearing_whole, format_of, frame, scalar
+from reservoir_ops.store.database import OFFLINE, Connection, Store, appearing_whole, format_of, frame, logs_of, scalar
 
 
 def backup(store: Store, target: Path | None = None) -> Path:
@@ -37,12 +37,9 @@ def _writing(target: Path) -> Iterator[None]:
 
 
 def _read_through(copy: Path, original: Path) -> None:
-    """DuckDB checks each block's checksum as it reads it, so every value is read."""
     try:
         with duckdb.connect(copy, read_only=True, config=OFFLINE) as db:
-            format_of(db, original)
-            for (table,) in db.execute("SELECT table_name FROM duckdb_tables()").fetchall():
-                db.execute(f'SELECT bit_xor(hash(COLUMNS(*))) FROM "{table}"').fetchall()
+            _read_every_value(db, original)
     except duckdb.Error as error:
         cure = "Put an earlier backup in its place with `restore`."
         raise ResultError(
@@ -50,27 +47,37 @@ def _read_through(copy: Path, original: Path) -> None:
         ) from None
 
 
+def _read_every_value(db: Connection, name: Path) -> None:
+    """DuckDB checks each block's checksum as it reads it."""
+    format_of(db, name)
+    for (table,) in db.execute("SELECT table_name FROM duckdb_tables()").fetchall():
+        db.execute(f'SELECT bit_xor(hash(COLUMNS(*))) FROM "{table}"').fetchall()
+
+
 def restore(store: Store, source: Path, basin: str) -> Path | None:
     """Put a backup in the store's place. Returns where the store that was there has gone."""
+    with store.alone(), appearing_whole(store.path) as draft:
+        _prepare(source, draft, basin)
+        return store.set_aside()
+
+
+def _prepare(source: Path, draft: Path, basin: str) -> None:
+    """One whole file that has been read through. A store that was set aside after a crash has a log to take in."""
+    if not source.is_file():
+        raise InputError(f"{source} cannot be restored: there is no such file.")
+    shutil.copyfile(source, draft)
+    for ending in logs_of(source):
+        shutil.copyfile(f"{source}{ending}", f"{draft}{ending}")
     try:
-        with duckdb.connect(source, read_only=True, config=OFFLINE) as db:
-            format_of(db, source)
+        with duckdb.connect(draft, config=OFFLINE) as db:
+            _read_every_value(db, source)
             owner = scalar(db, "SELECT any_value(summary ->> 'basin') FROM results WHERE kind = 'release_plan'")
+            db.execute("CHECKPOINT")
     except (duckdb.Error, ResultError) as error:
-        raise InputError(f"{source} cannot be restored: {str(error).splitlines()[0]}") from None
+        cause = str(error).splitlines()[0].replace(str(draft), str(source))
+        raise InputError(f"{source} cannot be restored: {cause}") from None
     if owner not in (None, basin):
         raise InputError(f'{source} is a store of "{owner}", not of "{basin}". Give that basin\'s file.')
-    with store.alone():
-        aside = store.spare_name("replaced") if store.path.exists() else None
-        with appearing_whole(store.path) as draft:
-            shutil.copyfile(source, draft)
-            if aside:
-                # Copied as they are, since the store may be too damaged to open. Its log must not outlive it.
-                aside.parent.mkdir(exist_ok=True)
-                shutil.copyfile(store.path, aside)
-                if (log := Path(f"{store.path}.wal")).exists():
-                    log.replace(f"{aside}.wal")
-    return aside
 
 
 def query(store: Store, sql: str) -> pl.DataFrame:

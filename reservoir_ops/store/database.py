@@ -78,6 +78,21 @@ class Store:
         with appearing_whole(target) as draft:
             shutil.copyfile(self.path, draft)
 
+    def set_aside(self) -> Path | None:
+        """Call it while `alone`, before another file takes the store's place. Returns the copy, if there was a store.
+
+        The store is copied as it is, since it may be too damaged to open. Its logs are moved: DuckDB would replay them
+        into the next file of that name.
+        """
+        aside, logs = self.spare_name("replaced"), logs_of(self.path)
+        if self.path.exists():
+            with appearing_whole(aside) as draft:
+                shutil.copyfile(self.path, draft)
+        for ending in logs:
+            aside.parent.mkdir(exist_ok=True)
+            shutil.move(f"{self.path}{ending}", f"{aside}{ending}")
+        return aside if aside.exists() else None
+
     def spare_name(self, why: str) -> Path:
         return self.path.parents[1] / "backups" / f"{self.path.stem}-{utc():%Y%m%dT%H%M%S%f}-{why}.duckdb"
 
@@ -120,6 +135,7 @@ class Store:
                 time.sleep(0.2)
 
     def _create(self) -> None:
+        self.set_aside()
         with appearing_whole(self.path) as draft, duckdb.connect(draft, config=OFFLINE) as db:
             db.execute(files(__package__).joinpath("schema.sql").read_text())
             db.execute("INSERT INTO format VALUES (?)", [FORMAT_VERSION])
@@ -142,6 +158,11 @@ def appearing_whole(path: Path) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
         yield (draft := Path(folder, path.name))
         draft.replace(path)
+
+
+def logs_of(path: Path) -> list[str]:
+    """The endings of the write-ahead logs that a crash has left beside a file."""
+    return [ending for ending in (".wal", ".wal.checkpoint", ".wal.recovery") if Path(f"{path}{ending}").exists()]
 
 
 def format_of(db: Connection, path: Path) -> int:

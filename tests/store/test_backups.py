@@ -1,10 +1,13 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import duckdb
 import pytest
 
+from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.data.ingest import ingest
-from reservoir_ops.store import database
+from reservoir_ops.store import backups, database
 
 COUNT = "SELECT count(*) AS n FROM observations"
 
@@ -49,3 +52,49 @@ def test_a_migration_backs_up_first_and_is_all_or_nothing(store, home, monkeypat
         assert database.format_of(db, store.path) == current + 1
     with duckdb.connect(max(home.glob("backups/*format*"))) as old:
         assert (database.format_of(old, store.path), database.scalar(old, COUNT)) == (current, 1600)
+
+
+def crash_after_deleting_a_day(store):
+    """The deletion is committed, and stands only in the log."""
+    code = "import duckdb, os, sys; db = duckdb.connect(sys.argv[1]); db.execute(sys.argv[2]); os._exit(9)"
+    sql = "DELETE FROM observations WHERE day = (SELECT min(day) FROM observations)"
+    subprocess.run([sys.executable, "-c", code, store.path, sql], check=False)
+    assert database.logs_of(store.path)
+
+
+def count(store):
+    with store.transaction() as db:
+        return database.scalar(db, COUNT)
+
+
+@pytest.mark.parametrize("left", [b"", b"ruined", None])
+def test_a_log_that_a_crash_left_is_not_replayed_into_the_backup(store, left):
+    copy = backups.backup(store)
+    crash_after_deleting_a_day(store)
+    store.path.unlink() if left is None else store.path.write_bytes(left)
+    backups.restore(store, copy, "tiny")
+    assert count(store) == 1600
+
+
+def test_nor_into_a_new_store(store):
+    crash_after_deleting_a_day(store)
+    store.path.unlink()
+    assert count(store) == 0
+
+
+def test_a_store_that_was_replaced_comes_back_with_what_its_log_held(store):
+    copy = backups.backup(store)
+    crash_after_deleting_a_day(store)
+    backups.restore(store, backups.restore(store, copy, "tiny"), "tiny")
+    assert count(store) == 1598
+
+
+def test_a_backup_that_is_damaged_within_does_not_replace_the_store(store):
+    content = bytearray((copy := backups.backup(store)).read_bytes())
+    with duckdb.connect(copy, read_only=True) as db:
+        block = database.scalar(db, "SELECT max(block_id) FROM pragma_storage_info('observations')")
+    content[3 * 4096 + block * 2**18 + 100] ^= 255
+    copy.write_bytes(content)
+    with pytest.raises(InputError, match="cannot be restored"):
+        backups.restore(store, copy, "tiny")
+    assert count(store) == 1600

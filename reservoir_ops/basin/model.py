@@ -14,7 +14,7 @@ from reservoir_ops.basin.schema.alerts import Alerts
 from reservoir_ops.basin.schema.backups import Backups
 from reservoir_ops.basin.schema.conditions import Condition
 from reservoir_ops.basin.schema.curves import RuleCurves
-from reservoir_ops.basin.schema.fields import Name, NamesSeries, Section, Units, levels_meaning
+from reservoir_ops.basin.schema.fields import Name, NamesSeries, Section, Units, levels_meaning, zone_named
 from reservoir_ops.basin.schema.following import series_being
 from reservoir_ops.basin.schema.goals import (
     DEFAULT_RISKS,
@@ -45,12 +45,11 @@ def _basin_name(text: str) -> str:
 
 
 def _time_zone(text: str) -> str:
-    try:
-        return ZoneInfo(text).key
-    except (KeyError, ValueError, OSError):
-        hint = suggest(text, sorted(available_timezones()))
-        cure = hint if hint.startswith("Did") else 'Use a name such as "Europe/Brussels".'
-        raise ValueError(f'"{text}" is not a time zone. {cure}') from None
+    if zone := zone_named(text):
+        return zone
+    hint = suggest(text, sorted(available_timezones()))
+    cure = hint if hint.startswith("Did") else 'Use a name such as "Europe/Brussels".'
+    raise ValueError(f'"{text}" is not a time zone. {cure}')
 
 
 class Basin(Section):

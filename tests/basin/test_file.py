@@ -13,7 +13,7 @@ from reservoir_ops.basin.load import json_schema, load_basin, parse_basin
 from reservoir_ops.basin.units import parse_quantity, parse_unit
 from reservoir_ops.dates import parse_day
 from reservoir_ops.errors import InputError
-from tests.tiny import tiny
+from tests.tiny import basin_text, tiny
 
 VALID = """\
 name: test
@@ -192,3 +192,20 @@ def test_the_json_schema_accepts_the_cases_and_rejects_a_misspelt_key(reference,
     jsonschema.validate(content, json_schema())
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(content | {"planing": {}}, json_schema())
+
+
+@pytest.mark.parametrize(("written", "zone"), [("utc", "UTC"), ("america/los angeles", "America/Los_Angeles")])
+def test_a_time_zone_is_understood_in_any_case(written, zone):
+    basin = parse_basin(basin_text(timezone=written, series={"q": {"timezone": written}}))
+    assert (basin.timezone, basin.series["q"].timezone) == (zone, zone)
+
+
+@pytest.mark.parametrize("written", ["2024/03/04", "2024.3.4", "2024-03-04 00:00:00"])
+def test_a_date_with_its_year_first_is_understood(written):
+    assert str(parse_basin(basin_text(schedule={"first_day": written})).schedule.first_day) == "2024-03-04"
+
+
+@pytest.mark.parametrize(("written", "says"), [("04/03/2024", "year first"), ("2024/13/04", "not a day")])
+def test_any_other_date_is_refused(written, says):
+    with pytest.raises(InputError, match=says):
+        parse_basin(basin_text(schedule={"first_day": written}))

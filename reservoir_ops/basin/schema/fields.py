@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import date
 from functools import partial
 from itertools import pairwise, permutations
 from typing import Annotated, Any, ClassVar
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 from pydantic import (
@@ -206,8 +207,26 @@ def _unit(given: object, *, kind: Kind | None) -> Unit:
     return parse_unit(str(given), kind)
 
 
+def _date(given: object) -> date:
+    """With the year first, the order of the rest is not in doubt."""
+    if not (found := re.fullmatch(r"(\d{4})([-/.])(\d\d?)\2(\d\d?)(?:[ T]00:00(?::00)?)?", str(given).strip())):
+        raise ValueError(f'"{given}" should be written like 2024-10-01, with the year first.')
+    try:
+        return date(int(found[1]), int(found[3]), int(found[4]))
+    except ValueError:
+        raise ValueError(f'"{given}" is not a day of the calendar. Write the year, the month, then the day.') from None
+
+
+def zone_named(text: str) -> str | None:
+    """A time zone's name as the database spells it, from any case and with spaces or underscores."""
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(text).key
+    wanted = text.strip().replace(" ", "_").casefold()
+    return next((name for name in available_timezones() if name.casefold() == wanted), None)
+
+
 def written_like(pattern: str, example: str) -> BeforeValidator:
-    """For dates and times, which Pydantic would also take as a bare number of seconds."""
+    """For codes; and for times, which Pydantic would also take as a bare number of seconds."""
 
     def check(given: object) -> object:
         if not re.fullmatch(pattern, str(given)):
@@ -238,7 +257,7 @@ Power = Annotated[float, PlainValidator(partial(quantity, kind="power")), ONE_VA
 Flow = Annotated[float, PlainValidator(partial(quantity, kind="flow")), ONE_VALUE]
 Area = Annotated[float, PlainValidator(partial(quantity, kind="area")), ONE_VALUE]
 Count = Annotated[int, Field(ge=1)]
-Date = Annotated[date, written_like(r"\d{4}-\d\d-\d\d", "2024-10-01")]
+Date = Annotated[date, BeforeValidator(_date)]
 FlowByLevel = Annotated[Curve, PlainValidator(partial(curve, x="level", y="flow")), TABLE]
 FlowByStorage = Annotated[Curve, PlainValidator(partial(curve, x="volume", y="flow")), TABLE]
 VaryingDepth = Annotated[Varying, PlainValidator(partial(varying, kind="depth")), VARYING]

@@ -3,11 +3,10 @@
 import codecs
 import re
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from reservoir_ops.basin.schema.fields import AnyUnit, Date, Name, NamesSeries, Number, Section
+from reservoir_ops.basin.schema.fields import AnyUnit, Date, Name, NamesSeries, Number, Section, zone_named
 from reservoir_ops.basin.schema.mistakes import KeyProblem
 from reservoir_ops.basin.schema.services import Address, Cdec, Cnrfc, Cwms, Hefs, OpenMeteo, Usgs
 from reservoir_ops.basin.units import parse_unit
@@ -47,10 +46,9 @@ def whole_date_format(text: str) -> str:
 
 
 def known_clock(text: str) -> str:
-    try:
-        return text if FIXED_OFFSET.fullmatch(text) else ZoneInfo(text).key
-    except (KeyError, ValueError, OSError):
-        raise ValueError(f'"{text}" is not a time zone. Write it like Europe/Brussels, UTC or "-08:00".') from None
+    if clock := text if FIXED_OFFSET.fullmatch(text) else zone_named(text):
+        return clock
+    raise ValueError(f'"{text}" is not a time zone. Write it like Europe/Brussels, UTC or "-08:00".')
 
 
 def _column_names(given: object) -> str | tuple[str, ...]:

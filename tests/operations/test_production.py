@@ -64,6 +64,12 @@ def service_command(name):
     return command.replace("/opt/reservoir-ops/bin", programs).replace("/etc/reservoir-ops", str(ROOT)).split()
 
 
+@pytest.mark.parametrize("name", ["daemon", "desk", "status", "webserver"])
+def test_a_service_wants_the_network_since_waiting_for_it_does_not_start_it(name):
+    unit = (ROOT / f"docs/production/reservoir-ops-{name}.service").read_text()
+    assert sorted(re.findall(r"(?m)^(\w+)=network-online.target", unit)) == ["After", "Wants"]
+
+
 def dagster(*words):
     result = CliRunner().invoke(dagster_cli, [*words, "-w", str(ROOT / "workspace.yaml")])
     assert result.exit_code == 0, result.output

@@ -9,7 +9,9 @@ from pathlib import Path
 
 import dagster as dg
 from filelock import FileLock
+from sqlalchemy.exc import DBAPIError
 
+from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.home import Home
 
 _DATABASES = ("schedules", "history")
@@ -30,6 +32,26 @@ def open_instance(home: Home) -> dg.DagsterInstance:
                     if Path(draft, name).exists() and not (folder / name).exists():
                         Path(draft, name).replace(folder / name)
     return dg.DagsterInstance.from_config(str(folder))
+
+
+@contextmanager
+def database_faults_explained(home: Home) -> Iterator[None]:
+    """Dagster lets an error of its database through, bare or as the cause of one of its own."""
+    try:
+        yield
+    except Exception as error:
+        fault: BaseException | None = error
+        while fault and not isinstance(fault, DBAPIError | sqlite3.Error):
+            fault = fault.__cause__ or fault.__context__
+        if fault is None:
+            raise
+        cause = getattr(fault, "orig", fault)
+        # A server's message may hold the password, so only SQLite's is quoted.
+        said = cause if isinstance(cause, sqlite3.Error) else type(cause).__name__
+        raise ResultError(
+            f"{home.path / 'dagster'}: Dagster cannot write its record of runs ({said}). Stored plans and data are "
+            "whole. Check the disk's space and rights, or the database that dagster.yaml names, then run again."
+        ) from None
 
 
 @contextmanager

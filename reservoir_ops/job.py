@@ -5,7 +5,7 @@ from datetime import date
 
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.failures import failure_of
-from reservoir_ops.instance import open_instance
+from reservoir_ops.instance import database_faults_explained, open_instance
 from reservoir_ops.pipeline.data.ingest import ATTENDED
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import METHOD_TAG, Workspace
@@ -22,7 +22,7 @@ def run_daily_job(home: Home, workspace: Workspace, day: date, *, keep_going: bo
     home.remember(basin.name, workspace.file.path, day)
     print(f"Planning {basin.name} for {day} ...", file=sys.stderr, flush=True)
     job = definitions_for(home, [workspace.file.path]).resolve_job_def(f"{basin.slug}_daily")
-    with open_instance(home) as instance:
+    with database_faults_explained(home), open_instance(home) as instance:
         tags = {METHOD_TAG: basin.planning.method} | ({} if keep_going else {ATTENDED: "true"})
         result = job.execute_in_process(
             _QUIET, instance, partition_key=day.isoformat(), raise_on_error=False, tags=tags

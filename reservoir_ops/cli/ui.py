@@ -128,11 +128,12 @@ def _basins(home: "Home", named: list[Path] | None) -> "tuple[list[Path], list[W
 @contextmanager
 def _dagster(home: "Home", paths: list[Path], port: int) -> Iterator[tuple[subprocess.Popen[bytes], Path]]:
     """The process and its log."""
-    from reservoir_ops.instance import open_instance
+    from reservoir_ops.instance import database_faults_explained, open_instance
     from reservoir_ops.pipeline.home import BASINS_VARIABLE, HOME_VARIABLE, write_whole
 
     # Made now if need be, since Dagster and the desk would otherwise both set about it.
-    open_instance(home).dispose()
+    with database_faults_explained(home):
+        open_instance(home).dispose()
     instance = home.dagster()
     write_whole(instance / "workspace.yaml", _WORKSPACE)
     environment = os.environ | {

@@ -76,6 +76,14 @@ def test_a_full_disk_fails_clearly_and_leaves_the_store_whole(folder, cli, home,
     assert sum(outcome.added.revised for outcome in ingest(folder.workspace())) == 1
 
 
+def test_a_full_disk_under_dagsters_own_record_fails_clearly_too(folder, cli, home, tmp_path):
+    first = cli(*folder.run).json
+    assert finished(start((*folder.run, "--home", home), log := tmp_path / "log", largest_file=40_000)) == 1
+    assert "Dagster cannot write its record of runs" in log.read_text()
+    assert "Traceback" not in log.read_text()
+    assert cli(*folder.run).json["content_hash"] == first["content_hash"]
+
+
 def test_a_slow_run_on_older_inputs_is_kept_but_does_not_supersede(folder):
     slow, quick = folder.workspace(), folder.workspace()
     for workspace, name in ((quick, "newer"), (slow, "older")):

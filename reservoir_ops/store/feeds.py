@@ -5,12 +5,12 @@ import json
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime
 from itertools import pairwise
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 import polars as pl
 
-from reservoir_ops.basin import Basin
+from reservoir_ops.basin import DAY, Basin
 from reservoir_ops.basin.record import Sample
 from reservoir_ops.basin.schema.sources import NAMED_SERVICES, ORIGIN_KEYS, READING_KEYS, Feed
 from reservoir_ops.feeds.recording import PassedOver
@@ -136,15 +136,40 @@ def add_observations(db: Connection, key: FeedKey, file: str, digest: str, rows:
             WHERE {OF_FEED} AND file = $file QUALIFY row_number() OVER (PARTITION BY day ORDER BY ingest DESC) = 1""",
         asdict(key) | {"file": file},
     )
+    stranded = _stranded(before.filter(pl.col("copies") > 0), rows, is_reread=file_digests(db, key).get(file) == digest)
     # A file that holds only recent hours starts in the middle of a day that was once whole.
     if rows.height and (before.filter(day=rows["day"][0])["coverage"] > rows["coverage"][0]).any():
         rows = rows[1:]
     changed = rows.join(before, on=before.columns, how="anti", nulls_equal=True)
+    if stranded:
+        withdrawn = pl.DataFrame({"day": stranded, "value": None, "copies": 0, "coverage": 1.0})
+        changed = pl.concat([changed.select(withdrawn.columns), withdrawn], how="vertical_relaxed")
     revised = changed.join(observations(db, key), on="day", how="semi").height
     db.register("changed", changed)
     ingest = log_ingest(db, key.kind, key.feed, key.definition, file, digest)
     db.execute("INSERT INTO observations SELECT ?, day, value, copies, coverage FROM changed", [ingest])
     return Added(changed.height - revised, revised)
+
+
+def _stranded(before: pl.DataFrame, rows: pl.DataFrame, *, is_reread: bool) -> date | None:
+    """The day at one end that a file no longer gives because all its values have moved by a day.
+
+    Any other day that leaves a file stays in force, since a file may hold only recent days.
+    """
+    if before.is_empty() or rows.is_empty():
+        return None
+    moved = (rows["day"][-1] - before["day"].sort()[-1]).days
+
+    def differing(shift: int) -> pl.Series:
+        both = rows.join(before.with_columns(pl.col("day") + shift * DAY), on="day")
+        return both["value"].ne_missing(both["value_right"])
+
+    for shift, left in ((-1, rows["day"][-1] + DAY), (1, rows["day"][0] - DAY)):
+        # A file that also gained days ends later, whichever way its values moved.
+        fits = moved == shift if is_reread else moved >= shift and differing(0).sum() > 1 and not differing(shift).any()
+        if fits and left in before["day"]:
+            return cast(date, left)
+    return None
 
 
 def observations(db: Connection, key: FeedKey, through: int | None = None) -> pl.DataFrame:
@@ -156,7 +181,7 @@ def observations(db: Connection, key: FeedKey, through: int | None = None) -> pl
     is_rival = (pl.col("day") == pl.col("day").shift(1)) | (pl.col("day") == pl.col("day").shift(-1))
     if (rivals := rows.filter(is_rival)).is_empty():
         return rows.select(columns)
-    per_file = rivals.sort("ingest").unique(["day", "file"], keep="last")
+    per_file = rivals.sort("ingest").unique(["day", "file"], keep="last").filter(pl.col("copies") > 0)
     best = per_file.sort(pl.col("value").is_not_null(), "coverage", "ingest").unique("day", keep="last")
     return pl.concat([rows.remove(is_rival), best]).sort("day").select(columns)
 
@@ -219,9 +244,9 @@ def latest_issues(
     gave it last, so that members may arrive in files of their own.
     """
     newest = db.execute(
-        f"""SELECT issued, known_from FROM forecast_issues JOIN ingests ON ingest = id
-            WHERE {_SEEN} AND known_from BETWEEN coalesce($since, known_from) AND coalesce($known_at, known_from)
-            GROUP BY ALL ORDER BY known_from DESC, issued DESC LIMIT $count""",
+        f"""SELECT issued, max(known_from) AS known FROM forecast_issues JOIN ingests ON ingest = id WHERE {_SEEN}
+            GROUP BY issued HAVING known BETWEEN coalesce($since, known) AND coalesce($known_at, known)
+            ORDER BY known DESC, issued DESC LIMIT $count""",
         asdict(key)
         | {"known_at": known_at and utc(known_at), "since": since and utc(since), "count": count, "through": through},
     ).fetchall()

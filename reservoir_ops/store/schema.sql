@@ -18,6 +18,7 @@ CREATE TABLE ingests (
 CREATE TABLE passed_over (ingest BIGINT NOT NULL, unused_rows TEXT[] NOT NULL, unused_columns TEXT[] NOT NULL);
 
 -- Only what an ingest added or revised. A null value withdraws what the same file said before.
+-- With 0 `copies`, the file no longer has that day at all.
 -- `coverage` is the share of the day that the readings behind the value span.
 CREATE TABLE observations (
     ingest BIGINT NOT NULL,

@@ -104,3 +104,30 @@ def test_a_file_of_recent_hours_does_not_spoil_the_day_in_which_it_starts(folder
     assert hours(0, 44).partial.tolist() == [False, True]
     later = hours(20, 48)
     assert (later.series.values.tolist(), later.partial.any()) == (pytest.approx([11.5, 35.5]), False)
+
+
+def write_days(folder, first_days_ago, flows):
+    rows = [f"{folder.day - timedelta(first_days_ago - n)},{flow}" for n, flow in enumerate(flows)]
+    (folder.path / "own.csv").write_text("\n".join(["date,q", *rows]))
+    folder.write_basin(series={"q": {"file": "own.csv"}})
+    record = inputs(folder).observed["q"].raw
+    return (folder.day - record.first).days, record.values.tolist()
+
+
+@pytest.mark.parametrize("first_days_ago", [7, 5])
+def test_a_file_whose_dates_are_mended_by_a_day_leaves_no_old_day_in_force(folder, first_days_ago):
+    write_days(folder, 6, [1, 5, 2, 7])
+    assert write_days(folder, first_days_ago, [1, 5, 2, 7]) == (first_days_ago, [1, 5, 2, 7])
+    assert write_days(folder, 6, [1, 5, 2, 7]) == (6, [1, 5, 2, 7])
+
+
+@pytest.mark.parametrize("shift", [-1, 1])
+def test_nor_does_a_file_that_an_earlier_release_dated_otherwise(folder, shift):
+    write_days(folder, 6, [3, 3, 3])
+    query(folder, f"UPDATE observations SET day = day + {shift}; DELETE FROM passed_over")
+    assert write_days(folder, 6, [3, 3, 3]) == (6, [3, 3, 3])
+
+
+def test_a_window_that_moves_on_over_steady_values_is_no_shift(folder):
+    write_days(folder, 6, [3, 3, 3])
+    assert write_days(folder, 5, [3, 3, 3]) == (6, [3, 3, 3, 3])

@@ -6,9 +6,11 @@ from datetime import datetime, timedelta, tzinfo
 import polars as pl
 
 from reservoir_ops.basin.schema.sources import Feed
+from reservoir_ops.basin.units import Unit
 from reservoir_ops.errors import InputError, suggest
 from reservoir_ops.feeds.cells.clocks import clock_named
-from reservoir_ops.feeds.cells.units import agree, is_nameable, says_nothing, stated_unit
+from reservoir_ops.feeds.cells.sheet import place
+from reservoir_ops.feeds.cells.units import agree, as_level, is_nameable, says_nothing, stated_unit
 from reservoir_ops.feeds.recording import Contents, Recording, plain
 
 
@@ -25,7 +27,7 @@ def choose(contents: Contents, column: str | None) -> Recording:
     names = list(dict.fromkeys(one.name for one in found or everything))
     if not found:
         raise InputError(f'{contents.name}: it has no series "{column}". {suggest(column or "", names[:20])}')
-    if len(names) > 1:
+    if len(names) > 1 or not found[0].where:
         raise InputError(
             f"{contents.name}: it holds several series. Name one with `column:`, as in `column: {_as_yaml(names[0])}`. "
             + suggest("", names[:20])
@@ -34,12 +36,20 @@ def choose(contents: Contents, column: str | None) -> Recording:
     raise InputError(f"{contents.name}: it holds {len(found)} series of that name. Add, say, `where: {example}`.")
 
 
-def check_unit(name: str, recording: Recording, feed: Feed) -> None:
-    place, said, given = _place(name, recording.lines.get("unit")), recording.unit or "", feed.unit
-    opening = f'{place}: "{recording.name}" is in {said}'
+def unit_of_values(name: str, recording: Recording, feed: Feed) -> Unit:
+    """The feed's own; or for a level in millimetres or inches, which a basin file cannot name, the file's."""
+    if feed.unit.kind == "level" and (level := as_level(stated_unit(recording.unit))):
+        return level
+    _check_unit(name, recording, feed)
+    return feed.unit
+
+
+def _check_unit(name: str, recording: Recording, feed: Feed) -> None:
+    where, said, given = place(name, recording.lines.get("unit")), recording.unit or "", feed.unit
+    opening = f'{where}: "{recording.name}" is in {said}'
     if feed.unit_in_file:
         if plain(feed.unit_in_file) != plain(said):
-            stating = opening if said else f'{place}: "{recording.name}" states no unit'
+            stating = opening if said else f'{where}: "{recording.name}" states no unit'
             raise InputError(f"{stating}, but `unit_in_file:` says {feed.unit_in_file}. Correct or remove that.")
     elif (stated := stated_unit(said)) and not agree(stated, given):
         is_daily_volume = (stated.kind, given.kind) == ("volume", "flow")
@@ -73,10 +83,10 @@ def check_clock(name: str, recording: Recording, rows: pl.DataFrame, feed: Feed)
         stated = {row["offset"]} if row.get("offset") is not None else _offsets(row["time"], recording.clock or given)
         if not stated & _offsets(row["time"], given):
             east = round(min(stated) / 60)
-            place = _place(name, recording.lines.get("clock") or row.get("line"))
+            where = place(name, recording.lines.get("clock") or row.get("line"))
             offset = f"{'-' if east < 0 else '+'}{abs(east) // 60:02}:{abs(east) % 60:02}"
             raise InputError(
-                f"{place}: the file puts {row['time']:%Y-%m-%d %H:%M} at UTC{offset}, but the basin file says that it "
+                f"{where}: the file puts {row['time']:%Y-%m-%d %H:%M} at UTC{offset}, but the basin file says that it "
                 f"keeps {feed.timezone}. Remove the feed's `timezone:`; its days are the basin's in any case."
             )
 
@@ -96,10 +106,6 @@ def _offsets(time: datetime, clock: tzinfo) -> set[float]:
 def _parts(name: str) -> str:
     """A part ends at a slash, or at a dot as in CWMS."""
     return f"/{plain(name).replace('.', '/').strip('/')}/"
-
-
-def _place(name: str, line: int | None) -> str:
-    return f"{name}:{line}" if line else name
 
 
 def _as_yaml(value: object) -> str:

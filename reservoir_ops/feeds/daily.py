@@ -10,6 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from reservoir_ops.basin import DAY, Floats, Ints, days_from
 from reservoir_ops.basin.schema.sources import Stamps
 from reservoir_ops.errors import InputError
+from reservoir_ops.feeds.cells.clocks import standard_time
+from reservoir_ops.feeds.cells.sheet import place
 
 DAY_S = 86_400
 _LONGEST_STEP_S = DAY_S + 3600
@@ -17,23 +19,57 @@ _LONGEST_STEP_S = DAY_S + 3600
 
 def utc_seconds(name: str, rows: pl.DataFrame, clock: tzinfo) -> pl.Series:
     """Each row's moment. Of a time that the autumn change repeats, the first row is the earlier hour."""
-    written = pl.col("time").dt.epoch("s")
-    if isinstance(clock, ZoneInfo):
-        first = pl.struct(key for key in ("issued", "member", "time") if key in rows.columns).is_first_distinct()
-        hour = pl.when(first).then(pl.lit("earliest")).otherwise(pl.lit("latest"))
-        moment = pl.col("time").dt.replace_time_zone(clock.key, ambiguous=hour, non_existent="null").dt.epoch("s")
-    else:
-        moment = written - int((clock.utcoffset(None) or timedelta()).total_seconds())
-    if "offset" in rows.columns:
-        moment = (written - pl.col("offset")).fill_null(moment)
-    seconds = rows.select(moment.alias("moment")).to_series()
+    seconds = _moments(rows, clock)
     for row in rows.filter(seconds.is_null()).head(1).iter_rows(named=True):
-        line = f":{row['line']}" if "line" in row else ""
+        where = place(name, row.get("line"))
+        if "since" in row:
+            raise InputError(
+                f"{where}: {row['since']:%Y-%m-%d} has more periods than that day has in {clock}. "
+                "Name the clock that the file keeps, as in `timezone: Europe/Madrid`."
+            )
+        east = round(standard_time(clock).total_seconds() / 60)
         raise InputError(
-            f"{name}{line}: the clocks of {clock} skipped {row['time']:%Y-%m-%d %H:%M}. "
-            'If the logger keeps standard time, give its offset, as in `timezone: "-08:00"`.'
+            f"{where}: the clocks of {clock} skipped {row['time']:%Y-%m-%d %H:%M}. If the logger keeps standard time, "
+            f'give its offset, as in `timezone: "{"-" if east < 0 else "+"}{abs(east) // 60:02}:{abs(east) % 60:02}"`.'
         )
     return seconds
+
+
+def without_skipped(rows: pl.DataFrame, clock: tzinfo) -> pl.DataFrame:
+    """Less the empty rows that a table keeps for the hour which a short day lacks."""
+    return rows.filter(rows["value"].is_not_null() | _moments(rows, clock).is_not_null())
+
+
+def period_seconds(name: str, rows: pl.DataFrame, clock: tzinfo) -> tuple[pl.Series, pl.Series]:
+    """The moments at which each row's period starts and ends.
+
+    One of up to an hour lasts as long as it is written, since its end may be a time that the clocks skip or repeat.
+    """
+    starts = utc_seconds(name, rows.with_columns(time="start"), clock)
+    written = (rows["end"] - rows["start"]).dt.total_seconds()
+    ends = _moments(rows.with_columns(time="end"), clock)
+    return starts, ends.zip_with((written > 3600) & ends.is_not_null(), starts + written)
+
+
+def _moments(rows: pl.DataFrame, clock: tzinfo) -> pl.Series:
+    """Null for a time that the clock never shows."""
+
+    def on_the_clock(time: pl.Expr, hour: pl.Expr) -> pl.Expr:
+        if isinstance(clock, ZoneInfo):
+            return time.dt.replace_time_zone(clock.key, ambiguous=hour, non_existent="null").dt.epoch("s")
+        return time.dt.epoch("s") - int((clock.utcoffset(None) or timedelta()).total_seconds())
+
+    earliest, time = pl.lit("earliest"), pl.col("time")
+    if "since" in rows.columns:
+        since = pl.col("since")
+        moment = on_the_clock(since, earliest) + (time - since).dt.total_seconds()
+        moment = pl.when(moment < on_the_clock(since + DAY, earliest)).then(moment)
+    else:
+        first = pl.struct(key for key in ("issued", "member", "time") if key in rows.columns).is_first_distinct()
+        moment = on_the_clock(time, pl.when(first).then(earliest).otherwise(pl.lit("latest")))
+    if "offset" in rows.columns:
+        moment = (time.dt.epoch("s") - pl.col("offset")).fill_null(moment)
+    return rows.select(moment.alias("moment")).to_series()
 
 
 def offsets(name: str, rows: pl.DataFrame, clock: tzinfo) -> pl.Series:

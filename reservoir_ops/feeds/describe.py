@@ -8,15 +8,20 @@ from typing import Any
 import polars as pl
 import yaml
 
+from reservoir_ops.basin.units import parse_unit
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds import limits
 from reservoir_ops.feeds.agreement import choose
 from reservoir_ops.feeds.cells.clocks import clock_named
 from reservoir_ops.feeds.cells.times import iso, issue_in_name
-from reservoir_ops.feeds.cells.units import is_nameable, says_nothing, stated_unit
-from reservoir_ops.feeds.daily import offsets
+from reservoir_ops.feeds.cells.units import as_level, is_nameable, says_nothing, stated_unit
+from reservoir_ops.feeds.daily import offsets, without_skipped
 from reservoir_ops.feeds.formats.detect import read_contents
 from reservoir_ops.feeds.recording import Contents, Hints, PassedOver, Payload, Recording
+from reservoir_ops.feeds.totals import check_amounts
+
+_LEVEL = re.compile(r"(?i)level|stage|elev|hauteur|resultat_obs|pegel|wasserstand|nivel")
+"""In the name of a series whose millimetres are no rain."""
 
 
 @dataclass(frozen=True)
@@ -107,6 +112,7 @@ def basin_lines(path: str, found: list[Found], hints: Hints) -> str:
         entry |= {"file": path, **given, "column": recording.name}
         entry |= {"where": {**hints.where, **recording.where}} if recording.where else {}
         unit = stated_unit(recording.unit)
+        unit = parse_unit("m") if as_level(unit) and _LEVEL.search(recording.name) else unit
         entry |= {"unit": unit.name if unit and is_nameable(unit) else "UNIT"}
         entry |= {} if unit or says_nothing(recording.unit) else {"unit_in_file": recording.unit}
         entry |= {"monthly": "mean"} if one.is_monthly and unit and unit.kind == "flow" and not one.is_forecast else {}
@@ -120,6 +126,9 @@ def basin_lines(path: str, found: list[Found], hints: Hints) -> str:
 
 def _rows(contents: Contents, recording: Recording, hints: Hints) -> pl.DataFrame:
     rows = recording.rows()
+    check_amounts(contents.name, recording, rows, None)
+    if rows.is_empty():
+        raise InputError(f"{contents.name}: there are no values in it. Check the station and the period.")
     if "start" in rows.columns and rows.select((pl.col("start", "end").dt.time() == time()).all()).row(0) == (
         True,
         True,
@@ -127,6 +136,7 @@ def _rows(contents: Contents, recording: Recording, hints: Hints) -> pl.DataFram
         rows = rows.with_columns(time="start")  # Whole days are shown by their own date, wherever they are stamped.
     clock = recording.clock or (clock_named(hints.timezone) if hints.timezone else None)
     if clock and (rows["time"].dt.time() != time()).any():
+        rows = without_skipped(rows, clock) if "start" in rows.columns else rows
         rows = rows.with_columns(offsets(contents.name, rows, clock))
     named = issue_in_name(contents.name) if "member" in rows.columns or "HEFS" in contents.format else None
     absent = {"issued": pl.lit(named, pl.String), "member": pl.lit(None, pl.String), "offset": pl.lit(None, pl.Int32)}

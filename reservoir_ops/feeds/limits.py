@@ -32,4 +32,4 @@ JSON_DEPTH = Limit(32, "levels of JSON", "Save the rows alone.")
 DSS_SECONDS = Limit(
     300, "seconds in HEC's library", "Name the series with `column:`. If it is named, the file is damaged."
 )
-PAGES = Limit(200, "pages in a reply", "Ask for fewer years with `since:`.")
+PAGES = Limit(200, "pages in a reply")

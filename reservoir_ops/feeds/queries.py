@@ -9,10 +9,12 @@ from zoneinfo import ZoneInfo
 from reservoir_ops.basin import DAY
 from reservoir_ops.basin.schema.services import Cdec, Cnrfc, Cwms, Hefs, OpenMeteo, Usgs
 from reservoir_ops.basin.schema.sources import Forecast, Series
-from reservoir_ops.basin.units import Unit
+from reservoir_ops.basin.units import Unit, parse_unit
+from reservoir_ops.feeds.formats.corps import known_unit
 
 _USGS_PAGE = 10_000
 _CWMS_PAGE = 100_000
+_FEWER_YEARS = "Ask for fewer years with `since:`."
 _OPEN_METEO = {
     # The host's name, the path, and how many days ahead it goes.
     "weather": ("api", "forecast", 16),
@@ -22,9 +24,6 @@ _OPEN_METEO = {
 }
 _WEATHER_PAST_DAYS = 92
 _OPEN_METEO_UNITS = {"degF": {"temperature_unit": "fahrenheit"}, "in": {"precipitation_unit": "inch"}}
-_CWMS_UNITS = {"m3/s": "cms", "af": "ac-ft", "acre-ft": "ac-ft", "taf": "kaf", "hm3": "mcm", "ML": "1000 m3"}
-_CWMS_UNITS |= {"ft3/s": "cfs", "Mm3": "mcm", "degC": "C", "degF": "F", "mm/day": "mm", "in/day": "in", "number": "EN"}
-"""The service converts to the unit that is asked for. These it spells in its own way."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,9 @@ class Query:
     column: str | None
     """The series that the reply must hold. One that lacks it has dropped the station."""
     headers: dict[str, str] = field(default_factory=dict)
+    unit: Unit | None = None
+    """The one that is asked for, where that may not be the feed's."""
+    asking_for_less: str = "Ask for less at a time."
 
 
 def query(feed: Series | Forecast, zone: ZoneInfo, today: date, stored_until: date | None) -> Query:
@@ -82,6 +84,7 @@ def _usgs(usgs: Usgs, start: date, column: str | None) -> Query:
         _address(usgs.base_url, "ogcapi/v1/collections/daily/items", parameters),
         column or f"{site.removeprefix('USGS-')}/{usgs.parameter}/{usgs.statistic}",
         {"X-Api-Key": f"${{{usgs.key_env}}}"} if usgs.key_env else {},
+        asking_for_less=_FEWER_YEARS,
     )
 
 
@@ -99,10 +102,16 @@ def _is_within_day(cwms: Cwms) -> bool:
 
 
 def _cwms(cwms: Cwms, unit: Unit, start: datetime, end: datetime) -> Query:
+    """The service converts to any unit that it knows. It answers an alias under the location's own name."""
+    _, parameter, *rest, _ = cwms.name.split(".")
+    if unit.kind == "flow" and parameter.lower().startswith("volume"):
+        spelling, unit = "m3", parse_unit("m3/day")
+    else:
+        spelling, unit = ("EN", unit) if unit.kind == "number" else known_unit(unit)
     parameters: dict[str, object] = {
         "office": cwms.office.upper(),
         "name": cwms.name,
-        "unit": _CWMS_UNITS.get(unit.name, unit.name),
+        "unit": spelling,
         "begin": start.astimezone(UTC).isoformat(),
         "end": end.astimezone(UTC).isoformat(),
         "page-size": _CWMS_PAGE,
@@ -110,7 +119,8 @@ def _cwms(cwms: Cwms, unit: Unit, start: datetime, end: datetime) -> Query:
     }
     headers = {"Accept": "application/json;version=2"}
     headers |= {"Authorization": f"apikey ${{{cwms.key_env}}}"} if cwms.key_env else {}
-    return Query(_address(cwms.base_url, "timeseries", parameters), cwms.name, headers)
+    address = _address(cwms.base_url, "timeseries", parameters)
+    return Query(address, ".".join([parameter, *rest]), headers, unit, _FEWER_YEARS)
 
 
 def _cnrfc(cnrfc: Cnrfc) -> Query:

@@ -69,8 +69,9 @@ class Recording:
     """Read on demand, so that a fault in a column that nobody uses refuses nothing.
 
     Always `time` (the clock as written) and `value` (null where missing). Where the file has them: `offset` (seconds
-    east of UTC), `line`, `member`, `issued` (ISO text) and `closes_day` (written as 24:00); and `start` and `end`, on
-    the same clock as `time`, of the period that a value covers.
+    east of UTC), `line`, `member`, `closes_day` (written as 24:00), `issued` and `made` (ISO text: the time for which
+    a forecast was issued, and that at which it was computed); and `start` and `end`, on the same clock as `time`, of
+    the period that a value covers. With `since`, a midnight, those three count the time that has passed since then.
     """
     stamps: Stamps | None = None
     where: Mapping[str, str] = field(default_factory=dict)
@@ -83,6 +84,12 @@ class Recording:
     """Where the file states the `unit` and the `clock`."""
     full_name: str | None = None
     """With the parts that are needed only in a file that holds others like it."""
+    is_running_total: bool = False
+    """Whether the format marks it as one."""
+    about: str = ""
+    """What the file says of it besides its name."""
+    in_a_table: bool = True
+    """Otherwise its format has a fixed layout, on which keys such as `where` have no effect."""
 
     @property
     def label(self) -> str:

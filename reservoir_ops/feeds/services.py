@@ -66,11 +66,12 @@ def _whole(talk: Conversation, asked: Query, first: Payload) -> Payload:
     """A reply in JSON with the rows of all its pages, since one page may lack some of the series that others have."""
     whole = page = _document(first)
     key, seen, size = rows_key(whole), {asked.address}, len(first.content)
+    pages = replace(limits.PAGES, cure=asked.asking_for_less)
     while key and (address := next_page(page, asked.address)):
         if not same_host(address, asked.address) or address in seen:
             raise ServiceError(f"{first.name}: its next page is on another host, or is one that it has sent already.")
         seen.add(address)
-        limits.PAGES.check(len(seen), first.name)
+        pages.check(len(seen), first.name)
         reply = talk.get(address, asked.headers)
         limits.FILE_BYTES.check(size := size + len(reply.content), first.name)
         if rows_key(page := _document(reply)) != key:
@@ -83,8 +84,10 @@ def _whole(talk: Conversation, asked: Query, first: Payload) -> Payload:
 
 
 def _document(reply: Payload) -> Any:
-    text = reply.content.decode("utf-8-sig", "replace").lstrip()
-    return parse_json(reply.name, text) if text.startswith(("{", "[{", "[[", "[]", "[\n", "[\r", "[ ")) else None
+    text = reply.content.decode("utf-8-sig", "replace")
+    return (
+        parse_json(reply.name, text) if text.lstrip().startswith(("{", "[{", "[[", "[]", "[\n", "[\r", "[ ")) else None
+    )
 
 
 def _hefs_issues(
@@ -92,11 +95,12 @@ def _hefs_issues(
 ) -> dict[str, pl.DataFrame]:
     """The newest issue, which may still be gaining members; and those before it that the store lacks."""
     document = _document(headers)
-    try:
-        own = (one for one in hefs_api.members_of(document) if one["location_id"] == hefs.point)
-        issues = sorted({hefs_api.issue_of(member) for member in own}, reverse=True)
-    except (KeyError, TypeError, ValueError):
-        raise ServiceError(f"{headers.name}: the times of issue in the reply are not understood.") from None
+    own = [one for one in hefs_api.members_of(document) if one["location_id"] == hefs.point]
+    # Percentiles may be listed before the members that they sum up.
+    own = own if feed.column else list(filter(hefs_api.is_member, own)) or own
+    issues = sorted(filter(None, set(map(hefs_api.issue_of, own))), reverse=True)
+    if own and not issues:
+        raise ServiceError(f"{headers.name}: the times of issue in the reply are not understood.")
     if not issues:
         said = reported_error(document) or "it lists no forecast"
         raise ServiceError(f"{headers.name}: {said}. Check the point and the parameter.")
@@ -104,7 +108,8 @@ def _hefs_issues(
     def members(issue: datetime) -> pl.DataFrame:
         asked = hefs_query(hefs, feed.column, issue)
         reply = _whole(talk, asked, talk.get(asked.address, asked.headers))
-        rows = _read(feed, reply, asked, zone).rows.filter(pl.col("known_from") == issue.replace(tzinfo=None))
+        label = issue.astimezone(zone).isoformat()
+        rows = _read(feed, reply, asked, zone).rows.filter(pl.col("issued").cast(pl.String) == label)
         if rows.is_empty():
             raise ServiceError(f"{reply.name}: the reply holds other issues than the one that was asked for.")
         return rows
@@ -124,7 +129,7 @@ def _hefs_issues(
 def _read(feed: Series | Forecast, reply: Payload, asked: Query, zone: ZoneInfo) -> Tidied:
     if reply.content.strip().count(b"\n") == 0 and feed.origin == "cdec":
         raise ServiceError(f"{reply.name}: the reply is empty. Check the station and the sensor.")
-    read = read_feed([reply], feed.model_copy(update={"column": asked.column}), zone)
+    read = read_feed([reply], feed.model_copy(update={"column": asked.column, "unit": asked.unit or feed.unit}), zone)
     if isinstance(feed, Series) and feed.open_meteo:
         # For today Open-Meteo gives a forecast, which must not stand in the record.
         read = Tidied(read.rows.filter(pl.col("day") < datetime.now(zone).date()), read.passed_over)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, time, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import partial
 from zoneinfo import ZoneInfo
 
@@ -14,16 +14,19 @@ from reservoir_ops.basin.record import LEAST_COVERAGE, Sample
 from reservoir_ops.basin.schema.sources import Feed, Forecast, Series, Stamps
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds import daily, limits
-from reservoir_ops.feeds.agreement import check_clock, check_stamps, check_unit, choose
+from reservoir_ops.feeds.agreement import check_clock, check_stamps, choose, unit_of_values
 from reservoir_ops.feeds.cells.clocks import clock_named
 from reservoir_ops.feeds.cells.times import issue_in_name
 from reservoir_ops.feeds.cells.units import stated_unit
 from reservoir_ops.feeds.formats.detect import read_contents
 from reservoir_ops.feeds.months import spread_over_months
 from reservoir_ops.feeds.recording import Hints, PassedOver, Payload, Recording
+from reservoir_ops.feeds.totals import check_amounts
 
 _READINGS_OF_TWO_DAYS = 3000
 _ToDays = Callable[[pl.DataFrame], pl.DataFrame]
+_LONGEST_IN_THE_MAKING = timedelta(days=2)
+"""A forecast that was made longer after its time of issue is a hindcast or an export, and stands for that time."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +58,7 @@ def read_forecast(pages: Sequence[Payload], forecast: Forecast, zone: ZoneInfo) 
 def _series(source: "_Source", series: Series) -> pl.DataFrame:
     if "member" in source.rows.columns and source.rows["member"].n_unique() > 1:
         raise InputError(f"{source.name}: this is an ensemble, not a record. List it under forecasts.")
-    source = replace(source, rows=source.rows.drop("member", "issued", strict=False))
+    source = replace(source, rows=source.rows.drop("member", "issued", "made", strict=False))
     days = source.by_day([], at_start=series.at == "start_of_day", monthly=bool(series.monthly))
     return spread_over_months(source.name, days, total=series.monthly == "total") if series.monthly else days
 
@@ -63,7 +66,7 @@ def _series(source: "_Source", series: Series) -> pl.DataFrame:
 def _forecast(source: "_Source", page: Payload) -> pl.DataFrame:
     rows = source.rows
     if "issued" not in rows.columns:
-        rows = rows.with_columns(issued=pl.lit(_issue_of_file(source.name, page)))
+        rows = rows.with_columns(issued=pl.lit(_issue_of_file(source, page)))
     members = rows["member"] if "member" in rows.columns else pl.repeat("1", rows.height, eager=True)
     names = members.unique().sort()
     limits.MEMBERS.check(len(names), source.name)
@@ -72,6 +75,8 @@ def _forecast(source: "_Source", page: Payload) -> pl.DataFrame:
     known_from = dict(sorted(issues))
     labels = pl.Series([label for label, _ in issues], dtype=pl.Enum(list(known_from)))
     issued = labels.gather(rows["issued"].cast(pl.Enum(cells)).to_physical())
+    if "made" in rows.columns:
+        known_from |= _when_made(rows.with_columns(issued=issued), known_from, source.clock, page.received_at)
     source = replace(source, rows=rows.with_columns(issued=issued, member=members.cast(pl.Enum(names))))
     days = _whole_days(source.name, source.by_day(["issued", "member"], at_start=False))
     moments = pl.Series(list(known_from.values()), dtype=pl.Datetime("us"))
@@ -95,7 +100,7 @@ class _Source:
         for page in pages:
             contents = read_contents(page, Hints.of(feed))
             recording = choose(contents, feed.column)
-            check_unit(contents.name, recording, feed)
+            unit = unit_of_values(contents.name, recording, feed)
             parts.append(recording.rows())
             others = tuple(one.label for one in contents.recordings if one is not recording)
             passed_over += contents.passed_over + PassedOver(columns=others)
@@ -103,7 +108,8 @@ class _Source:
         if rows.is_empty():
             raise InputError(f"{contents.name}: there are no values in it. Check the station and the period.")
         check_clock(contents.name, recording, rows, feed)
-        rows = rows.with_columns((pl.col("value") - feed.unit.zero) * feed.unit.scale)
+        check_amounts(contents.name, recording, rows, feed)
+        rows = rows.with_columns((pl.col("value") - unit.zero) * unit.scale)
         return cls(contents.name, recording, rows, feed, zone, passed_over)
 
     @property
@@ -124,14 +130,17 @@ class _Source:
 
     def latest(self) -> Sample | None:
         """The last reading up to now, if readings come more than once a day."""
-        rows = self.rows.with_columns(time="end") if "end" in self.rows.columns else self.rows
+        rows = self.rows
         now, is_amount = datetime.now(UTC), self.is_total and not self.is_state
         if is_amount or (self.feed.stamps or self.recording.stamps) == "day":
             return None
         rows = rows.filter(pl.col("value").is_finite(), pl.col("time") < now.replace(tzinfo=None) + DAY)
         if (rows := rows.sort("time", maintain_order=True).tail(_READINGS_OF_TWO_DAYS)).is_empty():
             return None
-        rows = rows.with_columns(daily.utc_seconds(self.name, rows, self.clock))
+        if "end" in rows.columns:
+            rows = rows.with_columns(moment=daily.period_seconds(self.name, rows, self.clock)[1])
+        else:
+            rows = rows.with_columns(daily.utc_seconds(self.name, rows, self.clock))
         rows = rows.filter(pl.col("moment") <= now.timestamp()).sort("moment")
         gaps = rows["moment"].unique().sort().diff()
         if len(gaps) < 2 or not (gaps <= daily.DAY_S * 0.9).any():
@@ -150,6 +159,9 @@ class _Source:
                 return self._dated(rows, (start + length / 2).dt.date(), keys, earlier=False)
             if not self.is_state:
                 return self._for_each(self._with_periods(keys), keys, self._from_periods)
+            if (length < DAY).all():
+                at_ends = partial(self._from_times, stamps="period_end", at_start=at_start)
+                return self._for_each(self._with_periods(keys), keys, at_ends)
             rows, stamps = rows.with_columns(time="end"), "period_end"
         at_midnight = (rows["time"].to_physical() % (daily.DAY_S * 10**6) == 0).all()
         if stamps is None and "closes_day" in rows.columns and (rows["closes_day"].all() or not self.is_state):
@@ -179,10 +191,9 @@ class _Source:
 
     def _with_periods(self, keys: list[str]) -> pl.DataFrame:
         """Columns: `keys`, value, copies; and the `moment` at which each period ends, and that at which it `opens`."""
-        opens, ends = (
-            daily.utc_seconds(self.name, self.rows.with_columns(time=at), self.clock) for at in ("start", "end")
-        )
-        rows = self.rows.with_columns(moment=ends, opens=opens)
+        rows = daily.without_skipped(self.rows, self.clock)
+        opens, ends = daily.period_seconds(self.name, rows, self.clock)
+        rows = rows.with_columns(moment=ends, opens=opens)
         periods = rows.group_by("moment").agg(pl.col("opens").min())
         return self._once_each(rows, keys, "moment").join(periods, on="moment", maintain_order="left")
 
@@ -198,7 +209,7 @@ class _Source:
 
     def _from_times(self, rows: pl.DataFrame, stamps: Stamps | None, *, at_start: bool) -> pl.DataFrame:
         moments, values = rows["moment"].to_numpy(), rows["value"].to_numpy()
-        if self.is_state:
+        if self.is_state or (self.is_total and (self.feed.unit.kind, self.feed.stamps) == ("depth", "instant")):
             days = daily.at_midnights(moments, values, self.zone)
             return days if at_start else days.with_columns(pl.col("day") - DAY)
         if len(moments) < 2:
@@ -210,6 +221,19 @@ class _Source:
                 "its time, `stamps: period_start` if they start then, or `stamps: day` if only the date counts."
             )
         return daily.over_days(moments, values, stamps or "instant", self.zone, total=self.is_total)
+
+    @property
+    def _cure(self) -> str:
+        """For rows that differ in their values alone. It names only keys that would have an effect."""
+        if self.feed.stamps == "day" and self.rows["time"].n_unique() > self.rows["time"].dt.date().n_unique():
+            return "The file has several times a day, so remove `stamps: day`."
+        if not self.recording.in_a_table:
+            return "Keep one of them."
+        members = ", or name the members' column with `member_column:`" if isinstance(self.feed, Forecast) else ""
+        return (
+            f"Keep one row, or choose the rows with `where:`{members}. If a column holds the day or the hour, list it "
+            "under `date_column:` after the date's."
+        )
 
     def _once_each(self, rows: pl.DataFrame, keys: list[str], when: str) -> pl.DataFrame:
         """One row per key, in order. An exact repeat is counted; a repeat with another value cannot be settled here."""
@@ -238,11 +262,8 @@ class _Source:
         for row in merged.filter(pl.col("value") != pl.col("least")).sort("last", when).head(1).iter_rows(named=True):
             what = ", ".join(f"{name} {row[name]}" for name in (*keys, "day" if when == "day" else "time"))
             place, other = (f":{row['last']}", f"also on line {row['first']}") if row["last"] else ("", "given twice")
-            members = ", or name the members' column with `member_column:`" if keys else ""
             raise InputError(
-                f'{self.name}{place}: {what} is {other}, with another "{self.recording.name}". '
-                f"Keep one row, or choose the rows with `where:`{members}. If a column holds the day or the hour, list "
-                "it under `date_column:` after the date's."
+                f'{self.name}{place}: {what} is {other}, with another "{self.recording.name}". {self._cure}'
             )
         return merged.select(*keys, when, "value", "copies").sort(*keys, when)
 
@@ -263,14 +284,15 @@ def _whole_days(name: str, days: pl.DataFrame) -> pl.DataFrame:
     return days.drop("coverage")
 
 
-def _issue_of_file(name: str, page: Payload) -> str:
+def _issue_of_file(source: _Source, page: Payload) -> str:
     if page.received_at:
         return page.received_at.isoformat(timespec="seconds")
-    if issued := issue_in_name(name) or issue_in_name(page.name):
+    if issued := issue_in_name(source.name) or issue_in_name(page.name):
         return issued
+    cure = "Name that column with `issue_column:`, or put" if source.recording.in_a_table else "Put"
     raise InputError(
-        f"{name}: it does not say when it was issued. Name that column with `issue_column:`, "
-        "or put the date in the file's name, as in 2024-01-31.csv or 2024-01-31T1200Z.csv."
+        f"{source.name}: it does not say when it was issued. {cure} the date in the file's name, as in 2024-01-31.csv "
+        "or 2024-01-31T1200Z.csv."
     )
 
 
@@ -283,3 +305,20 @@ def _issue(text: str, clock: tzinfo, zone: ZoneInfo) -> tuple[str, datetime]:
     else:
         moment = datetime.combine(date.fromisoformat(text) + DAY, time(), zone)
     return text, moment.astimezone(UTC).replace(tzinfo=None)
+
+
+def _when_made(
+    rows: pl.DataFrame, issued: dict[str, datetime], clock: tzinfo, received_at: datetime | None
+) -> dict[str, datetime]:
+    """By issue, the moment (UTC) at which its last member was computed, where the file puts that after its issue."""
+    found: dict[str, datetime] = {}
+    for label, text in rows.select("issued", pl.col("made").cast(pl.String)).unique().rows():
+        try:
+            made = datetime.fromisoformat(text or "")
+        except ValueError:
+            continue
+        made = made if made.tzinfo else made.replace(tzinfo=clock)
+        made = min(made, received_at or made).astimezone(UTC).replace(tzinfo=None)
+        if found.get(label, issued[label]) < made <= issued[label] + _LONGEST_IN_THE_MAKING:
+            found[label] = made
+    return found

@@ -1,6 +1,7 @@
 """Asking a service: time-outs, retries and redirects, with secrets kept out of everything that is shown or stored."""
 
 import logging
+import math
 import os
 import re
 import time
@@ -40,12 +41,14 @@ class Patience:
     """A service that asks for more is left until the time that it names."""
     silence_s: float = 30.0
     reply_s: float = 300.0
+    whole_s: float = math.inf
+    """For all the requests of one feed together."""
     past_issues: int = 30
     """How many earlier forecasts are asked for in one go, where a service still has them."""
 
 
 PATIENT = Patience()
-HURRIED = Patience(attempts=1, silence_s=10.0, reply_s=20.0, past_issues=0)
+HURRIED = Patience(attempts=1, silence_s=40.0, whole_s=40.0, past_issues=0)
 """For a sensor, which Dagster allows a minute and which will look again anyway."""
 
 
@@ -66,6 +69,7 @@ class Conversation:
     """From the reason that it gives, how long this service's 429 lasts when it sends no Retry-After."""
     replies: list[Reply] = field(default_factory=list)
     _secrets: dict[str, str] = field(default_factory=dict, repr=False)
+    _opened: float = field(default_factory=time.monotonic)
 
     def get(self, address: str, headers: Mapping[str, str]) -> Payload:
         """`${NAME}` in the address or a header stands for an environment variable."""
@@ -75,7 +79,7 @@ class Conversation:
         attempts = stamina.retry_context(
             self._back_off, self.patience.attempts, None, wait_initial=first, wait_max=longest, wait_jitter=first
         )
-        with _quiet(), httpx.Client(timeout=self.patience.silence_s) as client:
+        with _quiet(), httpx.Client() as client:
             for attempt in attempts:
                 with attempt:
                     payload = self._follow(client, address, headers)
@@ -137,10 +141,12 @@ class Conversation:
     def _once(
         self, client: httpx.Client, address: str, headers: Mapping[str, str], shown: str
     ) -> tuple[httpx.Response, bytes]:
-        deadline, body = time.monotonic() + self.patience.reply_s, bytearray()
+        now, body = time.monotonic(), bytearray()
+        deadline = min(now + self.patience.reply_s, self._opened + self.patience.whole_s)
+        silence_s = max(min(self.patience.silence_s, deadline - now), 0.001)
         headers = {"User-Agent": f"reservoir-ops/{version('reservoir-ops')}", "Accept-Encoding": "gzip", **headers}
         try:
-            with client.stream("GET", address, headers=headers) as response:
+            with client.stream("GET", address, headers=headers, timeout=silence_s) as response:
                 limits.FILE_BYTES.check(int(response.headers.get("content-length", 0)), shown)
                 for chunk in response.iter_bytes():
                     body += chunk

@@ -61,3 +61,11 @@ def dss_file(folder, *records):
     content = file.read_bytes()
     file.unlink()
     return content
+
+
+def pi_xml(events, header="", zone="<timeZone>0</timeZone>"):
+    """Each event is a time and a value. The first stands on line 3."""
+    rows = "".join(f'\n<event date="{time:%F}" time="{time:%T}" value="{value}"/>' for time, value in events)
+    return f"""<TimeSeries xmlns="http://www.wldelft.nl/fews/PI">{zone}
+<series><header><locationId>A</locationId><parameterId>P</parameterId>{header}</header>{rows}
+</series></TimeSeries>"""

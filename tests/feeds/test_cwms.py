@@ -76,3 +76,25 @@ def test_a_reply_that_cannot_be_used_is_a_problem_and_stores_nothing(dam, server
     server.will(*answers)
     outcome = fetched(dam)
     assert (says in outcome.problem, outcome.added) == (True, Added()), outcome.problem
+
+
+def test_an_alias_is_answered_under_the_locations_own_name(dam, server):
+    server.will(cwms_page(ONE_DAY, DAILY_MEAN.replace("DAM", "Big Lake")))
+    assert (fetched(dam).problem, record(dam)) == (None, {"2021-03-01": pytest.approx(10 * CFS)})
+
+
+@pytest.mark.parametrize(
+    ("name", "unit", "asked", "hm3"),
+    [
+        (DAILY_MEAN, "af/day", "cfs", 0.024465755),
+        (DAILY_MEAN, "ML/day", "cms", 0.864),
+        ("DAM.Volume-In.Total.1Day.1Day.Rev", "af/day", "m3", 1e-5),
+        ("DAM.Stor.Inst.1Day.0.Rev", "maf", "kaf", 12.334818),
+        ("DAM.Stor.Inst.1Day.0.Rev", "ML", "1000 m3", 0.01),
+    ],
+)
+def test_a_unit_that_the_service_lacks_is_converted_here(folder, server, name, unit, asked, hm3):
+    use(folder, unit, cwms={"office": "swt", "name": name, "base_url": server.url})
+    server.will(lambda request: cwms_page(ONE_DAY, name, units=request.query["unit"]))
+    assert (fetched(folder).problem, server.requests[0].query["unit"]) == (None, asked)
+    assert record(folder) == {"2021-03-01": pytest.approx(hm3)}

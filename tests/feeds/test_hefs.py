@@ -2,14 +2,14 @@
 
 import json
 from dataclasses import replace
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pytest
 
-from reservoir_ops.feeds import limits
+from reservoir_ops.feeds import limits, web
 from reservoir_ops.pipeline.data.ingest import poll_forecasts
 from reservoir_ops.store.feeds import Added
-from tests.feeds.asking import CFS, ROW, fetched
+from tests.feeds.asking import CFS, ROW, fetched, query
 from tests.feeds.made_up import hefs_member
 from tests.feeds.reading import forecast
 from tests.feeds.server import Answer
@@ -105,3 +105,55 @@ def test_a_reply_that_cannot_be_used_is_a_problem_and_stores_nothing(dam, server
     server.will(*answers)
     outcome = fetched(dam)
     assert (says in outcome.problem, outcome.added) == (True, Added()), outcome.problem
+
+
+def serving(traces):
+    def answer(request):
+        if "headers" in request.path:
+            return json.dumps([{key: one[key] for key in one if key != "events"} for one in traces])
+        return json.dumps(
+            [[one for one in traces if one.get("forecast_datetime") == request.query["forecast_datetime"]]]
+        )
+
+    return answer
+
+
+def percentile(issued, share):
+    trace = hefs_member(issued, None, share) | {"qualifier_id": [f"{share}th_Percentile"]}
+    return {key: trace[key] for key in trace if not key.startswith("ensemble")}
+
+
+def test_a_plan_does_not_see_an_issue_that_was_computed_after_its_midnight(dam, server):
+    late = hefs_member("2021-03-01T18:00:00Z", 1990, 2) | {"creation_datetime": "2021-03-02T03:00:00Z"}
+    server.will(serving([hefs_member(ISSUES[0], 1990, 1), late]))
+    fetched(dam)
+    assert dam.inputs(date(2021, 3, 2)).forecasts["q"].issued == "2021-03-01T12:00:00+00:00"
+    assert dam.inputs(date(2021, 3, 3)).forecasts["q"].known_from == datetime(2021, 3, 2, 3, tzinfo=UTC)
+
+
+def test_odd_headers_empty_events_and_percentiles_do_not_block_the_members(dam, server):
+    members = [hefs_member(ISSUES[0], year, 5) for year in (1990, 1991)]
+    members[0]["events"].append({"flag": "9"})
+    undated = {key: value for key, value in members[1].items() if key != "forecast_datetime"}
+    server.will(serving([undated, {"note": "hello"}, percentile(ISSUES[0], 50), percentile(ISSUES[1], 50), *members]))
+    assert fetched(dam).problem is None
+    assert dam.inputs(date(2021, 3, 2)).forecasts["q"].members == ("1990", "1991")
+
+
+def test_a_point_with_only_percentiles_lets_column_choose_one(dam, server):
+    server.will(serving([percentile(ISSUES[0], share) for share in (50, 90)]))
+    assert 'as in `column: "DAMC1/QINE/50th_Percentile"`' in fetched(dam).problem
+    dam.basin.write_text(
+        dam.basin.read_text().replace("poll_minutes:", "column: 90th_Percentile\n    poll_minutes:", 1)
+    )
+    assert fetched(dam).problem is None
+    assert dam.inputs(date(2021, 3, 2)).forecasts["q"].values[0, 1] == pytest.approx(90 * CFS)
+
+
+@pytest.mark.parametrize(("delays_s", "problem"), [((1.0, 0), False), ((1.0, 1.0), True)])
+def test_a_sensor_gives_one_slow_request_the_time_of_both_but_no_more(dam, server, monkeypatch, delays_s, problem):
+    monkeypatch.setattr(web, "HURRIED", replace(web.HURRIED, whole_s=1.9))
+    members = json.dumps([[hefs_member(ISSUES[0], 1990, 1)]])
+    server.will(*(Answer(body, delay_s=delay) for body, delay in zip((HEADERS, members), delays_s, strict=True)))
+    poll_forecasts(dam.workspace())
+    assert query(dam, "SELECT problem IS NOT NULL FROM fetches") == [(problem,)]

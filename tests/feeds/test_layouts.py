@@ -5,7 +5,7 @@ import json
 import netCDF4
 import pytest
 
-from tests.feeds.reading import forecast, values, zipped
+from tests.feeds.reading import described, forecast, values, zipped
 
 
 def test_cdec_json_has_unpadded_dates_and_its_own_missing_codes():
@@ -44,3 +44,25 @@ def test_netcdf_4_with_text_for_stations_and_an_offset_in_its_time(tmp_path):
         names.cf_role, names[0], names[1] = "timeseries_id", "upper", "lower"
         file.createVariable("q", "f4", ("station", "time"), fill_value=-1)[:] = [[1, 2], [3.3, -1]]
     assert values((tmp_path / "a.nc").read_bytes(), column="lower") == {"2020-01-01": 3.3, "2020-01-02": None}
+
+
+def test_the_uk_archive_gives_dates_and_values_in_turn():
+    stream = ["2024-02-27", 1, "2024-02-28", [2, "E"], "2024-02-29", None]
+    text = json.dumps({"station": {"id": 1}, "data-type": {"units": "m3/s"}, "data-stream": stream})
+    assert described(text).found[0].unit == "m3/s"
+    assert list(values(text, unit="m3/s").values()) == [pytest.approx(0.0864), pytest.approx(0.1728), None]
+
+
+def test_brazils_grid_operator_gives_a_block_of_years_for_each_plant():
+    rows = [";;JAN;FEV;MAR;ABR;MAI;JUN;JUL;AGO;SET;OUT;NOV;DEZ;JAN-DEZ"]
+    for plant, flow in (("CIMA (1)", 10), ("FUNDO (2)", 20)):
+        labels = [(plant, 2021), ("", 2022), ("", "MÉDIA"), ("", "mín(2021 - 2022)")]
+        rows += [f"{name};{year}" + f";{flow + n}" * 13 for n, (name, year) in enumerate(labels)]
+    read = values("\n".join(rows), column="fundo", monthly="mean")
+    assert (len(read), read["2021-06-15"], read["2022-12-31"]) == (730, 20, 21)
+
+
+@pytest.mark.parametrize("keys", [{"unit": "m"}, {"unit": "ft"}, {"unit": "m", "unit_in_file": "mm"}])
+def test_a_level_in_millimetres_is_converted(keys):
+    text = json.dumps({"data": [{"grandeur_hydro": "H", "date_obs": "2024-02-27", "resultat_obs": 1500}]})
+    assert values(text, **keys) == {"2024-02-27": pytest.approx(1.5)}

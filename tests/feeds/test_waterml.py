@@ -51,3 +51,8 @@ def test_a_series_is_named_by_station_and_property_and_its_unit_is_held_to():
 def test_what_cannot_be_taken_at_face_value_is_refused(text, says):
     with pytest.raises(InputError, match=says):
         series(text, unit="m3/s")
+
+
+def test_a_unit_may_be_only_a_title_and_a_point_may_be_empty():
+    text = waterml([(None, None), ("2024-02-27", 10), ("2024-02-28", 20)]).replace('code="cumec"', 'xlink:title="m3/s"')
+    assert values(text, unit="m3/s") == pytest.approx({"2024-02-27": 0.864, "2024-02-28": 1.728})

@@ -24,6 +24,8 @@ def source_problems(basin: Basin) -> Iterator[KeyProblem]:
             yield KeyProblem(f"this applies only to inflow, weather and limits. {cure}", "series", name, "max_age_days")
         if series.at and any(name == limit.series for limit in basin.limit_series.values()):
             yield KeyProblem("a limit applies at the end of its day. Remove this key.", "series", name, "at")
+        if series.stamps == "instant" and series.unit.kind == "depth" and name in basin.inflow.weather_series:
+            yield KeyProblem("rain falls over a period, not at an instant. Remove this key.", "series", name, "stamps")
         if series.from_level:
             yield from (KeyProblem(problem, "series", name, "from_level") for problem in _level(basin, name))
         if series.from_balance:

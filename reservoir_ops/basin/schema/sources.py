@@ -24,7 +24,7 @@ READING_KEYS = frozenset(
 """The keys that say how to read a file."""
 NAMED_SERVICES = ("usgs", "cdec", "cwms", "cnrfc", "hefs", "open_meteo")
 _SERVICES = ("url", *NAMED_SERVICES)
-_READING_KEYS_OF = {"usgs": {"column"}, "hefs": {"column"}, "cdec": {"timezone"}}
+_READING_KEYS_OF = {"usgs": {"column", "missing"}, "hefs": {"column", "missing"}, "cdec": {"timezone", "missing"}}
 """Those that a service's reply can call for."""
 _DERIVATIONS = ("from_level", "from_balance")
 ORIGIN_KEYS = ("file", *_SERVICES, *_DERIVATIONS)

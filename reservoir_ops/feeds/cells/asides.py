@@ -5,6 +5,7 @@ import re
 import polars as pl
 
 from reservoir_ops.feeds.cells import words
+from reservoir_ops.feeds.cells.days import YEAR
 from reservoir_ops.feeds.cells.layout import Layout
 from reservoir_ops.feeds.cells.rows import NUMBER, SPREADSHEET_FAULT, Row
 from reservoir_ops.feeds.cells.sheet import LINE
@@ -30,6 +31,9 @@ def without_asides(body: pl.DataFrame, layout: Layout) -> tuple[pl.DataFrame, li
         body = drop("a comment", body.filter(first.str.starts_with("#") & ~is_fault)[LINE].to_list())
         body = drop("a repeated header", _repeated_headers(body, layout))
         body = drop("the rest of a remark", _spilled_remarks(body, layout))
+        if len(layout.first.cells) > 12 and re.fullmatch(YEAR, layout.first.at(layout.anchor)):
+            labels = body.select(LINE, anchor).rows()
+            body = drop("a summary of the years", [line for line, label in labels if words.SUMMARY.match(label)])
     if count := _footer(body, layout.anchor):
         notes.append(f"Passed over a footer from line {body[LINE][-count]}.")
     return body.head(body.height - count), notes

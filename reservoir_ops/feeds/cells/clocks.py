@@ -11,6 +11,9 @@ HOURS_EAST |= {"EEST": 3, "SAST": 2, "BRT": -3, "JST": 9, "KST": 9, "NZST": 12, 
 HOURS_EAST |= {"AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "HST": -10, "AKST": -9, "AKDT": -8}
 HOURS_EAST |= {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
 """CST, IST and AST are left out, because each means several clocks."""
+_WITH_SUMMER_TIME = {"WET/WEST": "Europe/Lisbon", "GMT/BST": "Europe/London", "EET/EEST": "Europe/Athens"}
+_WITH_SUMMER_TIME |= {"CET/CEST": "Europe/Brussels", "MEZ/MESZ": "Europe/Berlin", "PST/PDT": "America/Los_Angeles"}
+_WITH_SUMMER_TIME |= {"EST/EDT": "America/New_York", "CST/CDT": "America/Chicago", "MST/MDT": "America/Denver"}
 NAME_THE_ZONE = 'Say which it is, as in `timezone: "-06:00"` or `timezone: America/Chicago`.'
 
 _ABBREVIATION = r"[A-Z]{1,4}T|MES?Z"
@@ -63,6 +66,11 @@ def time_of_day(text: str, given: str | None) -> tuple[int, int | None]:
 
 def zone_in(text: str) -> str | None:
     """The part of a header or title that names a zone."""
+    if both := next((zone for zone in _WITH_SUMMER_TIME if zone in text), None):
+        return both
+    # Nord Pool's "Delivery Start (CET)" keeps summer time.
+    if re.match(r"(?i)delivery.*\(CET\)", text):
+        return "CET/CEST"
     return next((zone for zone in _IN_WORDS.findall(text) if "/" not in zone or _region(zone)), None)
 
 
@@ -72,7 +80,7 @@ def stated_clock(zone: str, given: str | None) -> tzinfo | None:
     People write CET or PST also for a clock that keeps summer time, so the feed may say that it does.
     """
     east = _seconds_east(zone)
-    clock = _region(zone) if east is None else timezone(timedelta(seconds=east))
+    clock = _region(_WITH_SUMMER_TIME.get(zone, zone)) if east is None else timezone(timedelta(seconds=east))
     if given and (clock is None or (zone in HOURS_EAST and standard_time(clock) == standard_time(clock_named(given)))):
         return clock_named(given)
     return clock

@@ -12,7 +12,7 @@ from itertools import pairwise
 import polars as pl
 
 from reservoir_ops.errors import InputError
-from reservoir_ops.feeds.cells import words
+from reservoir_ops.feeds.cells import periods, words
 from reservoir_ops.feeds.cells.clocks import NAME_THE_ZONE, stated_clock, time_of_day, zone_in
 from reservoir_ops.feeds.cells.days import OUT_OF_RANGE, YEAR, Order, follows
 from reservoir_ops.feeds.cells.sheet import LINE, Cell, Sheet
@@ -36,6 +36,8 @@ class Dating:
     clock: tuple[str, ...] = ()
     """That of the time of day; or those of the hour and the minute."""
     zone: str | None = None
+    until: str | None = None
+    """Where each period's end has a column of its own, which is written like the last of those above."""
 
     @classmethod
     def find(cls, sheet: Sheet, hints: Hints, besides: Collection[str | None] = ()) -> "Dating":
@@ -45,16 +47,45 @@ class Dating:
         named = tuple(sheet.column(name, "date_column") for name in hints.date_columns)
         if isinstance(hints.date_column, tuple):
             whole = len(named) == 1 or _holds_dates(sheet, named[0], hints)
-            return cls(sheet, hints, named[: 1 if whole else 3], named[1 if whole else 3 :], zone)
-        dates = named or _date_columns(sheet, hints, free)
-        return cls(sheet, hints, dates, _clock_columns(sheet, dates, free), zone)
+            dates, clock = named[: 1 if whole else 3], named[1 if whole else 3 :]
+        else:
+            dates = named or _date_columns(sheet, hints, free)
+            clock = _clock_columns(sheet, dates, free)
+        return cls(sheet, hints, dates, clock, zone, _closing(sheet, (*dates, *clock)[-1], free))
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*self.date, *self.clock, *filter(None, [self.zone]))
+        return (*self.date, *self.clock, *filter(None, [self.zone, self.until]))
 
     def times(self, order: Order | None = None) -> pl.DataFrame:
-        """For each row its `time`, and `offset` and `closes_day` if any row has them."""
+        """For each row its `time`; `offset` and `closes_day` if any row has them; and any period that it gives."""
+        sheet, column = self.sheet, (*self.date, *self.clock)[-1]
+        if len(self.clock) == 1 and _numbers_periods(sheet, self.date, column):
+            return periods.numbered(replace(self, clock=())._instants(order)["time"], sheet.cells[column])
+        if not (ends := self._ends(column)):
+            return self._instants(order)
+        sheet.refuse(ends[0].is_null(), column, "which is no period, as the other rows give. Write it like them.")
+        halves = (replace(sheet, cells=sheet.cells.with_columns(end.alias(column))) for end in ends)
+        starts, closes = (replace(self, sheet=half)._instants(order) for half in halves)
+        is_dated = not self.clock and (self.until or periods.dated_ends(sheet.cells[column].head(1)))
+        rows = periods.between(starts, closes, same_date=not is_dated)
+        sheet.refuse(rows["end"] <= rows["start"], column, "which does not end after it starts. Correct it.")
+        return rows
+
+    def _ends(self, column: str) -> tuple[pl.Series, pl.Series] | None:
+        """The start and end of each row's period, as text."""
+        cells, is_named = self.sheet.cells[column], words.stem(column) in words.PERIOD
+        if self.until:
+            return cells, self.sheet.cells[self.until]
+        if not (self.clock or date_and_clock(cells[0])[1]):
+            return None
+        try:
+            return periods.dated_ends(cells) or periods.hour_ends(cells, dated=not self.clock, is_named=is_named)
+        except ValueError as doubt:
+            self.sheet.refuse(cells.str.contains("-"), column, str(doubt))
+            raise
+
+    def _instants(self, order: Order | None) -> pl.DataFrame:
         sheet, column = self.sheet, self.date[-1]
         text = sheet.cells[column] if len(self.date) == 1 else self._joined_date()
         if self.clock:
@@ -63,7 +94,7 @@ class Dating:
         if self.zone and sheet.cells[self.zone].n_unique() > 1:
             text = text.zip_with(~text.str.contains(r":\d\d$"), text + " " + sheet.cells[self.zone]).str.strip_chars()
         if len(self.date) > 1 and self.hints.date_format:
-            raise InputError(f"{sheet.name}: the date stands in several columns, so `date_format:` has no effect.")
+            raise InputError(f"{sheet.name}: `date_format:` has no effect on a date in several columns. Remove it.")
         return times(replace(sheet, cells=sheet.cells.with_columns(text.alias(column))), column, self.hints, order)
 
     def stated_clock(self, *, timed: bool = False) -> tuple[int, tzinfo] | None:
@@ -73,6 +104,8 @@ class Dating:
             return None
         if self.zone and self.sheet.cells[self.zone].n_unique() == 1 and self.sheet.cells[self.zone][0]:
             return _clock_of(self.sheet, self.hints, Cell(*self.sheet.cells[LINE, self.zone].row(0)))
+        if seasons := re.search(r"[A-Z]{3,4}/[A-Z]{3,4}(?=\)?$)", sample[0]):
+            return _clock_of(self.sheet, self.hints, Cell(self.sheet.cells[LINE][0], seasons[0]))
         return clock_in_header(self.sheet, self.hints, (*self.date, *self.clock))
 
     def _joined_date(self) -> pl.Series:
@@ -190,7 +223,7 @@ def _date_columns(sheet: Sheet, hints: Hints, free: list[str]) -> tuple[str, ...
     year, month, day = first((*words.YEAR, *words.WATER_YEAR)), first(words.MONTH), first(words.DAY)
     if year and month and day:
         return year + month + day
-    if len(dated) == 1:
+    if len(dated) == 1 or (len(dated) == 2 and _closing(sheet, dated[0], free) == dated[1]):
         return (dated[0],)
     if not dated and year and (day_of_year := first(words.DAY_OF_YEAR)):
         return year + day_of_year
@@ -240,7 +273,13 @@ def _clock_columns(sheet: Sheet, dates: tuple[str, ...], free: list[str]) -> tup
         return ()
     for position, column in enumerate(others):
         cells = sheet.cells[column]
-        if words.role(column) in words.CLOCK:
+        if words.role(column) in words.PERIOD:
+            is_clock = _numbers_periods(sheet, dates, column) or _holds_hours(cells)
+        elif _closing(sheet, column, others) or (
+            _holds_hours(cells) and sheet.cells[list(dates)].is_duplicated().any()
+        ):
+            is_clock = not looks_like_date(cells[0])
+        elif words.role(column) in words.CLOCK:
             is_clock = (cells != "").any() and not looks_like_date(re.sub(_NO_DATE, "", cells[0]))
         else:
             is_clock = _holds_times(sheet, column, dates)
@@ -248,6 +287,23 @@ def _clock_columns(sheet: Sheet, dates: tuple[str, ...], free: list[str]) -> tup
             minute = [name for name in others[position + 1 : position + 2] if words.stem(name) in words.MINUTE]
             return (column, *minute) if cells.str.contains(r"^\d\d?$").all() else (column,)
     return ()
+
+
+def _closing(sheet: Sheet, opening: str, free: list[str]) -> str | None:
+    """The next column, if the two are headed as a start and an end and both give times of day."""
+    after = free[free.index(opening) + 1 :][:1] if opening in free else []
+    is_pair = after and words.OPENING.search(opening) and words.CLOSING.search(after[0])
+    return after[0] if is_pair and all(":" in sheet.cells[column][0] for column in (opening, after[0])) else None
+
+
+def _holds_hours(cells: pl.Series) -> bool:
+    """From one to another, as in 00 - 01."""
+    return bool(re.match(r"[0-2]?\d(?::?[0-5]\d)?\s*[-\u2013]\s*[0-2]?\d(?::?[0-5]\d)?$", cells[0]))
+
+
+def _numbers_periods(sheet: Sheet, dates: tuple[str, ...], column: str) -> bool:
+    days = sheet.cells.select(pl.concat_str(dates, separator=" ")).to_series()
+    return periods.counts_periods(days, sheet.cells[column], is_named=words.role(column) in words.PERIOD)
 
 
 def _holds_times(sheet: Sheet, column: str, dates: tuple[str, ...]) -> bool:

@@ -96,7 +96,7 @@ def settle_order(dates: Sequence[str], others: Sequence[str]) -> Order | None:
     if not short and (len(orders) == 1 or all("." in text for text in doubtful)):
         return orders[0]
     # Where months have names, two orders may come to the same.
-    readings = {tuple(day for text in doubtful if (day := _tried(text, order))): order for order in reversed(orders)}
+    readings = {tuple(day for text in doubtful if (day := tried(text, order))): order for order in reversed(orders)}
     breaks = {order: sum(not follows(*pair) for pair in pairwise(days)) for days, order in readings.items()}
     best = [order for order in breaks if breaks[order] == min(breaks.values())]
     return best[0] if len(best) == 1 and 2 * breaks[best[0]] < len(doubtful) - 1 else None
@@ -135,10 +135,10 @@ def _is_doubtful(text: str) -> bool:
 
 def _rules_out(text: str, order: Order) -> bool:
     found = _DIGITS_YEAR_LAST.fullmatch(text)
-    return int(found[1 if order == "mdy" else 2]) > 12 if found else _tried(text, order) is None
+    return int(found[1 if order == "mdy" else 2]) > 12 if found else tried(text, order) is None
 
 
-def _tried(text: str, order: Order) -> datetime | None:
+def tried(text: str, order: Order) -> datetime | None:
     try:
         return day_of(text, order)
     except ValueError:

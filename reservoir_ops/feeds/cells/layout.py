@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds.cells import words
 from reservoir_ops.feeds.cells.days import YEAR
-from reservoir_ops.feeds.cells.rows import Row
+from reservoir_ops.feeds.cells.rows import NUMBER, Row
 from reservoir_ops.feeds.cells.times import fits, looks_like_date
 from reservoir_ops.feeds.cells.units import is_only_unit, stated_unit
 from reservoir_ops.feeds.recording import Hints, plain
@@ -129,8 +129,16 @@ def _dated_positions(row: Row, hints: Hints) -> set[int]:
         position
         for position, cell in enumerate(cells)
         if re.fullmatch(rf"{YEAR}(\.0|[-/]\d\d|[-/]{YEAR})?", cell)
-        and (any(words.month_in(row.at(position + n)) for n in (-2, -1, 1)) or (position == 0 and len(cells) > 12))
+        and (
+            any(words.month_in(row.at(position + n)) for n in (-2, -1, 1))
+            or (_opens(cells, position) and len(cells) > 12)
+        )
     }
+
+
+def _opens(cells: list[str], position: int) -> bool:
+    """Whether nothing but a place's name stands before it."""
+    return position == 0 or (position == 1 and not re.match(NUMBER, cells[0]))
 
 
 def _under_a_header(head: list[Row], headers: dict[int, list[int]]) -> tuple[int, list[int]] | None:

@@ -15,6 +15,18 @@ from reservoir_ops.feeds.recording import plain
 LINE = "\0line"
 
 
+class Located(str):
+    """Text from JSON or XML that remembers its line."""
+
+    line: int
+
+    @classmethod
+    def on(cls, line: int, text: str) -> "Located":
+        located = cls(text)
+        located.line = line
+        return located
+
+
 class Cell(NamedTuple):
     line: int
     text: str
@@ -42,6 +54,8 @@ class Sheet:
     """What was decided on the way."""
     passed_over: tuple[str, ...] = ()
     """A sentence for each kind of row that is not among the cells."""
+    records: Mapping[int, Mapping[str, object]] = field(default_factory=dict)
+    """By its first line, what each row was made from, where a row may take several lines."""
 
     @cached_property
     def columns(self) -> list[str]:
@@ -104,7 +118,12 @@ class Sheet:
         """Raise for the first row, if any, in which `wrong` holds."""
         if wrong.any():
             row = self.cells.row(wrong.arg_true()[0], named=True)
-            raise InputError(f'{self.name}:{row[LINE]}: column "{column}" holds "{row[column][:60]}", {problem}')
+            line = getattr(self.records.get(row[LINE], {}).get(column), "line", row[LINE])
+            raise InputError(f'{place(self.name, line)}: column "{column}" holds "{row[column][:60]}", {problem}')
+
+
+def place(name: str, line: int | None) -> str:
+    return f"{name}:{line}" if line else name
 
 
 def _phrases(stack: Sequence[Cell]) -> set[str]:
@@ -115,7 +134,9 @@ def _phrases(stack: Sequence[Cell]) -> set[str]:
 
 
 def sheet_of(name: str, records: Sequence[Mapping[str, object]], columns: Iterable[str]) -> Sheet:
-    """Records from JSON as a sheet. A record's number stands for its line."""
+    """Records from JSON or XML as a sheet. A row has a line if any of its cells is `Located`."""
     text = {key: ["" if (cell := row.get(key)) is None else str(cell).strip() for row in records] for key in columns}
-    cells = pl.DataFrame(text, schema=dict.fromkeys(text, pl.String)).with_row_index(LINE, offset=1)
-    return Sheet(name, cells, headers={key: key for key in text}, point_is_decimal=True)
+    lines = [next((cell.line for cell in row.values() if isinstance(cell, Located)), None) for row in records]
+    cells = pl.DataFrame({LINE: lines, **text}, schema={LINE: pl.UInt32, **dict.fromkeys(text, pl.String)})
+    by_line = {line: row for line, row in zip(lines, records, strict=True) if line}
+    return Sheet(name, cells, headers={key: key for key in text}, point_is_decimal=True, records=by_line)

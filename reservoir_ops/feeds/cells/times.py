@@ -34,6 +34,12 @@ _SPLITS = (
     rf"^(?P<date>{YEAR}(?:0[1-9]|1[0-2])[0-3]\d)(?P<clock>(?:\d\d){{1,3}}Z?)$",
 )
 """The ways in which a cell holds a date and a time, the commonest first."""
+FROM_TO = (
+    r"^(?P<start>[^;|\t]*?\d:\d\d[^,;|\t]*?)\s*(?:[-\u2013\u2014/~]|to|bis)\s*"
+    r"(?P<end>(?:\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|\d{8})[\sT]+\d\d?:\d\d[^,;|\t]*)$"
+)
+"""A period, with a date and a time at each end."""
+_HOURS_AT_END = re.compile(r"(?<=\d)\s*[\u2013\u2014~]\s*(?=\d\d?:\d\d$)|(?<=\s\d\d)\s+[-\u2013]\s+(?=\d\d$)")
 _NO_DATE = re.compile(r"\D*|-?\d*[.,]\d*")
 _PLAIN_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})([ T][\d:]{5,8}Z?)?")
 _LIKE_A_CLOCK = re.compile(r"[\w :.+\-/()\[\]\u00a0\u202f]*")
@@ -44,7 +50,7 @@ _NEARLY_A_CENTURY_DAYS = 36_000
 @lru_cache(maxsize=4096)
 def looks_like_date(cell: str) -> bool:
     """Loosely, to tell a row of values from a title. Reading it may still fail."""
-    if not 6 <= len(cell) <= 60 or _NO_DATE.fullmatch(cell):
+    if not 6 <= len(cell) <= 80 or _NO_DATE.fullmatch(cell):
         return False
     if _PLAIN_DATE.fullmatch(cell):
         return True
@@ -53,6 +59,8 @@ def looks_like_date(cell: str) -> bool:
 
 
 def date_and_clock(cell: str) -> tuple[str, str]:
+    """Of a period, its start's."""
+    cell = period["start"] if (period := re.match(FROM_TO, cell)) else _HOURS_AT_END.split(cell)[0]
     found = next(filter(None, (re.match(split, cell) for split in _SPLITS)), None)
     return (found["date"], found["clock"]) if found else (cell, "")
 

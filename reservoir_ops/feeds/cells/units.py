@@ -14,12 +14,12 @@ from reservoir_ops.feeds.recording import plain
 
 _SPELLINGS = {
     # A cfs-day or cms-day, gathered over a day, is that day's mean flow.
-    "cfs": "cfs cfsd cusec cusecs",
-    "kcfs": "kcfs",
+    "cfs": "cfs cfsd dsf sfd cusec cusecs",
+    "kcfs": "kcfs kdsf",
     "m3/s": "m3/s cms cmsd cumec cumecs m3s",
     "l/s": "l/s lps",
-    "m3": "m3 cubicmeter cubicmeters cubicmetre cubicmetres",
-    "ft3": "ft3 cubicfeet cubicfoot cuft [cfti] [fti]3",
+    "m3": "m3 cum cubicmeter cubicmeters cubicmetre cubicmetres",
+    "ft3": "ft3 cubicfeet cubicfoot cuft cu-ft [cfti] [fti]3",
     "af": "af ac-ft acft acre-feet acrefeet acre-foot acre-ft acreft",
     "taf": "taf kaf",
     "hm3": "hm3 mcm",
@@ -74,6 +74,11 @@ def agree(stated: Unit, given: Unit) -> bool:
     return _same(replace(stated, kind="flow") if (stated.kind, given.kind) == ("volume", "flow") else stated, given)
 
 
+def as_level(stated: Unit | None) -> Unit | None:
+    """Millimetres and inches are depths in a basin file, but gauges give their levels in them too."""
+    return replace(stated, kind="level", scale=stated.scale / 1000) if stated and stated.name in ("mm", "in") else None
+
+
 def is_only_unit(cell: str) -> bool:
     """Whether a header's cell names nothing. A short word such as "in" or "TAF" may be a name."""
     unit = stated_unit(cell)
@@ -97,12 +102,12 @@ def unit_in_header(sheet: Sheet, column: str) -> Cell | None:
 
 
 def unit_in_title(sheet: Sheet) -> Cell | None:
-    """Stated as such, or as a flow at the end of a heading: "Daily discharge, in cubic feet per second"."""
+    """Stated as such, or as a flow or price at the end of a heading: "Daily discharge, in cubic feet per second"."""
     if fact := sheet.fact(words.UNIT):
         return fact
     for line, text in sheet.headings:
         ending = re.search(r"(?i)(?:\bin |[(\[])([^()\[\]]{2,30}?)[)\].]*$", text)
-        if ending and (unit := stated_unit(ending[1])) and unit.kind == "flow":
+        if ending and (unit := stated_unit(ending[1])) and unit.kind in ("flow", "price"):
             return Cell(line, ending[1])
     return None
 

@@ -20,6 +20,12 @@ CLOCK = _words(
     "time timeofday hh:mm hhmm hh:mm:ss hour hr hh hourending uhrzeit zeit stunde heure hora ora tijd uur tid godzina "
     "время час 시각 시간 시 時刻 時間 時 时"
 )
+PERIOD = _words(
+    "period periods hours interval mtu settlementperiod deliveryperiod periodo período période zeitraum intervall timer"
+)
+OPENING = re.compile(r"(?i)(?<![a-z])(start|begin\w*|from|von|anfang|début|desde|inicio|fra|van)(?![a-z])")
+CLOSING = re.compile(r"(?i)(?<![a-z])(end|to|until|bis|ende|fin|hasta|til|tot)(?![a-z])")
+"""In the headers of two columns that give a period between them."""
 MINUTE = _words("minute minutes min mn mi minuto minuut 分 분")
 ZONE = _words("tz tzcd timezone utcoffset zeitzone zeitbezug fuseauhoraire zonahoraria fusohorário tijdzone")
 YEAR = _words("year yr yyyy jahr année annee año ano anno jaar år rok vuosi год 年 년 연도")
@@ -28,6 +34,7 @@ MONTH = _words("month mon mnth mm mo monat mois mes mês mese maand månad måne
 DAY = _words("day dd dy tag jour día dia giorno dag dzień день 日 일")
 DAY_OF_YEAR = _words("doy yday jday dayofyear julianday")
 ISSUE = _words("issuedate issuetime issued issuedat forecastreferencetime referencetime inittime")
+MADE = _words("created createdat creationtime creationdatetime published publishedat")
 MEMBER = _words("member ensemblemember realization realisation trace")
 LEAD = _words("lead leadday leaddays leadtime")
 UNIT = _words(
@@ -42,12 +49,12 @@ ABOUT_TIME = re.compile(
 )
 """A longer name for the time of a reading, such as "obs time"."""
 SUMMARY = re.compile(
-    r"(?i)\W*(?:grand |annual |monthly )?(?:totaa?l\w*|sum\w*|som(?:me|ma|a)?|mean|average|avg|median|max\w*|min\w*|"
-    r"m[áí][xn]imo|std\w*|count|rows|records|number|n|anzahl|gesamt|mittel\w*|moyenne|m[eé]dia|promedio|gemiddeld\w*|"
-    r"итого|合計|合计|平均|最大|最小|합계|평균|최대|최소)\b"
+    r"(?i)\W*(?:grand |annual |monthly )?(?:totaa?l\w*|sum\w*|som(?:me|ma|a)?|mean|average|avg|median?|med|"
+    r"m[aá]x\w*|m[ií]n\w*|std\w*|count|rows|records|number|n|anzahl|gesamt|mittel\w*|moyenne|m[eé]dia|promedio|"
+    r"gemiddeld\w*|итого|合計|合计|平均|最大|最小|합계|평균|최대|최소)\b"
 )
 """How a row opens whose numbers only sum up the rows above it."""
-NO_VALUE = ("", *_words("na n/a #n/a n.a. <na> nan null none nil missing m - -- --- \u2013 \u2014 . ? \\n lücke"))
+NO_VALUE = ("", *_words("na n/a n/e #n/a n.a. <na> nan null none nil missing m - -- --- \u2013 \u2014 . ? \\n lücke"))
 
 _MONTHS = (
     "january januar janvier enero janeiro gennaio januari janner styczen stycznia январь января ocak",
@@ -93,7 +100,7 @@ def stem(header: str) -> str:
 def role(header: str) -> str:
     """The same less a time zone, as in time_utc, for a header that may name a date or a clock."""
     bare = stem(_ZONE_AT_END.sub("", header))
-    return bare if bare in (*DATE, *CLOCK, *ISSUE) else stem(header)
+    return bare if bare in (*DATE, *CLOCK, *ISSUE, *MADE) else stem(header)
 
 
 def remark(header: str) -> str | None:

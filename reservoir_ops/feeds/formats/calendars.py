@@ -7,7 +7,7 @@ from datetime import tzinfo
 
 import polars as pl
 
-from reservoir_ops.feeds.cells import words
+from reservoir_ops.feeds.cells import periods, words
 from reservoir_ops.feeds.cells.dating import Dating, has_times, holds_years, water_year_shift, years_in
 from reservoir_ops.feeds.cells.days import YEAR
 from reservoir_ops.feeds.cells.numbers import numbers
@@ -36,8 +36,14 @@ class Calendar:
     day_of_month: pl.Series | None = None
     """Where the rows are the days of each month."""
     note: str | None = None
+    chosen: pl.Series | None = None
+    """Its own rows, in a table that has a block of years for each place."""
+    is_numbered: bool = False
+    """Whether `steps` holds instead the number of each column's period, in a day of 23, 24 or 25 hours."""
 
     def rows(self, sheet: Sheet, hints: Hints) -> pl.DataFrame:
+        if self.is_numbered:
+            return self._numbered(sheet, hints)
         keys = self.starts.with_columns(sheet.cells[LINE], start=pl.col("time"), day=self.day_of_month)
         parts = [
             keys.with_columns(
@@ -63,12 +69,25 @@ class Calendar:
         rows = long.select("time", *["offset"] * ("offset" in long.columns), values, line=LINE)
         return (rows.with_columns(closes_day=closing) if closing.any() else rows).filter(exists)
 
+    def _numbered(self, sheet: Sheet, hints: Hints) -> pl.DataFrame:
+        keys = self.starts.select("time").with_columns(sheet.cells[LINE])
+        parts = [keys.with_columns(cell=sheet.cells[column], period=pl.lit(n)) for column, n in self.steps.items()]
+        long = pl.concat(parts).sort(LINE, maintain_order=True)
+        spans = periods.numbered(long["time"], long["period"])
+        values = numbers(replace(sheet, cells=long.select(LINE, pl.col("cell").alias(self.name))), self.name, hints)
+        return spans.with_columns(values, line=long[LINE])
+
 
 def calendars(sheet: Sheet, hints: Hints) -> list[Calendar]:
     """Empty unless the table is a calendar."""
     if sheet.called(words.ISSUE) or hints.issue_column:
         return []
-    return _days_across(sheet, hints) or _months_across(sheet, hints) or _hours_across(sheet, hints)
+    return (
+        _days_across(sheet, hints)
+        or _months_across(sheet, hints)
+        or _periods_across(sheet, hints)
+        or _hours_across(sheet, hints)
+    )
 
 
 def with_year_column(text: str) -> str:
@@ -137,7 +156,40 @@ def _months_across(sheet: Sheet, hints: Hints) -> list[Calendar]:
         sheet.refuse(~days.is_between(1, 31).fill_null(False), day, "which is not a day of the month.")
     steps = {column: f"{position}mo" for position, column in enumerate(months)}
     dating = (year, day) if day else (year,)
-    return [Calendar("value", starts, steps, dating, None, days, note if opening > 1 else None)]
+    whole = Calendar("value", starts, steps, dating, None, days, note if opening > 1 else None)
+    return _by_place(whole, sheet, others[: others.index(year)]) or [whole]
+
+
+def _by_place(whole: Calendar, sheet: Sheet, before: list[str]) -> list[Calendar]:
+    """A column of names before the years, each written on every row of its block or on the first alone."""
+    for column in before:
+        names = sheet.cells[column].replace("", None).forward_fill()
+        if not names.has_nulls() and names.n_unique() > 1 and names.str.contains(r"\pL").all():
+            return [
+                replace(
+                    whole,
+                    name=name,
+                    starts=whole.starts.filter(own := names == name),
+                    day_of_month=None if whole.day_of_month is None else whole.day_of_month.filter(own),
+                    dating=(*whole.dating, column),
+                    chosen=own,
+                )
+                for name in names.unique(maintain_order=True)
+            ]
+    return []
+
+
+def _periods_across(sheet: Sheet, hints: Hints) -> list[Calendar]:
+    """H1Q1 and so on; or H1 to H25, which leaves room for the day on which the clocks go back."""
+    headers = pl.Series([re.sub(r"(?i)^(hour|hora|ora)[ _]?", "H", sheet.headers[column]) for column in sheet.columns])
+    numbered = zip(sheet.columns, headers, periods.period_numbers(headers), strict=True)
+    found = {column: (header, n) for column, header, n in numbered if n and header[0] in "Hh"}
+    if len(found) == 24 or not periods.is_whole_day([n for _, n in found.values()]) or sheet.find(hints.column or "\0"):
+        return []
+    dating = Dating.find(sheet, hints, found)
+    columns = {column: header for column, (header, _) in found.items()}
+    clock = dating.stated_clock(timed=True)
+    return [Calendar("value", dating.times(), columns, dating.columns, clock, is_numbered=True)]
 
 
 def _hours_across(sheet: Sheet, hints: Hints) -> list[Calendar]:

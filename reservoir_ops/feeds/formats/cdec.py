@@ -17,6 +17,8 @@ CSV_COLUMNS = ("STATION_ID", "SENSOR_NUMBER", "DURATION", "UNITS", "DATE TIME", 
 """The day is that of DATE TIME. OBS DATE is when it was read, and varies by station."""
 _JSON_KEYS = ("stationId", "SENSOR_NUM", "durCode", "units", "date", "value")
 _NO_VALUE = ("-9999", "-9998", "-9997", "BRT", "ART")
+_RUNNING = ("2", "16")
+"""The sensors of accumulated precipitation and of the tipping bucket. Sensor 45 gives each period's amount."""
 _PACIFIC = ZoneInfo("America/Los_Angeles")
 _PACIFIC_STANDARD_S = -8 * 3600
 
@@ -44,7 +46,9 @@ def _recordings(sheet: Sheet, columns: list[str], hints: Hints) -> list[Recordin
         return found.with_columns(offset=offsets(sheet.name, found, _PACIFIC))
 
     return [
-        Recording("/".join(labels[:3]), labels[3], partial(rows, part, labels[2]))
+        Recording(
+            "/".join(labels[:3]), labels[3], partial(rows, part, labels[2]), is_running_total=labels[1] in _RUNNING
+        )
         for labels, part in sheet.groups([station, sensor, duration, unit]).items()
     ]
 

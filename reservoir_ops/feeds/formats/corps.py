@@ -23,6 +23,11 @@ def known_unit(unit: Unit) -> tuple[str, Unit]:
     return name, alike.get(name, unit)
 
 
+def is_gathered(parameter: str) -> bool:
+    """Whether a reading of it at an instant can only be the total so far."""
+    return bool(re.match(r"(?i)(precip|evap)(?!.*(inc|rate))(-|$)|.*-cum", parameter))
+
+
 def is_unusable(quality: pl.Series) -> pl.Series:
     """Whether each quality code says that a value was screened, and found missing or rejected."""
     return ((quality & _SCREENED) > 0) & ((quality & (_MISSING | _REJECTED)) > 0)

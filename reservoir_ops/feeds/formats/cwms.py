@@ -6,7 +6,6 @@ from typing import Any
 import polars as pl
 
 from reservoir_ops.basin.schema.sources import Stamps
-from reservoir_ops.errors import InputError
 from reservoir_ops.feeds import limits
 from reservoir_ops.feeds.cells.numbers import without_codes
 from reservoir_ops.feeds.formats import corps
@@ -24,13 +23,13 @@ def cwms_json(name: str, document: dict[str, Any], hints: Hints) -> list[Recordi
     if not (values := document.get("values")):
         return []
     limits.ROWS.check(len(values), name)
-    _, _, kind, _, length, _ = document["name"].split(".")
-    if kind.lower() == "cum":
-        raise InputError(f"{name}: these are running totals. Choose a series of the type Total.")
+    _, parameter, kind, _, length, _ = document["name"].split(".")
+    # The database has no type for a running total, and keeps it as a reading.
+    is_running = kind.lower() == "cum" or (kind.lower() == "inst" and corps.is_gathered(parameter))
     period: Stamps = "period_start" if length.upper().endswith("BOP") else "period_end"
     stamps = "instant" if kind.lower() == "inst" else period
     rows = partial(_rows, document, stamps, corps.duration(length), hints)
-    return [Recording(document["name"], document.get("units"), rows, stamps)]
+    return [Recording(document["name"], document.get("units"), rows, stamps, is_running_total=is_running)]
 
 
 def _rows(document: dict[str, Any], stamps: Stamps, length: str | None, hints: Hints) -> pl.DataFrame:

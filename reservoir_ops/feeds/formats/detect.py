@@ -11,7 +11,7 @@ import polars as pl
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds.cells.days import OUT_OF_RANGE, YEARS
 from reservoir_ops.feeds.cells.sheet import Sheet
-from reservoir_ops.feeds.formats import cdec, cwms, dss, hefs, hefs_api, netcdf, usgs, waterml
+from reservoir_ops.feeds.formats import cdec, cwms, dss, hefs, hefs_api, market_day, netcdf, usgs, waterml
 from reservoir_ops.feeds.formats.calendars import with_year_column
 from reservoir_ops.feeds.formats.delimited import read_sheet
 from reservoir_ops.feeds.formats.json_tables import json_sheet
@@ -25,7 +25,7 @@ from reservoir_ops.feeds.formats.workbooks import read_parquet, read_workbook
 from reservoir_ops.feeds.recording import Contents, Hints, PassedOver, Payload, Recording
 
 _TABLE_KEYS = ("where", "date_column", "issue_column", "member_column", "water_year")
-_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[{\]])')
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|"[^"]*"\s*,))')
 
 
 def read_contents(payload: Payload, hints: Hints) -> Contents:
@@ -72,8 +72,10 @@ def _text(name: str, text: str, hints: Hints) -> Contents:
     if usgs.RDB_HEADER.search(text[:200_000]):
         with _as_specified(name, "USGS RDB"):
             return _fixed(Contents(name, "USGS RDB", usgs.rdb(name, text, hints)), hints)
+    if recordings := market_day.market_day(name, text, hints):
+        return _fixed(Contents(name, "A market's day", recordings), hints)
     kind = "GRDC" if "GRDC STATION DATA FILE" in opening else "CSV"
-    return _table(read_sheet(name, with_year_column(text), hints), kind, hints)
+    return _table(read_sheet(name, market_day.with_header(with_year_column(text)), hints), kind, hints)
 
 
 def _json(name: str, document: Any, hints: Hints) -> Contents:
@@ -146,7 +148,7 @@ def _fixed(contents: Contents, hints: Hints) -> Contents:
                 raise InputError(f'{name}: "{recording.name}" has a time {OUT_OF_RANGE}')
             return found
 
-        return replace(recording, rows=rows)
+        return replace(recording, rows=rows, in_a_table=False)
 
     return replace(contents, recordings=[guarded(recording) for recording in contents.recordings])
 

@@ -128,12 +128,18 @@ def _recording(file: str, name: str, records: list[Record], hints: Hints, *, ask
             raise InputError(f"{place}: its members differ in unit, type or zone. Store them alike.")
         if first["zone"] and clock is None:
             raise InputError(f'{place}: the zone "{first["zone"]}" is not known, or could be several. {NAME_THE_ZONE}')
-        if kind == "INST-CUM":
-            raise InputError(f"{place}: these are running totals. Store the amount of each period, as PER-CUM.")
         return pl.concat(map(partial(_rows, length if is_period else None, closes, hints), _latest(records)))
 
     stamps: Stamps | None = "period_end" if is_period else None if closes or not kind else "instant"
-    return Recording(name, first.get("unit"), rows, stamps, clock=clock, full_name=hints.column if asked else None)
+    return Recording(
+        name,
+        first.get("unit"),
+        rows,
+        stamps,
+        clock=clock,
+        full_name=hints.column if asked else None,
+        is_running_total=kind == "INST-CUM" or (kind == "INST-VAL" and name.split("/")[3].upper().endswith("-CUM")),
+    )
 
 
 def _clock(zone: str, hints: Hints) -> tzinfo | None:
@@ -167,5 +173,5 @@ def _rows(length: str | None, closes: bool, hints: Hints, record: Record) -> pl.
     if "T" in tags:
         day, clock = datetime.fromisoformat(tags["T"][:8]), tags["T"][9:]
         issued = day + timedelta(hours=int(clock[:2]), minutes=int(clock[2:4]))
-        rows = rows.with_columns(issued=pl.lit(issued.isoformat()))
+        rows = rows.with_columns(issued=pl.lit(issued.isoformat()), made=pl.lit(tags.get("V", "").replace("-", "T")))
     return corps.with_periods(rows, length) if length else rows

@@ -1,4 +1,4 @@
-"""The JSON of NOAA's national HEFS API, member by member. A recording is named POINT/PARAMETER.
+"""The JSON of NOAA's national HEFS API, member by member. A recording is named POINT/PARAMETER, then any qualifier.
 
 The service has had two layouts. The earlier has pages of `results`, and dates apart from times. The later has a list of
 members for each issue. Times are UTC in both.
@@ -27,28 +27,45 @@ def members_of(document: Any) -> list[Member]:
     listed = document.get("results") if isinstance(document, dict) else document
     issues = listed if isinstance(listed, list) else []
     members = [one for issue in issues for one in (issue if isinstance(issue, list) else [issue])]
-    is_ours = members and all(isinstance(one, dict) and {"location_id", "parameter_id"} <= set(one) for one in members)
-    return members if is_ours and {"forecast_datetime", "forecast_date_date"} & set(members[0]) else []
+    ours = [one for one in members if isinstance(one, dict) and {"location_id", "parameter_id"} <= set(one)]
+    return ours if any({"forecast_datetime", "forecast_date_date"} & set(one) for one in ours) else []
 
 
-def issue_of(member: Member) -> datetime:
-    text = member.get("forecast_datetime") or f"{member['forecast_date_date']}T{member['forecast_date_time']}"
-    moment = datetime.fromisoformat(text)
+def issue_of(member: Member) -> datetime | None:
+    return _moment(member, "forecast_datetime", "forecast_date_date", "forecast_date_time")
+
+
+def is_member(trace: Member) -> bool:
+    """The service also holds statistics of an ensemble, such as its percentiles, which have a qualifier."""
+    return trace.get("ensemble_member_index") is not None or not trace.get("qualifier_id")
+
+
+def _moment(member: Member, whole: str, date: str, time: str) -> datetime | None:
+    try:
+        moment = datetime.fromisoformat(member.get(whole) or f"{member[date]}T{member[time]}")
+    except (KeyError, TypeError, ValueError):
+        return None
     return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+
+
+def _name(trace: Member) -> str:
+    given = [] if is_member(trace) else trace["qualifier_id"]
+    return "/".join([trace["location_id"], trace["parameter_id"], *([given] if isinstance(given, str) else given)])
 
 
 def hefs_json(name: str, members: list[Member], hints: Hints) -> list[Recording]:
     groups: dict[str, dict[str, list[Member]]] = defaultdict(lambda: defaultdict(list))
     for member in members:
-        if member.get("events"):
-            groups[f"{member['location_id']}/{member['parameter_id']}"][member.get("ensemble_id") or ""].append(member)
+        if member.get("events") and issue_of(member):
+            groups[_name(member)][member.get("ensemble_id") or ""].append(member)
     return [
         Recording(
             f"{label}/{ensemble}" if len(ensembles) > 1 else label,
             own[0].get("units"),
-            partial(_rows, f"{name}, events of {label}", own, hints),
+            partial(_rows, name, own, hints),
             STAMPS.get(own[0].get("type", "")),
             full_name=f"{label}/{ensemble}",
+            is_running_total=own[0]["parameter_id"].startswith("PC"),
         )
         for label, ensembles in groups.items()
         for ensemble, own in ensembles.items()
@@ -61,12 +78,15 @@ def _rows(place: str, members: list[Member], hints: Hints) -> pl.DataFrame:
     limits.ROWS.check(sum(len(member["events"]) for member in members), place)
     events = []
     for member in members:
-        keys = {"issued": issue_of(member).isoformat(), "member": member.get("ensemble_member_index", 1)}
+        made, number = _moment(member, "creation_datetime", "creation_date", "creation_time"), "ensemble_member_index"
+        keys = {"issued": f"{issue_of(member):%FT%T}+00:00", "made": made and made.isoformat()}
+        keys["member"] = "1" if member.get(number) is None else str(member[number])
         code = None if member.get("miss_val") is None else float(member["miss_val"])
         for event in member["events"]:
-            is_missing = str(event.get("flag")) in UNRELIABLE or event["value"] == code
-            time = event.get("valid_datetime") or f"{event['date']}T{event['time']}"
-            events.append(keys | {"time": time, "value": None if is_missing else event["value"]})
-    sheet = sheet_of(place, events, ["issued", "member", "time", "value"])
-    rows = times(sheet, "time", hints).with_columns(numbers(sheet, "value", hints), *sheet.cells["issued", "member"])
+            is_missing = str(event.get("flag")) in UNRELIABLE or event.get("value") == code
+            time = event.get("valid_datetime") or (event.get("date") and f"{event['date']}T{event['time']}")
+            if time or event.get("value") is not None:
+                events.append(keys | {"time": time, "value": None if is_missing else event.get("value")})
+    sheet = sheet_of(place, events, [*keys, "time", "value"])
+    rows = times(sheet, "time", hints).with_columns(numbers(sheet, "value", hints), *sheet.cells[list(keys)])
     return rows.with_columns(offset=pl.col("offset").fill_null(0) if "offset" in rows.columns else pl.lit(0, pl.Int32))

@@ -45,7 +45,11 @@ def json_sheet(name: str, document: Any, hints: Hints) -> Sheet | None:
         sheet_of(name, records, keys),
         stacks=_hub_eau_unit(records),
         title="\n".join(f"{key}: {value}" for key, value in table.about.items()),
-        facts={plain(key): Cell(1, value) for key, value in table.about.items() if isinstance(value, str)},
+        facts={
+            plain(key): Cell(getattr(value, "line", 1), value)
+            for key, value in table.about.items()
+            if isinstance(value, str)
+        },
         notes=(f'The rows stand under "{table.path}".',) if table.path else (),
         passed_over=(f"Passed over the rows under {some(list(tables))}.",) if tables else (),
     )
@@ -60,7 +64,7 @@ def _tables(name: str, node: Any, path: tuple[str, ...], about: dict[str, Any], 
         table
         for key, child in (node.items() if isinstance(node, dict) else enumerate(node, start=1))
         if isinstance(child, dict | list) and (isinstance(node, dict) or _holds_lists(child))
-        for table in _tables(name, child, (*path, str(key)), about | _names_beside(node), hints)
+        for table in _tables(name, child, (*path, str(key)), _unit_beside(node) | about | _names_beside(node), hints)
     ]
     records = [] if inner else _records(node, about)
     names = {*words.DATE, *words.YEAR, *map(plain, hints.date_columns)}
@@ -68,6 +72,22 @@ def _tables(name: str, node: Any, path: tuple[str, ...], about: dict[str, Any], 
     if any(words.role(key) in names or looks_like_date(str(value)) for key, value in cells):
         yield _Table(".".join(path), records, about)
     yield from inner
+
+
+def _takes_turns(node: Any) -> bool:
+    """Whether a list gives a date, its value, the next date, and so on."""
+    if not isinstance(node, list) or not node or len(node) % 2:
+        return False
+    dated = [isinstance(item, str) and looks_like_date(item) for item in node[:_SAMPLE_ROWS]]
+    return dated[0] and not any(dated[1::2]) and all(isinstance(item, str) for item in node[::2])
+
+
+def _unit_beside(node: Any) -> dict[str, Any]:
+    """Dates and values in turn have no place for their unit, so it stands in an object next to them."""
+    if not isinstance(node, dict) or not any(map(_takes_turns, node.values())):
+        return {}
+    units = [one[key] for one in node.values() if isinstance(one, dict) for key in one if plain(key) in words.UNIT]
+    return {"unit": units[0]} if len(units) == 1 else {}
 
 
 def _holds_lists(node: Any) -> bool:
@@ -81,11 +101,15 @@ def _names_beside(node: Any) -> dict[str, Any]:
 
 
 def _records(node: Any, about: dict[str, Any]) -> list[dict[str, Any]]:
-    """From a list of objects, a list of lists, or an object of lists that are all as long."""
+    """From a list of objects, a list of lists, dates and values in turn, or an object of lists all as long."""
     if isinstance(node, dict):
         lists = {key: own for key, own in node.items() if isinstance(own, list) and not _holds_lists(own)}
         is_table = len(lists) > 1 and len(set(map(len, lists.values()))) == 1
         return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)] if is_table else []
+    if _takes_turns(node):
+        pairs = zip(node[::2], node[1::2], strict=True)
+        # The UK's river flow archive gives a value that has a flag as a list of both.
+        return [{"date": date, "value": value[0] if isinstance(value, list) else value} for date, value in pairs]
     if node and isinstance(node[0], list):
         names = str(about["columns"]).split(",") if "columns" in about else []
         names = names if len(names) == len(node[0]) else [f"column {n}" for n in range(1, len(node[0]) + 1)]

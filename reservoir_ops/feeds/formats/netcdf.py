@@ -57,6 +57,8 @@ def _contents(name: str, dataset: Any, hints: Hints) -> Contents:
     if (issued := marked("standard_name", "forecast_reference_time", "analysis_time")) is not None:
         labels = pl.Series([iso(moment, offset) for moment in _moments(issued)])
         axes["issued"] = _Axis(issued.dimensions[0] if len(labels) > 1 else None, labels)
+    if made := re.match(r"[\d-]{10}[ T][\d:]{5,8}(?:[-+][\d:]{4,5})?", str(getattr(dataset, "date_created", ""))):
+        axes["made"] = _Axis(None, pl.Series([made[0] if re.search(r":\d\d[-+]", made[0]) else f"{made[0]}Z"]))
     if (member := marked("standard_name", "realization", "realization")) is not None and member.ndim:
         limits.MEMBERS.check(member.shape[0], name)
         axes["member"] = _Axis(member.dimensions[0], _labels(member))
@@ -80,7 +82,8 @@ def _contents(name: str, dataset: Any, hints: Hints) -> Contents:
             limits.ROWS.check(own.size, name)
             rows = partial(_rows, own, list(sizes), axes | periods, offset, hints)
             label = f"{place}/{variable.name}" if place else variable.name
-            recordings.append(Recording(label, getattr(variable, "units", None), rows, _stamps(variable)))
+            about = " ".join(str(getattr(variable, key, "")) for key in ("long_name", "standard_name", "cell_methods"))
+            recordings.append(Recording(label, getattr(variable, "units", None), rows, _stamps(variable), about=about))
     return Contents(name, "NetCDF", recordings, (), PassedOver(columns=tuple(unread)))
 
 

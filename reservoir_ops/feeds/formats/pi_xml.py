@@ -14,9 +14,9 @@ from reservoir_ops.basin.schema.sources import Stamps
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds.cells.clocks import NAME_THE_ZONE, stated_clock
 from reservoir_ops.feeds.cells.numbers import numbers
-from reservoir_ops.feeds.cells.sheet import sheet_of
+from reservoir_ops.feeds.cells.sheet import LINE, sheet_of
 from reservoir_ops.feeds.cells.times import iso, times
-from reservoir_ops.feeds.formats.markup import elements, lines_of, tag
+from reservoir_ops.feeds.formats.markup import elements, lines_of, located, tag
 from reservoir_ops.feeds.recording import Hints, Recording
 
 STAMPS: dict[str, Stamps] = {"instantaneous": "instant", "accumulative": "period_end", "mean": "period_end"}
@@ -70,6 +70,7 @@ def pi_xml(name: str, text: str, hints: Hints) -> list[Recording]:
             needs_timezone=offset is None and clock is None,
             clock=clock,
             lines=lines_of(text, unit=f"units>{members[0].header.get('units')}<", clock="imeZone>"),
+            about=members[0].header.get("parameterName", ""),
         )
         for label, ensembles in groups.items()
         for ensemble, members in ensembles.items()
@@ -89,13 +90,13 @@ def _series(element: Element) -> _Series:
     events: list[dict[str, object]] = [
         {"time": _moment(event), "value": event.get("value"), "flag": event.get("flag")}
         for event in element
-        if tag(event) == "event"
+        if tag(event) == "event" and (event.get("date") or event.get("value"))
     ]
     return _Series(header, tuple(qualifiers), events)
 
 
 def _moment(element: Element) -> str:
-    return f"{element.get('date')} {element.get('time', '00:00:00')}"
+    return located(element, f"{element.get('date', '')} {element.get('time', '00:00:00')}")
 
 
 def _one_unit(name: str, members: list[_Series]) -> str | None:
@@ -108,15 +109,17 @@ def _rows(name: str, members: list[_Series], offset: int | None, hints: Hints) -
     parts = []
     is_forecast = any(re.match("forecastDate|ensembleMember", key) for one in members for key in one.header)
     for series in members:
-        header, place = series.header, f"{name}, events of {series.name}"
-        sheet = sheet_of(place, series.events, ["time", "value", "flag"])
+        header, dating = series.header, Hints(date_format=hints.date_format)
+        sheet = sheet_of(name, series.events, ["time", "value", "flag"])
         values = numbers(sheet, "value", replace(hints, missing=(*hints.missing, header.get("missVal", ""))))
-        rows = times(sheet, "time", Hints()).with_columns(values.set(sheet.cells["flag"].is_in(UNRELIABLE), None))
-        rows = rows.select("time", "value", offset=pl.lit(offset, pl.Int32))
+        rows = times(sheet, "time", dating).with_columns(values.set(sheet.cells["flag"].is_in(UNRELIABLE), None))
+        rows = rows.select("time", "value", offset=pl.lit(offset, pl.Int32), line=sheet.cells[LINE])
         if is_forecast:
             stated = header.get("forecastDate") or header["startDate"]
-            issued = times(sheet_of(place, [{"forecastDate": stated}], ["forecastDate"]), "forecastDate", Hints())
+            issued = times(sheet_of(name, [{"forecastDate": stated}], ["forecastDate"]), "forecastDate", dating)
             member = header.get("ensembleMemberId") or header.get("ensembleMemberIndex") or "1"
-            rows = rows.with_columns(issued=pl.lit(iso(issued["time"][0], offset)), member=pl.lit(member))
+            label = iso(issued["time"][0], offset)
+            made = f"{header.get('creationDate')}T{header.get('creationTime', '')[:8]}{label[19:]}"
+            rows = rows.with_columns(issued=pl.lit(label), member=pl.lit(member), made=pl.lit(made))
         parts.append(rows)
     return pl.concat(parts).drop(["offset"] * (offset is None))

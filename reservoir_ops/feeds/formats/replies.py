@@ -2,10 +2,13 @@
 
 import json
 import re
+from json.decoder import scanstring  # type: ignore[attr-defined]
+from json.scanner import py_make_scanner  # type: ignore[attr-defined]
 from typing import Any
 from urllib.parse import quote, urljoin, urlsplit
 
 from reservoir_ops.errors import InputError
+from reservoir_ops.feeds.cells.sheet import Located
 
 _ROWS_KEYS = ("features", "values", "results", "data", "items")
 _ERROR_SHAPES = (
@@ -16,10 +19,26 @@ _ERROR_SHAPES = (
 )
 
 
+class _LineDecoder(json.JSONDecoder):
+    """Gives each text with its line. Only the scanner that is written in Python lets one see where a value stands."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._line, self._counted = 1, 0
+        self.parse_string = self._located
+        self.scan_once = py_make_scanner(self)
+
+    def _located(self, text: str, start: int, strict: bool) -> tuple[str, int]:
+        self._line, self._counted = self._line + text.count("\n", self._counted, start), start
+        value, end = scanstring(text, start, strict)
+        return Located.on(self._line, value), end
+
+
 def parse_json(name: str, text: str) -> Any:
     try:
         # Open-Meteo writes a bare nan for a place that it does not cover.
-        return json.loads(re.sub(r"(?<=[:,\[])\s*nan(?=\s*[,\]}])", "null", text))
+        text = re.sub(r"(?<=[:,\[])(\s*)nan(?=\s*[,\]}])", r"\1null", text)
+        return (_LineDecoder() if "\n" in text.rstrip() else json.JSONDecoder()).decode(text)
     except json.JSONDecodeError as error:
         raise InputError(f"{name}:{error.lineno}: the JSON is cut short or damaged. Fetch it again.") from None
     except (RecursionError, ValueError):

@@ -16,7 +16,7 @@ from reservoir_ops.feeds.cells.dating import Dating, clock_in_header
 from reservoir_ops.feeds.cells.numbers import holds_numbers, numbers
 from reservoir_ops.feeds.cells.sheet import LINE, Cell, Sheet
 from reservoir_ops.feeds.cells.times import distinct_times, iso
-from reservoir_ops.feeds.cells.units import unit_in_header, unit_in_title
+from reservoir_ops.feeds.cells.units import stated_unit, unit_in_header, unit_in_title
 from reservoir_ops.feeds.files import is_glob
 from reservoir_ops.feeds.formats.calendars import Calendar, calendars
 from reservoir_ops.feeds.recording import Contents, Hints, PassedOver, Recording, plain
@@ -97,13 +97,17 @@ class _Table:
         return self._role(self.hints.issue_column, "issue_column", words.ISSUE)
 
     @cached_property
+    def made(self) -> str | None:
+        return self._role(None, "", words.MADE) if self.issue else None
+
+    @cached_property
     def member(self) -> str | None:
         return self._role(self.hints.member_column, "member_column", words.MEMBER)
 
     @cached_property
     def dating(self) -> Dating:
         values = self.sheet.find(self.hints.column) if self.hints.column else []
-        return Dating.find(self.sheet, self.hints, {self.issue, self.member, *values})
+        return Dating.find(self.sheet, self.hints, {self.issue, self.member, self.made, *values})
 
     @cached_property
     def clock(self) -> tuple[int, tzinfo] | None:
@@ -111,7 +115,7 @@ class _Table:
 
     @cached_property
     def key_columns(self) -> list[str]:
-        return [*self.dating.columns, *filter(None, [self.issue, self.member])]
+        return [*self.dating.columns, *filter(None, [self.issue, self.member, self.made])]
 
     @cached_property
     def free(self) -> list[str]:
@@ -136,6 +140,7 @@ class _Table:
         if self.member:
             sheet.refuse(sheet.cells[self.member] == "", self.member, "but every row needs a member.")
             keys = keys.with_columns(member=sheet.cells[self.member])
+        keys = keys.with_columns(made=self._issues(self.made)) if self.made else keys
         return keys.with_columns(issued=self._issues(self.issue)) if self.issue else keys
 
     def _issues(self, column: str) -> pl.Series:
@@ -175,7 +180,9 @@ class _Table:
         return recording, [*columns, *self.key_columns]
 
     def _across(self, calendar: Calendar) -> tuple[Recording, list[str]]:
-        recording = Recording(calendar.name, None, partial(calendar.rows, self.sheet, self.hints))
+        sheet = self.sheet if calendar.chosen is None else self.sheet.only(calendar.chosen)
+        rows = partial(calendar.rows, sheet, self.hints)
+        recording = Recording(calendar.name, None, rows, full_name=words.stem(calendar.name))
         unit = self._unit_of_rows() or unit_in_header(self.sheet, next(iter(calendar.steps)))
         return _stating(recording, unit or unit_in_title(self.sheet), calendar.clock), [
             *calendar.steps,
@@ -190,6 +197,8 @@ class _Table:
             return unit
         if not (in_title := unit_in_title(self.sheet)):
             return None
+        if (stated := stated_unit(in_title.text)) and stated.kind == "price":
+            return in_title
         # A title speaks of the first column of values. Its mere wording counts only if there is no other.
         return in_title if self.numeric[: 1 if self.sheet.fact(words.UNIT) else None] == [column] else None
 

@@ -24,6 +24,8 @@ RDB_HEADER = re.compile(r"(?m)^agency_cd\tsite_no\t")
 _NO_VALUE = ("-999999", "Ice", "Eqp", "Ssn", "Dis", "Bkw", "Rat", "Mnt", "Fld", "Dry", "Pr", "Tst", "***")
 _UNITS = {"00060": "ft3/s", "00065": "ft", "00062": "ft", "00054": "af", "00045": "in", "00010": "degC"}
 """An RDB file gives only the parameter's code, which fixes its unit."""
+_RUNNING = "/72192"
+"""The parameter of cumulative precipitation."""
 _HOURS_EAST = HOURS_EAST | {"UTC": 0, "GMT": 0, "AST": -4, "CST": -6, "GST": 10}
 
 
@@ -90,5 +92,5 @@ def _rows(sheet: Sheet, date: str, column: str, hints: Hints) -> pl.DataFrame:
 def _told_apart(found: list[tuple[str, Recording]]) -> list[Recording]:
     """Where two instruments measure one thing at a site, each name ends with the agency's own number for it."""
     counts = Counter(recording.name for _, recording in found)
-    named = [replace(one, full_name=f"{one.name}/{own}") for own, one in found]
+    named = [replace(one, full_name=f"{one.name}/{own}", is_running_total=_RUNNING in one.name) for own, one in found]
     return [replace(one, name=str(one.full_name)) if counts[one.name] > 1 else one for one in named]

@@ -12,9 +12,9 @@ from reservoir_ops.basin.schema.sources import Stamps
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds.cells.clocks import stated_clock
 from reservoir_ops.feeds.cells.numbers import numbers
-from reservoir_ops.feeds.cells.sheet import sheet_of
+from reservoir_ops.feeds.cells.sheet import LINE, sheet_of
 from reservoir_ops.feeds.cells.times import times
-from reservoir_ops.feeds.formats.markup import elements, lines_of, tag
+from reservoir_ops.feeds.formats.markup import elements, lines_of, located, tag
 from reservoir_ops.feeds.recording import Hints, Recording
 
 NAMESPACE = "opengis.net/waterml/2"
@@ -74,19 +74,21 @@ def _recording(name: str, text: str, observation: Element, series: Element, hint
     quantity = observation.find("{*}observedProperty")
     label = "/".join(filter(None, [_station(observation.find("{*}featureOfInterest")), _label(quantity)])) or "value"
     place = f"{name}, points of {label}"
-    units = {(uom.get("code") or _label(uom)).strip() for uom in series.iterfind(".//{*}uom")}
+    units = {
+        (uom.get("code") or uom.get(f"{_XLINK}title") or _term(uom)).strip() for uom in series.iterfind(".//{*}uom")
+    }
     units |= {unit.strip() for value in series.iterfind("{*}point/*/{*}value") if (unit := value.get("uom"))}
     kinds = {_stamps(kind) for kind in series.iterfind(".//{*}interpolationType")}
+    units -= {""}
     unit = min(units, default=None)
 
     def rows() -> pl.DataFrame:
         if len(units) > 1 or len(kinds) > 1:
             raise InputError(f"{place}: they differ in unit or in interpolation type. Export each kind on its own.")
-        if _text(series.find("{*}metadata//{*}cumulative")) == "true":
-            raise InputError(f"{place}: these are running totals. Export the amount of each period.")
-        return _rows(place, series, hints)
+        made = _text(observation.find("{*}resultTime//{*}timePosition"))
+        return _rows(name, series, hints).with_columns(made=pl.lit(made))
 
-    written = [_text(time) for time in series.iterfind("{*}point/*/{*}time")]
+    written = list(filter(None, map(_text, series.iterfind("{*}point/*/{*}time"))))
     # USGS stamps a day's value with its date, or with that date's noon or midnight, whatever its interpolation type.
     from_usgs = quantity is not None and "usgs.gov" in quantity.get(f"{_XLINK}href", "")
     clocks = {time.partition("T")[2][:5] for time in written}
@@ -100,6 +102,7 @@ def _recording(name: str, text: str, observation: Element, series: Element, hint
         "day" if is_daily else next(iter(kinds), None),
         clock=stated_clock(zone, None) if zone and has_no_offset else None,
         lines=lines_of(text, unit=f'"{unit}"', clock="zoneOffset"),
+        is_running_total=_text(series.find("{*}metadata//{*}cumulative")) in ("true", "1"),
     )
 
 
@@ -109,19 +112,23 @@ def _stamps(kind: Element) -> Stamps | None:
     return "period_end" if "instanttotal" in words else next((marks[key] for key in marks if key in words), None)
 
 
-def _rows(place: str, series: Element, hints: Hints) -> pl.DataFrame:
-    points = [
-        {
-            "time": re.sub(r"^(\d{4}-\d\d-\d\d)(?:Z|[-+]\d\d:\d\d)$", r"\1", _text(point.find("{*}time"))),
-            "value": "" if _term(point.find(".//{*}quality")) == "missing" else _text(point.find("{*}value")),
-        }
-        for point in series.iterfind("{*}point/*")
-    ]
-    base = _text(series.find("{*}metadata//{*}baseTime"))
-    counted = bool(base) and not any(point["time"] for point in points)
-    sheet = sheet_of(place, [point | {"time": base} for point in points] if counted else points, ["time", "value"])
-    rows = times(sheet, "time", hints).with_columns(numbers(sheet, "value", hints))
-    return rows.with_columns(pl.col("time") + pl.int_range(pl.len()) * _spacing(place, series)) if counted else rows
+def _rows(name: str, series: Element, hints: Hints) -> pl.DataFrame:
+    points = list(map(_point, series.iterfind("{*}point/*")))
+    base = series.find("{*}metadata//{*}baseTime")
+    if counted := bool(_text(base)) and not any(point["time"] for point in points):
+        points = [point | {"time": located(base, _text(base))} for point in points]
+    if not (points := [point for point in points if any(point.values())]):
+        return pl.DataFrame(schema={"time": pl.Datetime("us"), "value": pl.Float64})
+    sheet = sheet_of(name, points, ["time", "value"])
+    rows = times(sheet, "time", hints).with_columns(numbers(sheet, "value", hints), line=sheet.cells[LINE])
+    return rows.with_columns(pl.col("time") + pl.int_range(pl.len()) * _spacing(name, series)) if counted else rows
+
+
+def _point(point: Element) -> dict[str, str]:
+    time, value = point.find("{*}time"), point.find("{*}value")
+    is_missing = _term(point.find(".//{*}quality")) == "missing"
+    moment = re.sub(r"^(\d{4}-\d\d-\d\d)(?:Z|[-+]\d\d:\d\d)$", r"\1", _text(time))
+    return {"value": located(value, "" if is_missing else _text(value)), "time": located(time, moment)}
 
 
 def _spacing(place: str, series: Element) -> timedelta:

@@ -17,6 +17,9 @@ from reservoir_ops.store.feeds import Added, FeedKey
 from reservoir_ops.store.fetches import Fetch
 from reservoir_ops.store.results import digest
 
+_LAST_START_S = 10
+"""After this a sensor starts no further feed, so that each has its full time. Its next look takes up the rest."""
+
 
 def ask_services(workspace: Workspace, sources: Sources, *, hurried: bool) -> dict[FeedKey, list[Added]]:
     """Each answer is stored as it comes, since it may never be given again. The store is not held while waiting."""
@@ -24,8 +27,10 @@ def ask_services(workspace: Workspace, sources: Sources, *, hurried: bool) -> di
     rationed = [key for key, source in sources.items() if _is_rationed(source)]
     every: list[Series | Forecast] = [*workspace.basin.series.values(), *workspace.basin.forecasts.values()]
     spacing = allowance.least_interval(query(one, zone, today, today).address for one in every if _is_rationed(one))
-    added = {}
+    added, opened = {}, time.monotonic()
     for key, source in sources.items():
+        if hurried and time.monotonic() > opened + _LAST_START_S:
+            break
         interval = timedelta(minutes=source.poll_minutes)
         if key in rationed and "poll_minutes" not in source.model_fields_set:
             interval = max(interval, spacing)

@@ -25,12 +25,11 @@ def check_amounts(name: str, recording: Recording, rows: pl.DataFrame, feed: Fee
     """
     if feed and (feed.unit.kind not in ("depth", "flow") or (feed.unit.kind, feed.stamps) == ("depth", "instant")):
         return
-    # A cumulative flow in cfs is the sum of the catchments upstream.
-    if (stated := stated_unit(recording.unit)) and stated.kind == "flow":
-        return
     # A snowpack is marked as instants too, and rises all winter. It is in danger only of being summed.
     summed = feed and feed.unit.kind == "depth" and recording.stamps == "instant" and _within_days(rows)
-    is_amount = feed and (stated or feed.unit.kind == "depth")
+    # A cumulative flow in cfs is the sum of the catchments upstream.
+    stated = stated_unit(recording.unit)
+    is_amount = feed and (feed.unit.kind == "depth" or (stated and stated.kind == "volume"))
     suspect = summed or (is_amount and _WORDS.search(f"{recording.name} {recording.about}"))
     if recording.is_running_total or (suspect and _hardly_falls(rows)):
         as_index = " If the total itself is wanted, as an index of wetness, add `stamps: instant`."

@@ -25,7 +25,7 @@ def known_unit(unit: Unit) -> tuple[str, Unit]:
 
 def is_gathered(parameter: str) -> bool:
     """Whether a reading of it at an instant can only be the total so far."""
-    return bool(re.match(r"(?i)(precip|evap)(?!.*(inc|rate))(-|$)|.*-cum", parameter))
+    return bool(re.match(r"(?i)(precip|evap)(?!.*(inc|rate))(-|$)|(?!flow).*-cum", parameter))
 
 
 def is_unusable(quality: pl.Series) -> pl.Series:

@@ -138,7 +138,7 @@ def _recording(file: str, name: str, records: list[Record], hints: Hints, *, ask
         stamps,
         clock=clock,
         full_name=hints.column if asked else None,
-        is_running_total=kind == "INST-CUM" or (kind == "INST-VAL" and name.split("/")[3].upper().endswith("-CUM")),
+        is_running_total=kind == "INST-CUM" or (kind == "INST-VAL" and corps.is_gathered(name.split("/")[3])),
     )
 
 

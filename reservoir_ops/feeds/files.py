@@ -12,6 +12,8 @@ from reservoir_ops.feeds.recording import Payload
 
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart", "~")
 _OFFICE_LOCK = "~$"
+_READERS = 2
+"""Raise it when a release reads a file otherwise than the last did. Every stored file is then read once more."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,8 @@ class FeedFile:
 
     @cached_property
     def digest(self) -> str:
-        return hashlib.sha256(self.content).hexdigest()
+        """Of its content, and after a slash the edition of the readers."""
+        return f"{hashlib.sha256(self.content).hexdigest()}/{_READERS}"
 
     @property
     def payload(self) -> Payload:
@@ -49,3 +52,7 @@ def find_files(folder: Path, pattern: str) -> list[FeedFile]:
     names = sorted(glob.glob(pattern, root_dir=folder, recursive=True))  # noqa: PTH207 (Path.glob refuses absolute patterns)
     finished = (n for n in names if not n.endswith(_UNFINISHED) and not Path(n).name.startswith(_OFFICE_LOCK))
     return [FeedFile(folder / name, name) for name in finished if (folder / name).is_file()]
+
+
+def same_content(digest: str, other: str) -> bool:
+    return digest.partition("/")[0] == other.partition("/")[0]

@@ -13,6 +13,7 @@ import polars as pl
 from reservoir_ops.basin import DAY, Basin
 from reservoir_ops.basin.record import Sample
 from reservoir_ops.basin.schema.sources import NAMED_SERVICES, ORIGIN_KEYS, READING_KEYS, Feed
+from reservoir_ops.feeds.files import same_content
 from reservoir_ops.feeds.recording import PassedOver
 from reservoir_ops.store.database import Connection, frame, scalar, utc
 
@@ -136,7 +137,8 @@ def add_observations(db: Connection, key: FeedKey, file: str, digest: str, rows:
             WHERE {OF_FEED} AND file = $file QUALIFY row_number() OVER (PARTITION BY day ORDER BY ingest DESC) = 1""",
         asdict(key) | {"file": file},
     )
-    stranded = _stranded(before.filter(pl.col("copies") > 0), rows, is_reread=file_digests(db, key).get(file) == digest)
+    is_reread = same_content(file_digests(db, key).get(file, ""), digest)
+    stranded = _stranded(before.filter(pl.col("copies") > 0), rows, is_reread=is_reread)
     # A file that holds only recent hours starts in the middle of a day that was once whole.
     if rows.height and (before.filter(day=rows["day"][0])["coverage"] > rows["coverage"][0]).any():
         rows = rows[1:]
@@ -195,14 +197,14 @@ def last_observed(db: Connection, key: FeedKey) -> date | None:
 def add_forecasts(db: Connection, key: FeedKey, file: str, digest: str, rows: pl.DataFrame) -> Added:
     """`rows` are sorted by issue, member and day."""
     stored = db.execute(
-        f"""SELECT issued, arg_max(forecast_issues.digest, ingest) FILTER (file = $file)
+        f"""SELECT issued, arg_max((known_from, forecast_issues.digest), ingest) FILTER (file = $file)
             FROM forecast_issues JOIN ingests ON ingest = id WHERE {OF_FEED} GROUP BY issued""",
         asdict(key) | {"file": file},
     ).fetchall()
     before = dict(stored)
     ingest = log_ingest(db, key.kind, key.feed, key.definition, file, digest)
     issues = issue_digests(rows)
-    changed = issues.filter(pl.Series([before.get(issued) != content for issued, _, content in issues.rows()]))
+    changed = issues.filter(pl.Series([before.get(row[0]) != row[1:] for row in issues.rows()]))
     if changed.height < issues.height:
         rows = rows.filter(pl.col("issued").is_in(changed["issued"].implode()))
     db.register("changed", changed)

@@ -103,11 +103,21 @@ def test_a_market_that_names_its_clock_keeps_summer_time_for_a_basin_elsewhere(l
     assert read.select("day", "value").rows() == [(PLAIN - timedelta(1), 1.5), (PLAIN, pytest.approx(13.5))]
 
 
+def test_a_row_of_units_does_not_hide_the_clock_above_it():
+    header, *rows = entsoe_older(day_of(PLAIN, 60))
+    assert described("\n".join([header, ",€,", *rows])).found[0].rows["time"][0] == "2024-07-15T00:00:00+02:00"
+
+
 def test_a_column_for_hour_25_is_empty_on_other_days():
     days = {day: [str(n) for *_, n in day_of(day, 60)] for day in (SHORT, PLAIN, LONG)}
     rows = [",".join([str(day), *(own + [""] * 2)[:25]]) for day, own in days.items()]
     text = "\n".join([",".join(["date", *(f"H{n}" for n in range(1, 26))]), *rows])
     assert values(text, zone=MADRID) == pytest.approx({str(SHORT): 12, str(PLAIN): 12.5, str(LONG): 13})
+
+
+def test_a_markets_day_that_a_spreadsheet_saved_with_commas():
+    rows = [",".join(f'"{cell}"' for cell in row.split(";")) for row in omie(day_of(PLAIN, 60))]
+    assert values("\n".join(rows), zone=MADRID, unit="EUR/MWh") == {str(PLAIN): 12.5}
 
 
 def test_the_day_of_issue_shows_whether_a_titles_day_or_month_comes_first():

@@ -8,6 +8,8 @@ from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.store.feeds import Added
 
+AS_RELEASED = "UPDATE ingests SET digest = digest[:64]"
+
 
 def added(folder):
     return {outcome.feed.feed: outcome.added for outcome in ingest(folder.workspace())}
@@ -124,10 +126,17 @@ def test_a_file_whose_dates_are_mended_by_a_day_leaves_no_old_day_in_force(folde
 @pytest.mark.parametrize("shift", [-1, 1])
 def test_nor_does_a_file_that_an_earlier_release_dated_otherwise(folder, shift):
     write_days(folder, 6, [3, 3, 3])
-    query(folder, f"UPDATE observations SET day = day + {shift}; DELETE FROM passed_over")
+    query(folder, f"UPDATE observations SET day = day + {shift}; {AS_RELEASED}")
     assert write_days(folder, 6, [3, 3, 3]) == (6, [3, 3, 3])
 
 
 def test_a_window_that_moves_on_over_steady_values_is_no_shift(folder):
     write_days(folder, 6, [3, 3, 3])
     assert write_days(folder, 5, [3, 3, 3]) == (6, [3, 3, 3, 3])
+
+
+def test_an_issue_that_an_earlier_release_knew_too_soon_is_corrected_once(folder):
+    right = inputs(folder).forecasts["q"].known_from
+    query(folder, f"UPDATE forecast_issues SET known_from = known_from - INTERVAL 9 HOUR; {AS_RELEASED}")
+    assert [added(folder)["agency"] for _ in range(2)] == [Added(revised=1), Added()]
+    assert inputs(folder).forecasts["q"].known_from == right

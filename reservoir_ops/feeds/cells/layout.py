@@ -17,6 +17,8 @@ HEAD_ROWS = 400
 _DATE_WITHIN_COLUMNS = 30
 _STACKED_ROWS = 4
 """How many rows of a header may stand on either side of the one that names the dates."""
+_PERIODS = ("period", "mtu", "deliverystart")
+"""Headers over periods that have their dates with them."""
 _DATED_TITLES = 5
 """More dated rows than this, above the header, are values."""
 
@@ -76,7 +78,7 @@ def no_table(name: str, head: list[Row]) -> InputError:
 
 def _headers(head: list[Row], hints: Hints) -> dict[int, list[int]]:
     """By position, the rows that name a column of dates there."""
-    names = {*map(plain, hints.date_columns[:1])} or {*words.DATE, *words.YEAR, *words.WATER_YEAR}
+    names = {*map(plain, hints.date_columns[:1])} or {*words.DATE, *words.YEAR, *words.WATER_YEAR, *_PERIODS}
     found = defaultdict(list)
     for index, row in enumerate(head):
         worded = [(n, cell) for n, cell in enumerate(row.cells) if cell[:1] > "9" or cell[:1] == "#"]

@@ -1,5 +1,6 @@
 """A power market's day, as OMIE publishes it: the date in a title, the periods across, and a row for each series."""
 
+import csv
 import re
 from collections import defaultdict
 from functools import partial
@@ -34,7 +35,7 @@ def market_day(name: str, text: str, hints: Hints) -> list[Recording]:
     found: dict[str, list[tuple[int, int, str, str, str]]] = defaultdict(list)
     title, day, across = None, "", []
     for line, written in enumerate(text.split("\n"), start=1):
-        row = Row.of(line, [cell.strip(' "') for cell in written.split(header[1])])
+        row = Row.of(line, _cells(written, header[1]))
         if _HEADER.match(written):
             across = row.cells[1:]
             if not periods.is_whole_day(periods.period_numbers(pl.Series(across)).to_list()):
@@ -57,6 +58,13 @@ def market_day(name: str, text: str, hints: Hints) -> list[Recording]:
         )
         for label, own in found.items()
     ]
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return line.split(delimiter)
 
 
 def _in_iso(title: Row, date: str, hints: Hints) -> str:

@@ -119,6 +119,25 @@ class Outcome:
         return np.asarray(np.r_[0, (way[1:] * way[:-1] < 0).sum(axis=1)])
 
     @property
+    def movement(self) -> Floats:
+        """[day] the change in flow since the day before, summed over the links that leave dams."""
+        flow = self.run.flow[0][:, self.network.is_release]
+        return np.asarray(np.abs(np.diff(flow, axis=0, prepend=flow[:1])).sum(axis=1))
+
+    @property
+    def spread(self) -> Floats:
+        """[day] the gap in fill between the fullest and the emptiest lake.
+
+        Fill is the share of the pool from min_storage to the guide curve, from 0 to 1. A dam with no pool is left out.
+        """
+        network = self.network
+        pool = np.minimum(network.flood_limit, network.max_storage) - network.min_storage
+        has_pool = pool > 0
+        fill = np.clip((self.run.storage[0] - network.min_storage) / np.where(has_pool, pool, 1.0), 0.0, 1.0)
+        gap = fill.max(axis=1, where=has_pool, initial=0.0) - fill.min(axis=1, where=has_pool, initial=1.0)
+        return np.asarray(np.maximum(gap, 0.0))
+
+    @property
     def fails(self) -> Bools:
         return np.asarray(self.shortage > _MISSED_FROM * self.needed)
 

@@ -116,6 +116,8 @@ def _measures(outcomes: Sequence[Outcome]) -> Row:
         "mean_above_flood_limit_hm3": total(lambda one: one.passed["flood_limit"]) / days,
         "released_beyond_need_hm3": total(lambda one: one.beyond_need),
         "reversals": int(total(lambda one: one.reversals)),
+        "movement_m3s": total(lambda one: one.movement) / M3S,
+        "spread": total(lambda one: one.spread) / days,
         "energy_gwh": total(lambda one: one.energy) / 1e3,
         "energy_at_equal_storage_gwh": total(lambda one: one.energy + one.energy_stored) / 1e3,
         "spill_hm3": total(lambda one: one.spill),

@@ -93,6 +93,8 @@ def check_clock(name: str, recording: Recording, rows: pl.DataFrame, feed: Feed)
 
 def check_stamps(name: str, rows: pl.DataFrame, feed: Feed) -> None:
     """For a file that gives the period of each value."""
+    if "since" in rows.columns and feed.stamps == "period_end":
+        return  # Hour 1 is the hour that ends at 01:00.
     edge = {"period_start": "start", "period_end": "end"}.get(feed.stamps or "")
     if feed.stamps == "instant" or (edge and (rows["time"] != rows[edge]).any()):
         raise InputError(f"{name}: the periods that it gives are not as `stamps: {feed.stamps}` says. Remove that key.")

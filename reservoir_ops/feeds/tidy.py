@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, datetime, time, tzinfo
 from functools import partial
 from zoneinfo import ZoneInfo
 
@@ -16,17 +16,15 @@ from reservoir_ops.errors import InputError
 from reservoir_ops.feeds import daily, limits
 from reservoir_ops.feeds.agreement import check_clock, check_stamps, choose, unit_of_values
 from reservoir_ops.feeds.cells.clocks import clock_named
-from reservoir_ops.feeds.cells.times import issue_in_name
 from reservoir_ops.feeds.cells.units import stated_unit
 from reservoir_ops.feeds.formats.detect import read_contents
+from reservoir_ops.feeds.issues import issue_of_file, labelled, when_made
 from reservoir_ops.feeds.months import spread_over_months
 from reservoir_ops.feeds.recording import Hints, PassedOver, Payload, Recording
 from reservoir_ops.feeds.totals import check_amounts
 
 _READINGS_OF_TWO_DAYS = 3000
 _ToDays = Callable[[pl.DataFrame], pl.DataFrame]
-_LONGEST_IN_THE_MAKING = timedelta(days=2)
-"""A forecast that was made longer after its time of issue is a hindcast or an export, and stands for that time."""
 
 
 @dataclass(frozen=True)
@@ -66,17 +64,17 @@ def _series(source: "_Source", series: Series) -> pl.DataFrame:
 def _forecast(source: "_Source", page: Payload) -> pl.DataFrame:
     rows = source.rows
     if "issued" not in rows.columns:
-        rows = rows.with_columns(issued=pl.lit(_issue_of_file(source, page)))
+        rows = rows.with_columns(issued=pl.lit(issue_of_file(source.name, source.recording, page)))
     members = rows["member"] if "member" in rows.columns else pl.repeat("1", rows.height, eager=True)
     names = members.unique().sort()
     limits.MEMBERS.check(len(names), source.name)
     cells = rows["issued"].unique().cast(pl.String)
-    issues = [_issue(cell, source.clock, source.zone) for cell in cells]
+    issues = [labelled(cell, source.clock, source.zone) for cell in cells]
     known_from = dict(sorted(issues))
     labels = pl.Series([label for label, _ in issues], dtype=pl.Enum(list(known_from)))
     issued = labels.gather(rows["issued"].cast(pl.Enum(cells)).to_physical())
     if "made" in rows.columns:
-        known_from |= _when_made(rows.with_columns(issued=issued), known_from, source.clock, page.received_at)
+        known_from |= when_made(rows.with_columns(issued=issued), known_from, source.clock, page.received_at)
     source = replace(source, rows=rows.with_columns(issued=issued, member=members.cast(pl.Enum(names))))
     days = _whole_days(source.name, source.by_day(["issued", "member"], at_start=False))
     moments = pl.Series(list(known_from.values()), dtype=pl.Datetime("us"))
@@ -282,43 +280,3 @@ def _whole_days(name: str, days: pl.DataFrame) -> pl.DataFrame:
     spans = days.group_by("issued").agg(span=pl.col("day").max() - pl.col("day").min())["span"]
     limits.FORECAST_DAYS.check(spans.dt.total_days().sort()[-1], name)
     return days.drop("coverage")
-
-
-def _issue_of_file(source: _Source, page: Payload) -> str:
-    if page.received_at:
-        return page.received_at.isoformat(timespec="seconds")
-    if issued := issue_in_name(source.name) or issue_in_name(page.name):
-        return issued
-    cure = "Name that column with `issue_column:`, or put" if source.recording.in_a_table else "Put"
-    raise InputError(
-        f"{source.name}: it does not say when it was issued. {cure} the date in the file's name, as in 2024-01-31.csv "
-        "or 2024-01-31T1200Z.csv."
-    )
-
-
-def _issue(text: str, clock: tzinfo, zone: ZoneInfo) -> tuple[str, datetime]:
-    """An issue's label, and the moment (UTC) from which plans may use it."""
-    if "T" in text:
-        moment = datetime.fromisoformat(text)
-        moment = (moment if moment.tzinfo else moment.replace(tzinfo=clock)).astimezone(zone)
-        text = moment.isoformat()
-    else:
-        moment = datetime.combine(date.fromisoformat(text) + DAY, time(), zone)
-    return text, moment.astimezone(UTC).replace(tzinfo=None)
-
-
-def _when_made(
-    rows: pl.DataFrame, issued: dict[str, datetime], clock: tzinfo, received_at: datetime | None
-) -> dict[str, datetime]:
-    """By issue, the moment (UTC) at which its last member was computed, where the file puts that after its issue."""
-    found: dict[str, datetime] = {}
-    for label, text in rows.select("issued", pl.col("made").cast(pl.String)).unique().rows():
-        try:
-            made = datetime.fromisoformat(text or "")
-        except ValueError:
-            continue
-        made = made if made.tzinfo else made.replace(tzinfo=clock)
-        made = min(made, received_at or made).astimezone(UTC).replace(tzinfo=None)
-        if found.get(label, issued[label]) < made <= issued[label] + _LONGEST_IN_THE_MAKING:
-            found[label] = made
-    return found

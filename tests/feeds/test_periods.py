@@ -108,6 +108,14 @@ def test_a_row_of_units_does_not_hide_the_clock_above_it():
     assert described("\n".join([header, ",€,", *rows])).found[0].rows["time"][0] == "2024-07-15T00:00:00+02:00"
 
 
+@pytest.mark.parametrize(("day", "mean"), [(SHORT, 12), (LONG, 13)])
+def test_hours_that_are_numbered_by_their_end_follow_the_length_of_the_day(day, mean):
+    text = "\n".join(["date,hour,q", *(f"{day},{n},{n}" for *_, n in day_of(day, 60))])
+    assert (
+        values(text, zone=MADRID) == values(text, zone=MADRID, stamps="period_end") == pytest.approx({str(day): mean})
+    )
+
+
 def test_a_column_for_hour_25_is_empty_on_other_days():
     days = {day: [str(n) for *_, n in day_of(day, 60)] for day in (SHORT, PLAIN, LONG)}
     rows = [",".join([str(day), *(own + [""] * 2)[:25]]) for day, own in days.items()]

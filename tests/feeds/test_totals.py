@@ -6,9 +6,11 @@ from zoneinfo import ZoneInfo
 import netCDF4
 import pytest
 
+from reservoir_ops.basin.load import parse_basin
 from reservoir_ops.errors import InputError
 from tests.feeds.made_up import cwms_page, dss_file, pi_xml, waterml
 from tests.feeds.reading import values
+from tests.tiny import basin_text
 
 HOURS = [datetime.fromisoformat("2024-02-27T01:00Z") + timedelta(hours=n) for n in range(48)]
 GAUGE = [(time, 12 + (n > 30)) for n, time in enumerate(HOURS)]
@@ -55,6 +57,13 @@ def test_a_gauge_that_stands_at_12_inches_gives_no_rain(name, tmp_path):
 def test_the_total_itself_may_be_asked_for():
     read = values(FORMATS["cwms"](None), **IN_UTC, stamps="instant")
     assert (read["2024-02-27"], read["2024-02-28"]) == pytest.approx((12 * 25.4, 13 * 25.4))
+
+
+def test_but_not_as_the_rain_on_a_catchment():
+    weather = {"rain": {"file": "x", "unit": "mm", "stamps": "instant"}, "pet": {"file": "x", "unit": "mm"}}
+    catchment = {"area": "10 km2", "precipitation": "rain", "evaporation": "pet", "snow": False}
+    with pytest.raises(InputError, match="not at an instant"):
+        parse_basin(basin_text(series=weather, inflow={"catchments": {"q": catchment}}))
 
 
 def test_a_meter_of_volume_is_no_flow():

@@ -60,7 +60,7 @@ def hour_ends(cells: pl.Series, *, dated: bool, is_named: bool) -> tuple[pl.Seri
 
 def _minutes(clocks: pl.Series) -> pl.Series:
     found = clocks.str.extract_groups(r"^(\d\d?)\D?(\d\d)?").struct
-    return 60 * found[0].cast(pl.Int32) + found[1].cast(pl.Int32).fill_null(0)
+    return 60 * found[0].cast(pl.Int32, strict=False) + found[1].cast(pl.Int32, strict=False).fill_null(0)
 
 
 def between(starts: pl.DataFrame, ends: pl.DataFrame, *, same_date: bool) -> pl.DataFrame:
@@ -80,8 +80,8 @@ def between(starts: pl.DataFrame, ends: pl.DataFrame, *, same_date: bool) -> pl.
 def period_numbers(cells: pl.Series) -> pl.Series:
     """From 1, as 7 or H2Q3 give it. Null for any other cell."""
     quarter = cells.str.extract_groups(_QUARTER).struct
-    whole = cells.str.extract(r"(?i)^H?(\d{1,3})(?:\.0)?$").cast(pl.Int32)
-    return whole.fill_null(4 * quarter[0].cast(pl.Int32) + quarter[1].cast(pl.Int32) - 4)
+    whole = cells.str.extract(r"(?i)^H?(\d{1,3})(?:\.0)?$").cast(pl.Int32, strict=False)
+    return whole.fill_null(4 * quarter[0].cast(pl.Int32, strict=False) + quarter[1].cast(pl.Int32, strict=False) - 4)
 
 
 def is_whole_day(numbers: list[int | None]) -> bool:
@@ -96,8 +96,10 @@ def counts_periods(dates: pl.Series, cells: pl.Series, *, is_named: bool) -> boo
     days = pl.DataFrame({"date": dates, "n": numbers}).group_by("date", maintain_order=True)
     counted = days.agg(last=pl.col("n").max(), count=pl.col("n").n_unique())
     whole = counted.select((pl.col("last") == pl.col("count")) & pl.col("last").is_in(list(_STEP_MINUTES))).to_series()
-    # The last day of a file may simply stop at 23.
-    changes_clocks = (whole & (counted["last"] > 24)).any() or (whole & (counted["last"] == 23))[:-1].any()
+    # The last of several days may simply stop at 23.
+    changes_clocks = (whole & (counted["last"] > 24)).any() or (whole & (counted["last"] == 23))[
+        : max(len(whole) - 1, 1)
+    ].any()
     return bool((whole.any() and (is_named or changes_clocks)) or cells.str.contains(_QUARTER).all())
 
 

@@ -8,10 +8,11 @@ from datetime import tzinfo
 import polars as pl
 
 from reservoir_ops.feeds.cells import periods, words
-from reservoir_ops.feeds.cells.dating import Dating, has_times, holds_years, water_year_shift, years_in
+from reservoir_ops.feeds.cells.dating import Dating, water_year_shift, years_in
 from reservoir_ops.feeds.cells.days import YEAR
 from reservoir_ops.feeds.cells.numbers import numbers
 from reservoir_ops.feeds.cells.sheet import LINE, Sheet
+from reservoir_ops.feeds.cells.time_columns import has_times, holds_years
 from reservoir_ops.feeds.cells.times import looks_like_date
 from reservoir_ops.feeds.recording import Hints
 

@@ -5,6 +5,7 @@ import dagster as dg
 from reservoir_ops.documents.briefing import write_briefing
 from reservoir_ops.documents.outturns import forecast_errors_m3s
 from reservoir_ops.pipeline.plans.stored import StoredPlan
+from reservoir_ops.situation.account import situation_of
 
 from .in_force import desk_link
 from .scope import BasinScope, HomeResource, day_of
@@ -25,6 +26,8 @@ def briefing_asset(scope: BasinScope) -> dg.AssetsDefinition:
     def briefing(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult[None]:
         with home.open(scope.path) as workspace:
             plan = StoredPlan.find(workspace, day_of(context))
+            if newer := situation_of(workspace, plan.day).newer:
+                write_briefing(newer)  # first, since it is the one to be decided on
             path, errors = write_briefing(plan), forecast_errors_m3s(plan)
         metadata = {f"{name}: yesterday's inflow forecast error, m3/s": round(e, 3) for name, e in errors.items()}
         return dg.MaterializeResult(

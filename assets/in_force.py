@@ -1,92 +1,110 @@
-"""The plan in force as Dagster shows it, whether a run or an operator put it there."""
+"""The plan in force and the basin's situation as Dagster shows them, whoever or whatever changed them."""
 
 from collections.abc import Iterator
 from datetime import date
 
 import dagster as dg
 
-from reservoir_ops import charts
-from reservoir_ops.basin import M3S
-from reservoir_ops.decisions.approval import standing_sentences
+from reservoir_ops.charts.plan import reservoir_charts
+from reservoir_ops.decisions.log import standing_sentences
+from reservoir_ops.documents.html import as_markdown
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.sentences import tables, words
+from reservoir_ops.sentences import tables
+from reservoir_ops.sentences.plan import outflow
+from reservoir_ops.situation.account import Situation, situation_of
 from reservoir_ops.situation.address import DEFAULT_ADDRESS, basin_page
-from reservoir_ops.situation.warnings import over_the_banks, risks
-from reservoir_ops.store.desk import Standing
+from reservoir_ops.situation.notices import Level, Notice, Topic
+from reservoir_ops.store import precedence
+from reservoir_ops.store.results import digest
+from reservoir_ops.summaries.risks import DANGERS
 
 from .scope import BasinScope, HomeResource, day_of
-from .versioned import Metadata, chart, markdown
+from .versioned import Metadata, markdown
 
 _CHECKS = {
-    "limits_hold": "No flood, shortage or other limit is likely enough to reach the lowest of alerts.risk_levels.",
+    "limits_hold": "No reading is past a limit, and no plan that is in force or newer is likely to pass one.",
     "not_degraded": "The planner made the plan, from complete and fresh inputs.",
     "in_force": "No newer plan is held back by an approval.",
 }
-_MARK = "standing"
+_TOPICS = {
+    "limits_hold": (Topic.READING, Topic.BANKS, Topic.FLOOD, Topic.SHORTAGE, Topic.LIMIT),
+    "not_degraded": (Topic.PLAN, Topic.DOUBT, Topic.FEEDS, Topic.INPUTS),
+    "in_force": (Topic.WAITING,),
+}
 _DATA_VERSION = "dagster/data_version"
+Event = dg.AssetMaterialization | dg.AssetObservation | dg.AssetCheckEvaluation
 
 
-def in_force(workspace: Workspace, day: date) -> tuple[StoredPlan, Standing]:
-    standing = StoredPlan.find(workspace, day).standing()
-    return StoredPlan.find(workspace, day, standing.in_force), standing
+def plan_events(situation: Situation, *, is_decision: bool) -> list[Event]:
+    """What a run would have recorded, for a change that no run made.
 
-
-def plan_events(workspace: Workspace, day: date) -> list[dg.AssetMaterialization | dg.AssetCheckEvaluation]:
-    """What a run would have recorded, for a change that no run made."""
-    (plan, standing), key = in_force(workspace, day), _key(workspace)
+    Dagster takes any materialisation for a fresh plan. So only a decision on a plan that was made today is one.
+    """
+    plan, workspace, key = situation.plan, situation.workspace, _key(situation.workspace)
+    assert plan is not None
+    with workspace.store.transaction() as db:
+        run_at = precedence.last_claim(db, "release_plan", plan.day)
+    is_fresh = run_at is not None and run_at.astimezone(workspace.basin.zone).date() == workspace.today()
     # Dagster reads a description as Markdown, so an operator's words go only into the metadata.
-    told, tags = f"After a decision, {plan.label} is in force.", {_DATA_VERSION: plan.version.content_hash}
+    told, figures, day = f"In force is {plan.label}.", plan_figures(situation), str(plan.day)
+    tags = {_DATA_VERSION: plan.version.content_hash}
+    kind = dg.AssetMaterialization if is_decision and is_fresh else dg.AssetObservation
     return [
-        dg.AssetMaterialization(key, told, plan_figures(plan, standing), str(day), tags),
-        *(
-            dg.AssetCheckEvaluation(
-                key, name, not found, severity=dg.AssetCheckSeverity.WARN, description=" ".join(found) or None
-            )
-            for name, found in _findings(plan).items()
-        ),
+        kind(asset_key=key, description=told, metadata=figures, partition=day, tags=tags),
+        *(dg.AssetCheckEvaluation(key, name, **verdict) for name, verdict in _verdicts(situation).items()),
     ]
 
 
-def mark_shown(instance: dg.DagsterInstance, workspace: Workspace, day: date) -> object:
-    """Of the standing that Dagster last heard of."""
+def marks_of(situation: Situation) -> dict[str, str]:
+    """They differ once Dagster's copy is out of date."""
+    return {"standing": situation.standing.mark, "notices": digest([one.text for one in situation.notices])[:12]}
+
+
+def marks_shown(instance: dg.DagsterInstance, workspace: Workspace, day: date) -> dict[str, object]:
+    """Those that Dagster last heard of."""
     wanted = dg.AssetRecordsFilter(_key(workspace), asset_partitions=[str(day)])
-    records = instance.fetch_materializations(wanted, limit=1).records
-    shown = records[0].asset_materialization if records else None
-    return shown.metadata[_MARK].value if shown and _MARK in shown.metadata else None
+    records = [*instance.fetch_materializations(wanted, 1).records, *instance.fetch_observations(wanted, 1).records]
+    last = max(records, key=lambda record: record.timestamp, default=None)
+    shown = last and (last.asset_materialization or last.asset_observation)
+    return {key: shown.metadata[key].value for key in ("standing", "notices") if shown and key in shown.metadata}
 
 
-def plan_figures(stored: StoredPlan, standing: Standing) -> Metadata:
-    plan, basin, units = stored.summary, stored.basin, stored.basin.units
-    violations, plotted = tables.violations(plan, units), {}
-    for row in (row for row in plan["releases"] if row["date"] == plan["date"]):
-        plotted[f"{row['reservoir']}: release today, {units.flow.name}"] = row["release_m3s"] * M3S / units.flow.scale
-        plotted[f"{row['reservoir']}: storage tonight, {units.volume.name}"] = row["storage_hm3"] / units.volume.scale
-    for danger, rules in words.DANGERS.items():
-        chances = (one["probability"] for one in plan["violations"] if one["rule"] in rules)
-        plotted[f"highest chance of {danger}"] = max(chances, default=0.0)
+def plan_figures(situation: Situation) -> Metadata:
+    stored, standing, plotted = situation.plan, situation.standing, {}
+    assert stored is not None
+    plan, units, prospect = stored.summary, stored.basin.units, stored.prospect
+    for dam, (name, release) in enumerate(stored.releases_on(stored.day).items()):
+        plotted[f"{name}: release today, {units.flow.name}"] = release / units.flow.scale
+        plotted[f"{name}: all that leaves today, {units.flow.name}"] = outflow(prospect)[0, dam] / units.flow.scale
+        plotted[f"{name}: storage tonight, {units.volume.name}"] = prospect.mean("storage")[0, dam] / units.volume.scale
+    risks = [risk for one in (stored, situation.newer) if one for risk in one.prospect.risks]
+    read = {one.rule for one in situation.notices if one.event.startswith("reading ")}
+    for danger, rules in DANGERS.items():
+        chance = max((risk.chance for risk in risks if risk.rule in rules), default=0.0)
+        plotted[f"highest chance of {danger}"] = 1.0 if read & set(rules) else chance
     said = {
-        "over the banks": " ".join(over_the_banks(stored)),
+        "over the banks": " ".join(one.text for one in situation.notices if one.topic is Topic.BANKS),
         "decided by": standing.decisions[-1].author if standing.decisions else "",
         "overridden": ", ".join(plan.get("override", ())),
         "about": plan["description"],
     }
+    listed = tables.Table(["Level", "What"], [[one.level.name.lower(), _plain(one)] for one in situation.notices], 2)
     return {
         "desk": desk_link(stored),
         "version": stored.version.number,
+        "alarms": sum(one.level is Level.ALARM for one in situation.notices),
+        **({"situation": markdown(listed)} if listed.rows else {}),
         "approval": " ".join(standing_sentences(stored)) or "Not approved.",
         **{name: text for name, text in said.items() if text},
         "status": " ".join([plan["status"] + ("." if plan["degraded"] else ""), *plan["degraded"]]),
-        **{name: round(value, 3) for name, value in plotted.items()},
-        "violations": len(violations.rows),
-        **({"limits at risk": markdown(violations)} if violations.rows else {}),
+        **{name: round(float(value), 3) for name, value in plotted.items()},
+        "violations": len(prospect.risks),
         "sources": " ".join(tables.sources(plan)),
-        "chart": chart(
-            stored.version, basin, lambda: charts.figures.plan_chart(plan, stored.version.content.arrays, basin)
-        ),
+        "chart": dg.MetadataValue.md(as_markdown(reservoir_charts(prospect, stored.inputs.as_read))),
         "releases": markdown(tables.releases(plan, units)),
         "solve time, s": round(stored.version.provenance["timings_s"]["solve"], 3),
-        _MARK: standing.mark,
+        **marks_of(situation),
     }
 
 
@@ -102,22 +120,24 @@ def plan_checks(scope: BasinScope) -> dg.AssetChecksDefinition:
     @dg.multi_asset_check(name=f"{scope.name}__check_release_plan", specs=specs)
     def checks(context: dg.AssetCheckExecutionContext, home: HomeResource) -> Iterator[dg.AssetCheckResult]:
         with home.open(scope.path) as workspace:
-            findings = _findings(StoredPlan.find(workspace, day_of(context)))
-        for name, found in findings.items():
-            yield dg.AssetCheckResult(
-                check_name=name,
-                passed=not found,
-                severity=dg.AssetCheckSeverity.WARN,
-                description=" ".join(found) or None,
-            )
+            verdicts = _verdicts(situation_of(workspace, day_of(context)))
+        for name, verdict in verdicts.items():
+            yield dg.AssetCheckResult(check_name=name, **verdict)
 
     return checks
 
 
-def _findings(plan: StoredPlan) -> dict[str, list[str]]:
-    limits = [*over_the_banks(plan), *(risk.text for risk in risks(plan) if risk.is_likely)]
-    held = standing_sentences(plan)[-1:] if plan.standing().held else []
-    return dict(zip(_CHECKS, (limits, plan.summary["degraded"], held), strict=True))
+def _verdicts(situation: Situation) -> dict[str, Metadata]:
+    verdicts: dict[str, Metadata] = {}
+    for name, topics in _TOPICS.items():
+        told = " ".join(one.text for one in situation.notices if one.level and one.topic in topics)
+        verdicts[name] = {"passed": not told, "severity": dg.AssetCheckSeverity.WARN, "description": told or None}
+    return verdicts
+
+
+def _plain(notice: Notice) -> str:
+    """For a cell of a Markdown table."""
+    return " ".join(notice.text.replace("|", "/").split())
 
 
 def _key(workspace: Workspace) -> dg.AssetKey:

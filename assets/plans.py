@@ -2,18 +2,20 @@
 
 import dagster as dg
 
-from reservoir_ops import charts
 from reservoir_ops.basin import Basin
+from reservoir_ops.charts.plan import scenario_charts
+from reservoir_ops.documents.html import as_markdown
 from reservoir_ops.pipeline.models.scenarios import publish_scenario_tree
 from reservoir_ops.pipeline.plans.publish import publish_release_plan
 from reservoir_ops.pipeline.workspace import METHOD_TAG
 from reservoir_ops.sentences import tables
+from reservoir_ops.situation.account import situation_of
 from reservoir_ops.situation.heartbeat import HEARTBEAT, send_heartbeat
 from reservoir_ops.store.results import Version
 
-from .in_force import in_force, plan_figures
+from .in_force import plan_figures
 from .scope import BasinScope, HomeResource, day_of
-from .versioned import Metadata, chart, daily_asset, versioned
+from .versioned import Metadata, daily_asset, versioned
 
 
 def plan_assets(scope: BasinScope) -> list[dg.AssetsDefinition]:
@@ -40,16 +42,18 @@ def _release_plan(scope: BasinScope) -> dg.AssetsDefinition:
         "release_plan",
         "What to release today and on the days ahead, checked by the simulator.",
         ["validated_series", "scenario_tree", "rule_curves", *seasonal],
+        scope.due,
     )
     def asset(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult[None]:
         with home.open(scope.path) as workspace:
             made = publish_release_plan(workspace.planning_by(context.run.tags.get(METHOD_TAG)), day_of(context))
             lapse = send_heartbeat(workspace, made)
-            plan, standing = in_force(workspace, day_of(context))
-            metadata = plan_figures(plan, standing) | ({HEARTBEAT: lapse} if lapse else {})
+            situation = situation_of(workspace, day_of(context))
+            metadata = plan_figures(situation) | ({HEARTBEAT: lapse} if lapse else {})
         if lapse:
             context.log.warning(lapse)
-        return dg.MaterializeResult(data_version=dg.DataVersion(plan.version.content_hash), metadata=metadata)
+        assert situation.plan is not None
+        return dg.MaterializeResult(data_version=dg.DataVersion(situation.plan.version.content_hash), metadata=metadata)
 
     return asset
 
@@ -60,5 +64,5 @@ def _scenario_tree_figures(version: Version, basin: Basin) -> Metadata:
         "scenarios": len(arrays["probability"]),
         "decision nodes": int(arrays["node"].max()) + 1,
         "sources": " ".join(tables.sources(tree)),
-        "chart": chart(version, basin, lambda: charts.figures.scenario_chart(tree, arrays, basin.units)),
+        "chart": dg.MetadataValue.md(as_markdown(scenario_charts(tree, arrays, basin.units))),
     }

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Self
 
@@ -16,6 +16,7 @@ from reservoir_ops.memo import remembering
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.presence import present
 from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.situation.of_the_service import due_at
 
 
 class HomeResource(dg.ConfigurableResource[None]):
@@ -51,6 +52,8 @@ class BasinScope:
     has_seasonal_policy: bool
     hedges: bool
     days: dg.DailyPartitionsDefinition
+    due: dg.FreshnessPolicy
+    """Each day's plan is made between midnight and its deadline. Nothing done later that day counts for the next."""
 
     @classmethod
     def of(cls, file: BasinFile, home: Home) -> "BasinScope":
@@ -60,7 +63,10 @@ class BasinScope:
         # A plan is made at the start of its day, so today is a partition too.
         days = dg.DailyPartitionsDefinition(start_date=first_day.isoformat(), timezone=basin.timezone, end_offset=1)
         hedges = basin.planning.hedging is not None
-        return cls(basin.slug, file.path, bool(basin.forecasts), basin.seasonal is not None, hedges, days)
+        late = due_at(basin)
+        since_midnight = timedelta(hours=late.hour, minutes=late.minute)
+        due = dg.FreshnessPolicy.cron(f"{late.minute} {late.hour} * * *", since_midnight, basin.timezone)
+        return cls(basin.slug, file.path, bool(basin.forecasts), basin.seasonal is not None, hedges, days, due)
 
     def key(self, asset: str) -> dg.AssetKey:
         return dg.AssetKey([self.name, asset])

@@ -24,7 +24,7 @@ DAILY = dg.FreshnessPolicy.time_window(fail_window=timedelta(hours=30), warn_win
 
 
 def daily_asset(
-    scope: BasinScope, name: str, description: str, needs: list[str]
+    scope: BasinScope, name: str, description: str, needs: list[str], freshness: dg.FreshnessPolicy = DAILY
 ) -> Callable[[Callable[..., Any]], dg.AssetsDefinition]:
     return dg.asset(
         key=scope.key(name),
@@ -32,7 +32,7 @@ def daily_asset(
         deps=[scope.key(need) for need in needs],
         group_name=scope.name,
         partitions_def=scope.days,
-        freshness_policy=DAILY,
+        freshness_policy=freshness,
     )
 
 

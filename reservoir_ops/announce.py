@@ -2,6 +2,7 @@
 
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.plans.stored import StoredPlan
+from reservoir_ops.situation.account import situation_of
 
 
 def tell_dagster(home: Home, plan: StoredPlan) -> str | None:
@@ -13,7 +14,7 @@ def tell_dagster(home: Home, plan: StoredPlan) -> str | None:
 
     try:
         with open_instance(home) as instance:
-            for event in plan_events(plan.workspace, plan.day):
+            for event in plan_events(situation_of(plan.workspace, plan.day), is_decision=True):
                 instance.report_runless_asset_event(event)
     except Exception as error:
         # Only its kind: the message of a database's error may hold the password.

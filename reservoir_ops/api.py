@@ -83,10 +83,12 @@ class Basin:
 
     def plan(self, day: date | str | None = None) -> Plan:
         """Run the daily job, by default for today, and return the plan then in force."""
-        from reservoir_ops.job import run_daily_job
+        from reservoir_ops.job import run_daily_job, warn_of
 
         workspace = self._open()
-        return Plan(StoredPlan(workspace, run_daily_job(self._home, workspace, _day(day) or workspace.today())))
+        version = run_daily_job(self._home, workspace, wanted := _day(day) or workspace.today())
+        warn_of(workspace, wanted)
+        return Plan(StoredPlan(workspace, version))
 
     def stored_plan(self, day: date | str | None = None, version: int | None = None) -> Plan:
         """By default the version in force, for the latest day that has one."""

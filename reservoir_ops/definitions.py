@@ -23,6 +23,7 @@ from reservoir_ops.sensors import (
     dead_runs_sensor,
     forecast_sensor,
     missed_days_sensor,
+    reading_sensor,
     tuning_job,
     what_if_job,
 )
@@ -61,6 +62,7 @@ def _basin_definitions(home: Home, file: BasinFile) -> dg.Definitions:
         sensors=[
             alert_sensor(file, home, job),
             briefing_sensor(file, home, briefing, scope.days),
+            reading_sensor(file, home, job),
             missed_days_sensor(file, home, job, scope.days),
             *([forecast_sensor(file, home, job)] if file.basin.forecasts else []),
         ],

@@ -5,6 +5,7 @@ import sqlite3
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 import dagster as dg
@@ -15,6 +16,7 @@ from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.home import Home
 
 _DATABASES = ("schedules", "history")
+_NEEDED_DAEMONS = {"SCHEDULER", "SENSOR", "QUEUED_RUN_COORDINATOR"}
 
 
 def open_instance(home: Home) -> dg.DagsterInstance:
@@ -32,6 +34,13 @@ def open_instance(home: Home) -> dg.DagsterInstance:
                     if Path(draft, name).exists() and not (folder / name).exists():
                         Path(draft, name).replace(folder / name)
     return dg.DagsterInstance.from_config(str(folder))
+
+
+def daemon_last_heard(instance: dg.DagsterInstance) -> datetime | None:
+    """Of the quietest part that plans depend on. None if one has never run."""
+    beats = {name: beat.timestamp for name, beat in instance.get_daemon_heartbeats().items()}
+    needed = _NEEDED_DAEMONS & set(instance.get_required_daemon_types())
+    return datetime.fromtimestamp(min(beats[name] for name in needed), UTC) if needed <= set(beats) else None
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from reservoir_ops.instance import database_faults_explained, open_instance
 from reservoir_ops.pipeline.data.ingest import ATTENDED
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import METHOD_TAG, Workspace
+from reservoir_ops.situation.account import situation_of
 from reservoir_ops.situation.heartbeat import HEARTBEAT
 from reservoir_ops.store.results import Version
 
@@ -29,10 +30,17 @@ def run_daily_job(home: Home, workspace: Workspace, day: date, *, keep_going: bo
         )
         if not result.success:
             raise failure_of(instance, result.run_id, with_traceback=True)
-    failed = [check for check in result.get_asset_check_evaluations() if not check.passed]
-    for check in sorted(failed, key=lambda check: check.check_name != "limits_hold"):
-        print(f"Warning: {check.description}", file=sys.stderr)
+    for check in result.get_asset_check_evaluations():
+        # The plan's own checks repeat the situation, which the caller shows.
+        if not check.passed and check.asset_key.path[-1] != "release_plan":
+            print(f"Warning: {check.description}", file=sys.stderr)
     for event in result.get_asset_materialization_events():
         if lapse := event.materialization.metadata.get(HEARTBEAT):
             print(f"Warning: {lapse.value}", file=sys.stderr)
     return workspace.in_force("release_plan", day)
+
+
+def warn_of(workspace: Workspace, day: date) -> None:
+    """The day's alarms and warnings, for a caller whose output has no place for them."""
+    for notice in (notice for notice in situation_of(workspace, day).notices if notice.level):
+        print(notice.line, file=sys.stderr)

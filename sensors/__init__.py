@@ -1,4 +1,4 @@
-"""The jobs, and what starts the daily one: the clock, a new forecast, or a day without a plan."""
+"""The jobs, and what starts the daily one: the clock, a new forecast or reading, or a day without a plan."""
 
 from .alerts import alert_sensor
 from .backtests import backtest_job
@@ -9,6 +9,7 @@ from .dead_runs import dead_runs_sensor
 from .desk import briefing_job, briefing_sensor, what_if_job
 from .forecasts import forecast_sensor
 from .missed_days import missed_days_sensor
+from .readings import reading_sensor
 from .tuning import tuning_job
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "dead_runs_sensor",
     "forecast_sensor",
     "missed_days_sensor",
+    "reading_sensor",
     "tuning_job",
     "what_if_job",
 ]

@@ -5,13 +5,15 @@ from datetime import UTC, datetime, timedelta
 
 import dagster as dg
 
-from reservoir_ops.basin.load import BasinFile
-from reservoir_ops.errors import ResultError
+from reservoir_ops.basin.load import BasinFile, load_basin
+from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.failures import failure_of
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.situation.alerts import Alert, deliver, failed_run, plan_alerts, receivers, tell_without_the_store
+from reservoir_ops.situation.account import situation_of
+from reservoir_ops.situation.alerts import Alert, alerts_of, deliver, receivers, tell_without_the_store
 from reservoir_ops.situation.health import overdue
+from reservoir_ops.situation.of_the_service import broken_file, failed_run
 
 from .daily import Job
 
@@ -21,7 +23,7 @@ _FAILURES_COUNT_FOR = timedelta(days=2)
 def alert_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
     @dg.sensor(
         name=f"{file.basin.slug}_alerts",
-        description="Tells of late plans, failed runs, stale feeds, rising risks and large changes.",
+        description="Sends the basin's alarms and warnings, and tells of late plans and failed runs.",
         minimum_interval_seconds=60,
         default_status=dg.DefaultSensorStatus.RUNNING,
     )
@@ -31,8 +33,10 @@ def alert_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
             return dg.SkipReason(f"{workspace.basin.alerts.addresses_from} holds no address.")
         if late := overdue(workspace, datetime.now(UTC)):
             # First, since the store may be what is wrong.
-            tell_without_the_store(workspace, late)
-        delivery = deliver(workspace, [*_failures(context.instance, job.name), *plan_alerts(workspace)])
+            tell_without_the_store(workspace, Alert.of(late))
+        delivery = deliver(
+            workspace, [*_broken(file), *_failures(context.instance, job.name), *alerts_of(situation_of(workspace))]
+        )
         if delivery.unreached:
             raise ResultError(f"Could not reach {', '.join(sorted(delivery.unreached))}. It will be tried again.")
         return dg.SkipReason(f"Sent {len(delivery.sent)} alerts.")
@@ -40,9 +44,18 @@ def alert_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
     return alerts
 
 
+def _broken(file: BasinFile) -> Iterator[Alert]:
+    try:
+        load_basin(file.path)
+    except InputError as error:
+        yield Alert.of(broken_file(str(error)))
+
+
 def _failures(instance: dg.DagsterInstance, job: str) -> Iterator[Alert]:
     since = datetime.now(UTC) - _FAILURES_COUNT_FOR
     for run in instance.get_runs(
         dg.RunsFilter(job_name=job, statuses=[dg.DagsterRunStatus.FAILURE], updated_after=since)
     ):
-        yield failed_run(run.tags.get("dagster/partition", "a day"), str(failure_of(instance, run.run_id)))
+        cause = str(failure_of(instance, run.run_id))
+        notice = failed_run(run.tags.get("dagster/partition", "a day"), cause)
+        yield Alert(notice.event, notice.title, cause)

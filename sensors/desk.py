@@ -7,7 +7,7 @@ import dagster as dg
 from pydantic import Field
 
 from reservoir_ops.assets import HomeResource
-from reservoir_ops.assets.in_force import mark_shown, plan_events
+from reservoir_ops.assets.in_force import Event, marks_of, marks_shown, plan_events
 from reservoir_ops.basin import Basin
 from reservoir_ops.basin.load import BasinFile
 from reservoir_ops.dates import parse_day
@@ -17,6 +17,7 @@ from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.sentences.comparisons import side_by_side
+from reservoir_ops.situation.account import situation_of
 from reservoir_ops.store import desk
 
 from .daily import Job
@@ -48,8 +49,8 @@ def briefing_job(basin: Basin) -> Job:
 def briefing_sensor(file: BasinFile, home: Home, job: Job, days: dg.PartitionsDefinition[str]) -> dg.SensorDefinition:
     @dg.sensor(
         name=f"{file.basin.slug}_new_briefing",
-        description=f"Writes the briefing for {file.basin.name} when a plan or an approval changes, and makes sure "
-        "that Dagster shows the version in force.",
+        description=f"Writes the briefing for {file.basin.name} when its situation changes, and makes sure that "
+        "Dagster shows that situation and the version in force.",
         job=job,
         minimum_interval_seconds=30,
         default_status=dg.DefaultSensorStatus.RUNNING,
@@ -64,16 +65,22 @@ def briefing_sensor(file: BasinFile, home: Home, job: Job, days: dg.PartitionsDe
             return dg.SkipReason(f"{latest} is before schedule.first_day. Reload the definitions.")
         with workspace.store.transaction() as db:
             decided = {one.day for one in desk.decisions(db, None) if workspace.opened_at - one.made_at < _WATCHED_FOR}
+            cursor = f"{desk.revision(db)} {workspace.today()} {workspace.basin.fingerprint()}"
             marks = {day: desk.standing(db, day).mark for day in sorted({*decided, latest})}
-        marks = {day: mark for day, mark in marks.items() if days.has_partition_key(str(day))}
-        # A run tells Dagster by itself, unless a decision came between its reading the store and its telling.
-        unheard = [
-            day for day in marks if day in decided and mark_shown(context.instance, workspace, day) != marks[day]
-        ]
-        return dg.SensorResult(
-            [dg.RunRequest(f"{day} {mark}", partition_key=str(day)) for day, mark in marks.items()],
-            asset_events=[event for day in unheard for event in plan_events(workspace, day)],
-        )
+        requests: list[dg.RunRequest] = []
+        events: list[Event] = []
+        for day in (day for day in marks if days.has_partition_key(str(day))):
+            # A run tells Dagster by itself, unless something came between its reading the store and its telling.
+            shown, key = marks_shown(context.instance, workspace, day), f"{day} {marks[day]}"
+            is_unheard = day in decided and shown.get("standing") != marks[day]
+            if day == latest and (cursor := f"{cursor} {shown}") == context.cursor:
+                continue
+            if day == latest or is_unheard:
+                now = marks_of(situation := situation_of(workspace, day))
+                key += f" {now['notices']}" * (day == latest)
+                events += plan_events(situation, is_decision=is_unheard) if is_unheard or shown not in ({}, now) else []
+            requests.append(dg.RunRequest(key, partition_key=str(day)))
+        return dg.SensorResult(requests, asset_events=events, cursor=cursor)
 
     return new_briefing
 

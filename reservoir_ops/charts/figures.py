@@ -1,9 +1,7 @@
-"""Charts of stored results, in the basin's units."""
+"""What the Matplotlib figures of studies share."""
 
 import base64
 import io
-from collections.abc import Mapping
-from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,10 +10,8 @@ from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
-from reservoir_ops.basin import Basin, Curve, Days, Floats, Units, days_from
-from reservoir_ops.sentences.tables import Summary
+from reservoir_ops.basin import Curve, Units
 
-Arrays = Mapping[str, Any]
 WATER, RELEASE = "#1f6fb2", "#c2571a"
 LIMIT_STYLES = {
     "max_storage": ("#555555", "-"),
@@ -25,34 +21,6 @@ LIMIT_STYLES = {
     "min_storage": ("#555555", ":"),
 }
 _MOST_PANELS = 8
-
-
-def plan_chart(plan: Summary, arrays: Arrays, basin: Basin) -> Figure:
-    """For each reservoir, storage against its limits, and inflow against release."""
-    _, horizon, count = arrays["storage"].shape
-    days, weights = days_from(date.fromisoformat(plan["date"]), horizon), arrays["probability"]
-    (figure, panels), units = panel_grid(count, 2), basin.units
-    for dam, (storage, flows) in enumerate(panels):
-        fan(storage, days, arrays["storage"][..., dam] / units.volume.scale, weights, WATER, "storage")
-        for limit, (colour, style) in LIMIT_STYLES.items():
-            if limit in arrays and np.isfinite(arrays[limit][:, dam]).any():
-                line = arrays[limit][:, dam] / units.volume.scale
-                storage.plot(days, line, color=colour, linestyle=style, linewidth=1, label=limit.replace("_", " "))
-        fan(flows, days, arrays["reaching"][..., dam] / units.flow.scale, weights, WATER, "inflow")
-        fan(flows, days, arrays["release"][..., dam] / units.flow.scale, weights, RELEASE, "release")
-        finish(storage, f"{arrays['nodes'][dam]}: end-of-day storage, {units.volume.name}")
-        level_scale(storage, getattr(basin.reservoirs.get(arrays["nodes"][dam]), "levels", None), units)
-        finish(flows, f"{arrays['nodes'][dam]}: inflow and release, {units.flow.name}")
-    return figure
-
-
-def scenario_chart(tree: Summary, arrays: Arrays, units: Units) -> Figure:
-    days = days_from(date.fromisoformat(tree["date"]), arrays["inflow"].shape[1])
-    figure, panels = panel_grid(len(tree["series"]), 1)
-    for series, (axes,) in enumerate(panels):
-        fan(axes, days, arrays["inflow"][..., series] / units.flow.scale, arrays["probability"], WATER, "mean")
-        finish(axes, f"{tree['series'][series]}, {units.flow.name}")
-    return figure
 
 
 def as_markdown(figure: Figure) -> str:
@@ -67,14 +35,6 @@ def panel_grid(rows: int, columns: int) -> tuple[Figure, Any]:
     if shown < rows:
         figure.suptitle(f"The first {shown} of {rows}", fontsize=9)
     return figure, figure.subplots(shown, columns, squeeze=False)
-
-
-def fan(axes: Axes, days: Days, paths: Floats, weights: Floats, colour: str, label: str) -> None:
-    """The mean, the middle 80 % and the whole range."""
-    for shares, alpha in (([0, 1], 0.1), ([0.1, 0.9], 0.22)):
-        low, high = np.quantile(paths, shares, axis=0, weights=weights, method="inverted_cdf")
-        axes.fill_between(days, low, high, color=colour, alpha=alpha, linewidth=0)
-    axes.plot(days, weights @ paths, color=colour, label=label)
 
 
 def level_scale(axes: Axes, levels: Curve | None, units: Units) -> None:

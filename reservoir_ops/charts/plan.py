@@ -1,7 +1,8 @@
-"""The briefing's charts: the last weeks as observed, leading into the plan."""
+"""A plan's charts: the last weeks as observed, leading into the plan."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from reservoir_ops.basin.units import Unit
 from reservoir_ops.charts.svg import Chart, Line
 from reservoir_ops.drought.outlook import Outlook
 from reservoir_ops.sentences import words
-from reservoir_ops.summaries.shapes import PlanSummary, Trial
+from reservoir_ops.summaries.risks import Prospect
+from reservoir_ops.summaries.shapes import Trial
 
 Arrays = Mapping[str, Any]
 OBSERVED_DAYS = 21
@@ -20,15 +22,23 @@ _RISKS_PER_CHART = 4
 _PERCENT, _ENERGY = Unit("%", "flow", 0.01), Unit("MWh", "flow", 1.0)
 
 
-def briefing_charts(plan: PlanSummary, arrays: Arrays, network: Network, record: Record, energy: Floats) -> list[Chart]:
-    """`energy` is [path, day, link]."""
-    past = days_from(network.days[0].item() - OBSERVED_DAYS * DAY, OBSERVED_DAYS)
-    charts = [*_reservoirs(arrays, network, record, past), *_river(arrays, network, record, past)]
-    charts += [*_supplies(plan, arrays, network), *_chances(plan, network.days)]
+def plan_charts(plan: Prospect, record: Record, energy: Floats) -> list[Chart]:
+    """`record` holds only what was read. `energy` is [path, day, link]."""
+    arrays, network = plan.arrays, plan.network
+    charts = [*reservoir_charts(plan, record), *_river(arrays, network, record, _past(network))]
+    charts += [*_supplies(plan), *_chances(plan)]
     if energy.any():
         line = Line.fan("all plants", "water", energy.sum(axis=2), arrays["probability"])
         charts.append(Chart("Energy a day", _ENERGY, network.days, [line]))
     return charts
+
+
+def scenario_charts(tree: Arrays, arrays: Arrays, units: Units) -> Iterator[Chart]:
+    days = days_from(date.fromisoformat(tree["date"]), arrays["inflow"].shape[1])
+    for series, name in enumerate(tree["series"]):
+        yield Chart(
+            name, units.flow, days, [Line.fan("mean", "water", arrays["inflow"][..., series], arrays["probability"])]
+        )
 
 
 def outlook_chart(ahead: Outlook, units: Units) -> Chart:
@@ -52,15 +62,18 @@ def trial_charts(trial: Trial, basin: Basin) -> Iterator[Chart]:
         yield Chart(f"{name}: end-of-day storage", basin.units.volume, days, storage, span=(None, None))
 
 
-def _reservoirs(arrays: Arrays, network: Network, record: Record, past: Days) -> Iterator[Chart]:
+def reservoir_charts(plan: Prospect, record: Record) -> Iterator[Chart]:
+    arrays, network, past = plan.arrays, plan.network, _past(plan.network)
     weights, units, reached = arrays["probability"], network.basin.units, _reached(network, record, past)
     for number, (name, dam) in enumerate(network.basin.reservoirs.items()):
         inflow = Line.fan("inflow", "water", arrays["reaching"][..., number], weights)
-        release = Line.fan("release", "release", arrays["release"][..., number], weights)
+        overflow = arrays["overflow"][..., number]
+        label = "release and overflow" if overflow.any() else "release"
+        release = Line.fan(label, "release", arrays["release"][..., number] + overflow, weights)
         flows = [(release, _observed(record, dam.observed_release, past)), (inflow, reached[:, number])]
         yield _led_into(Chart(f"{name}: inflow and release", units.flow, network.days, []), flows, [], past)
         storage = Line.fan("storage", "water", arrays["storage"][..., number], weights)
-        limits = [(limit, arrays[limit][:, number]) for limit in _STORAGE_LIMITS if limit in arrays]
+        limits = [(limit, network.limits[limit][:, number]) for limit in _STORAGE_LIMITS]
         levels = (dam.levels, units.level_shown) if dam.levels else None
         chart = Chart(f"{name}: end-of-day storage", units.volume, network.days, [], span=(None, None), levels=levels)
         yield _led_into(chart, [(storage, _observed(record, dam.observed_storage, past + 1))], limits, past)
@@ -77,11 +90,11 @@ def _river(arrays: Arrays, network: Network, record: Record, past: Days) -> Iter
             yield _led_into(chart, [(flow, reached[:, node])], limits, past)
 
 
-def _supplies(plan: PlanSummary, arrays: Arrays, network: Network) -> Iterator[Chart]:
+def _supplies(plan: Prospect) -> Iterator[Chart]:
     """Only of the demands that may go short."""
-    risks = words.highest_chances(plan)
+    arrays, network = plan.arrays, plan.network
     for place, name in enumerate(network.basin.demands):
-        if ("demand", name) in risks:
+        if plan.risk("demand", name) or name in plan.cuts:
             paths = arrays["reaching"][..., network.demands.start + place]
             lines = [
                 Line.fan("delivered", "water", paths, arrays["probability"]),
@@ -90,15 +103,17 @@ def _supplies(plan: PlanSummary, arrays: Arrays, network: Network) -> Iterator[C
             yield Chart(f"{name}: supply", network.basin.units.flow, network.days, lines)
 
 
-def _chances(plan: PlanSummary, days: Days) -> Iterator[Chart]:
-    risks = list(words.highest_chances(plan))
-    chance = {(row["rule"], row["place"], row["date"]): row["probability"] for row in plan["violations"]}
-    for first in range(0, len(risks), _RISKS_PER_CHART):
+def _chances(plan: Prospect) -> Iterator[Chart]:
+    for first in range(0, len(plan.risks), _RISKS_PER_CHART):
         lines = [
-            Line(words.breach(*risk), f"risk-{number}", np.array([chance.get((*risk, str(day)), 0.0) for day in days]))
-            for number, risk in enumerate(risks[first : first + _RISKS_PER_CHART])
+            Line(words.breach(risk.rule, risk.place), f"risk-{number}", risk.chances)
+            for number, risk in enumerate(plan.risks[first : first + _RISKS_PER_CHART])
         ]
-        yield Chart("Chance of passing a limit", _PERCENT, days, lines, span=(0.0, 1.0))
+        yield Chart("Chance of passing a limit", _PERCENT, plan.network.days, lines, span=(0.0, 1.0))
+
+
+def _past(network: Network) -> Days:
+    return days_from(network.days[0].item() - OBSERVED_DAYS * DAY, OBSERVED_DAYS)
 
 
 def _led_into(chart: Chart, fans: list[tuple[Line, Floats]], limits: list[tuple[str, Floats]], past: Days) -> Chart:

@@ -40,6 +40,8 @@ for command in (
     feeds.correct,
     daily.run,
     daily.plans,
+    desk.situation,
+    desk.log,
     desk.report,
     desk.why,
     desk.diff,

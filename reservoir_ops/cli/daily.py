@@ -76,16 +76,17 @@ def run(
 
     from reservoir_ops.basin.checks.river import remarks
     from reservoir_ops.cli.plan_output import print_plan
-    from reservoir_ops.job import run_daily_job
+    from reservoir_ops.job import run_daily_job, warn_of
     from reservoir_ops.pipeline.plans.publish import plan_json
     from reservoir_ops.pipeline.plans.stored import StoredPlan
     from reservoir_ops.pipeline.workspace import Workspace
 
     workspace = Workspace.open(folder, basin).planning_by(method)
-    plan = run_daily_job(folder, workspace, day or workspace.today(), keep_going=keep_going)
+    plan = run_daily_job(folder, workspace, day := day or workspace.today(), keep_going=keep_going)
     for remark in remarks(workspace.basin):
         note(f"Note: {remark}")
     if as_json:
+        warn_of(workspace, day)
         print_json(plan_json(plan))
     else:
         print_plan(StoredPlan(workspace, plan))

@@ -1,8 +1,8 @@
-"""The operator's desk: `report`, `why`, `diff`, `what-if`, `approve`, `replay`, `export` and `alerts`."""
+"""The commands of the operator's desk, which read, question and decide on a stored plan."""
 
-from datetime import date
+from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -23,6 +23,41 @@ ReleaseOption = Annotated[
     list[str] | None, typer.Option(metavar="DAM=FLOW", help="Fix a reservoir's total release. Repeat it for more.")
 ]
 DaysOption = Annotated[int, typer.Option(metavar="N", help="For how many days --release holds.")]
+
+
+def situation(
+    basin: BasinArgument, day: DayOption = None, home: HomeOption = None, as_json: JsonOption = False
+) -> None:
+    """Say what is amiss in a basin, worst first."""
+    from reservoir_ops.cli.plan_output import print_notices
+    from reservoir_ops.situation.account import situation_of
+
+    found = situation_of(open_workspace(home, basin), day)
+    if day and not found.plan:
+        raise InputError(f"{found.workspace.basin.name} has no plan for {day}. `plans` lists those it has.")
+    found = found if day else found.at(datetime.now(UTC))
+    if as_json:
+        print_json(found.as_json())
+        return
+    print_notices(found.notices)
+    if found.plan:
+        print(f"In force is {found.plan.label}. To decide on just this, give `approve` --seen {found.mark}")
+
+
+def log(basin: BasinArgument, home: HomeOption = None, as_json: JsonOption = False) -> None:
+    """List the approvals, overrides, withdrawals and corrections, newest first."""
+    from reservoir_ops.decisions.log import log_of
+
+    entries = log_of(open_workspace(home, basin))
+    if as_json:
+        keys = ("at", "by", "action", "text", "reason")
+        rows = [
+            (one.made_at.isoformat(timespec="seconds"), one.author, one.action, one.text, one.reason) for one in entries
+        ]
+        print_json({"log": [dict(zip(keys, row, strict=True)) for row in rows]})
+    else:
+        lines = (f"{one.made_at:%F %H:%M} {one.author}: {one.text}. Reason: {one.reason}" for one in entries)
+        print("\n".join(lines) or "Nobody has approved, overridden or corrected anything yet.")
 
 
 def report(
@@ -65,14 +100,14 @@ def why(
 ) -> None:
     """Say what sets each of the day's releases."""
     from reservoir_ops.explanations.why import explanation
-    from reservoir_ops.situation.warnings import over_the_banks
+    from reservoir_ops.sentences.plan import over_the_banks
 
     stored = _shown(home, basin, day, version)
     reasons, releases = explanation(stored), stored.releases_on(stored.day)
     if as_json:
         print_json({**_which(stored), "reservoirs": reasons})
         return
-    banks = over_the_banks(stored)
+    banks = over_the_banks(stored.prospect).values()
     print(*banks, f"{stored.basin.name}: {stored.label}", sep="\n")
     for dam in reasons:
         print(f"\n{dam['reservoir']} releases {stored.basin.units.flow.show(releases[dam['reservoir']])}.")
@@ -146,7 +181,16 @@ def approve(
     version: VersionOption = None,
     release: ReleaseOption = None,
     days: DaysOption = 1,
-    withdraw: Annotated[bool, typer.Option("--withdraw", help="Take back the day's approval.")] = False,
+    withdraw: Annotated[
+        bool, typer.Option("--withdraw", help="Take back the approval and every fixed release.")
+    ] = False,
+    free: Annotated[list[str] | None, typer.Option(metavar="DAM", help="Clear a reservoir's fixed release.")] = None,
+    confirm: Annotated[
+        bool, typer.Option("--confirm", help="Accept a flood or shortage that --release brings.")
+    ] = False,
+    seen: Annotated[
+        str | None, typer.Option(metavar="MARK", help="From `situation`. Refuse if anything has moved.")
+    ] = None,
     by: Annotated[str | None, typer.Option(metavar="NAME", help="Who decided; by default the login name.")] = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
@@ -156,19 +200,31 @@ def approve(
     from reservoir_ops.cli.plan_output import print_plan
     from reservoir_ops.decisions import approval
     from reservoir_ops.decisions.what_if import Overrides
+    from reservoir_ops.job import warn_of
     from reservoir_ops.pipeline.home import Home
     from reservoir_ops.pipeline.plans.publish import plan_json
 
-    overrides = Overrides(_pairs("--release", release), days) if release or days != 1 else None
+    overrides = Overrides(_pairs("--release", release), days) if release or free or days != 1 else None
     if withdraw and (overrides or version):
-        raise InputError("--withdraw takes back whatever is approved. Leave out --release, --days and --version.")
+        raise InputError(
+            "--withdraw takes back whatever is approved. Leave out --release, --days, --free and --version."
+        )
+    if confirm and not overrides:
+        raise InputError("--confirm accepts what an override would break. Give --release, or leave it out.")
     stored, author = _stored(home, basin, day, version), login() if by is None else by
-    plan = (
-        approval.withdraw(stored, author, reason) if withdraw else approval.approve(stored, author, reason, overrides)
-    )
+    if overrides:
+        accepts = (lambda _: True) if confirm else approval.no_alarm
+        options: dict[str, Any] = {"free": free or (), "accepts": accepts, "on_this_version": bool(version)}
+        try:
+            plan = approval.override(stored, author, reason, overrides, seen=seen, **options)
+        except approval.Unconfirmed as unconfirmed:
+            raise ResultError(f"{unconfirmed}\nIf you mean it, add --confirm.") from None
+    else:
+        plan = (approval.withdraw if withdraw else approval.approve)(stored, author, reason, seen=seen)
     if lapse := tell_dagster(Home.locate(home), plan):
         note(f"Warning: {lapse}")
     if as_json:
+        warn_of(plan.workspace, plan.day)
         approved = plan.standing().approval
         print_json(plan_json(plan.version) | {"approval": approved and approved.as_json()})
     else:
@@ -230,6 +286,7 @@ def alerts(
 ) -> None:
     """List the latest plan's alerts, and send those not yet sent."""
     from reservoir_ops.situation import alerts as alerting
+    from reservoir_ops.situation.account import situation_of
 
     workspace = open_workspace(home, basin)
     if not (receivers := alerting.receivers(workspace)):
@@ -242,7 +299,7 @@ def alerts(
         unreached = {name for name, one in receivers.items() if not alerting.send(workspace, one, found[0])}
         delivery = alerting.Delivery(found * (len(unreached) < len(receivers)), unreached)
     else:
-        delivery = alerting.deliver(workspace, found := alerting.plan_alerts(workspace))
+        delivery = alerting.deliver(workspace, found := alerting.alerts_of(situation_of(workspace)))
     if as_json:
         listed = [{"title": one.title, "body": one.body, "sent_now": one in delivery.sent} for one in found]
         print_json({"alerts": listed, "unreached": sorted(delivery.unreached)})
@@ -261,7 +318,7 @@ def _stored(home: Path | None, basin: Path, day: date | None, version: int | Non
 
 def _shown(home: Path | None, basin: Path, day: date | None, version: int | None) -> "StoredPlan":
     """With a warning if it is not the version in force, or a newer one is waiting."""
-    from reservoir_ops.decisions.approval import standing_sentences
+    from reservoir_ops.decisions.log import standing_sentences
 
     stored = _stored(home, basin, day, version)
     if (standing := stored.standing()).held or standing.in_force != stored.version.number:

@@ -24,6 +24,9 @@ HomeOption = Annotated[
     ),
 ]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON, in the fixed units that its keys name.")]
+DaemonSilenceOption = Annotated[
+    int, typer.Option(min=0, metavar="SECONDS", help="After which the daemon counts as stopped. 0 leaves it out.")
+]
 WorkersOption = Annotated[int | None, typer.Option(min=1, help="Local processes; by default one per core.")]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 ReportOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write the HTML report.")]

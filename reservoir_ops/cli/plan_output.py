@@ -1,43 +1,47 @@
 """A plan as the terminal shows it."""
 
+from collections.abc import Iterable
+
 from reservoir_ops.basin import Units
 from reservoir_ops.cli.output import print_table
-from reservoir_ops.decisions.approval import standing_sentences
+from reservoir_ops.decisions.log import standing_sentences
 from reservoir_ops.pipeline.plans.publish import plan_json
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.sentences import affine_tables, drought, tables
+from reservoir_ops.sentences import plan as sentences
 from reservoir_ops.sentences.manual import instructions
 from reservoir_ops.sentences.tables import Summary
-from reservoir_ops.situation.warnings import over_the_banks
+from reservoir_ops.situation.account import situation_of
+from reservoir_ops.situation.notices import Notice, Topic
+
+
+def print_notices(notices: Iterable[Notice]) -> None:
+    for notice in notices:
+        print(notice.line)
 
 
 def print_plan(stored: StoredPlan, *, all_days: bool = False) -> None:
-    plan, units = plan_json(stored.version), stored.basin.units
-    for line in over_the_banks(stored):
-        print(line)
+    """The day's alarms and warnings come first, and the notes last."""
+    plan, basin, units, prospect = plan_json(stored.version), stored.basin, stored.basin.units, stored.prospect
+    situation = situation_of(stored.workspace, stored.day)
+    own = situation.besides(stored)
+    print_notices(notice for notice in situation.notices if notice.level)
     print(f"{plan['basin']}: plan for {plan['date']}, version {plan['version']}, over {plan['scenarios']} scenarios")
-    for line in filter(
-        None,
-        [
-            *standing_sentences(stored),
-            plan["description"],
-            *tables.sources(plan),
-            *(f"Degraded: {d}" for d in plan["degraded"]),
-        ],
-    ):
-        print(line)
+    lines = [*standing_sentences(stored), plan["description"], *tables.sources(plan), sentences.coming(prospect)]
+    print(*filter(None, lines), sep="\n")
     print_table(tables.releases(plan, units, today_only=not all_days))
     print_table(tables.todays_links(plan, units))
-    dams = dict.fromkeys(row["reservoir"] for row in plan.get("instructions", ()))
-    trims = [sentence for dam in dams for sentence in instructions(stored.summary, units, dam)]
-    for sentence in filter(None, [*trims, *tables.borrowing(plan, units), " ".join(drought.cuts(plan, units))]):
-        print(f"\n{sentence}")
-    if plan["violations"]:
-        print_table(tables.violations(plan, units))
-        if tolerated := tables.tolerances(plan):
-            print(f"\n{tolerated}")
-    else:
-        print("\nEvery limit holds in every scenario.")
+    print()
+    for dam, name in enumerate(basin.reservoirs):
+        print(f"{name}: {sentences.reason(prospect, dam)}", *instructions(stored.summary, basin, name))
+    for sentence in (*sentences.borrowing(prospect), *([] if prospect.cuts else drought.cuts(plan, units))):
+        print(sentence)
+    print()
+    print_notices((notice for notice in situation.notices if not notice.level) if own is None else own)
+    if not (prospect.risks or any(notice.rule or notice.topic is Topic.WAITING for notice in situation.notices)):
+        print("Every limit holds in every scenario.")
+    elif prospect.risks and (tolerated := tables.tolerances(plan)):
+        print(tolerated)
     for line in plan.get("notes", ()):
         print(f"Note: {line}")
     if "rule" in plan:

@@ -43,7 +43,7 @@ def demo(
             print(f"While `{_command('ui', home)}` is running, its sensor publishes a new plan within a minute.")
         return
 
-    from reservoir_ops.job import run_daily_job
+    from reservoir_ops.job import run_daily_job, warn_of
     from reservoir_ops.pipeline.plans.publish import plan_json
     from reservoir_ops.pipeline.plans.stored import StoredPlan
     from reservoir_ops.pipeline.workspace import Workspace
@@ -51,6 +51,7 @@ def demo(
     workspace = Workspace.open(folder, basin)
     plan = run_daily_job(folder, workspace, workspace.today())
     if as_json:
+        warn_of(workspace, workspace.today())
         print_json({**plan_json(plan), "synthetic": True, "basin_file": str(basin)})
     else:
         print_plan(StoredPlan(workspace, plan))

@@ -5,21 +5,21 @@ from typing import Annotated
 
 import typer
 
-from reservoir_ops.cli.options import BasinsArgument, HomeOption, JsonOption
+from reservoir_ops.cli.options import BasinsArgument, DaemonSilenceOption, HomeOption, JsonOption
 from reservoir_ops.cli.output import print_json
 from reservoir_ops.errors import InputError
+
+_STATUS = ("OK", "WARNING", "CRITICAL")
 
 
 def status(
     basins: BasinsArgument = None,
     alert: Annotated[bool, typer.Option("--alert", help="Also send an alert for each plan that is overdue.")] = False,
-    daemon_silence: Annotated[
-        int, typer.Option(min=0, metavar="SECONDS", help="After which the daemon counts as stopped. 0 leaves it out.")
-    ] = 300,
+    daemon_silence: DaemonSilenceOption = 300,
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Check the daemon, today's plans, the feeds, the disk and the backups.
+    """Check the daemon, each basin's situation, the disk and the backups.
 
     The exit status is 0 if all is well, 1 for a warning and 2 if something is critical.
     """
@@ -33,14 +33,14 @@ def status(
     worst = signs[0].level
     if as_json:
         checks = [
-            {"check": one.check, "basin": one.basin, "status": one.level.name.lower(), "text": one.text}
+            {"check": one.check, "basin": one.basin, "status": _STATUS[one.level].lower(), "text": one.text}
             for one in signs
         ]
-        print_json({"status": worst.name.lower(), "checks": checks})
+        print_json({"status": _STATUS[worst].lower(), "checks": checks})
     else:
         names = [" ".join(filter(None, [sign.basin, sign.check])) for sign in signs]
         wrong = dict.fromkeys(name for name, sign in zip(names, signs, strict=True) if sign.level)
-        print(f"{worst.name}: {', '.join(wrong) or 'all is well'}")
+        print(f"{_STATUS[worst]}: {', '.join(wrong) or 'all is well'}")
         for name, sign in zip(names, signs, strict=True):
-            print(f"{sign.level.name:<9}{name}: {sign.text}")
+            print(f"{_STATUS[sign.level]:<9}{name}: {sign.text}")
     raise typer.Exit(worst.value)

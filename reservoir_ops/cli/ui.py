@@ -8,12 +8,13 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from reservoir_ops.cli.options import BasinsArgument, HomeOption, JsonOption
+from reservoir_ops.cli.options import BasinsArgument, DaemonSilenceOption, HomeOption, JsonOption
 from reservoir_ops.cli.output import note, print_json
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.webserver.access import LOOPBACK, Proxy, address_of, listen
@@ -43,7 +44,7 @@ def ui(
     from reservoir_ops.pipeline.home import Home
 
     folder = Home.locate(home)
-    paths, workspaces = _basins(folder, basins)
+    named, workspaces = _basins(folder, basins)
     if port == desk_port or _is_listening(port):
         raise InputError(f"Port {port} is in use. Stop what uses it, or choose another with --port.")
     if desk_port is None:
@@ -53,10 +54,11 @@ def ui(
         print(f"The desk is at {address}", file=sys.stderr if as_json else sys.stdout, flush=True)
         for workspace in workspaces:
             folder.remember(workspace.basin.name, workspace.file.path, workspace.today())
-        with _dagster(folder, paths, port) as (dagster, log):
+        loaded = folder.basin_files()
+        with _dagster(folder, named, port) as (dagster, log):
             from reservoir_ops.webserver.server import serving
 
-            with serving(folder, paths, listener, url) as desk:
+            with serving(folder, named, listener, url) as desk:
                 while dagster.poll() is None and not _is_listening(port):
                     time.sleep(0.2)
                 if dagster.poll() is None and as_json:
@@ -65,6 +67,8 @@ def ui(
                     print(f"Dagster is at {url}, with schedules and sensors on. Ctrl-C stops both.", flush=True)
                 while dagster.poll() is None and desk.is_alive():
                     desk.join(0.5)
+                    if not named and set(now := folder.basin_files()) != set(loaded) and _reloaded(url):
+                        loaded = now
                 status = dagster.poll()
                 raise ResultError(
                     _DESK_FAILED if status is None else f"Dagster stopped with status {status}. See {log}."
@@ -81,30 +85,36 @@ def desk(
     ] = None,
     user_header: Annotated[str | None, typer.Option(metavar="NAME", help="In which the proxy names the user.")] = None,
     public_url: Annotated[str | None, typer.Option(metavar="URL", help="At which the proxy serves the desk.")] = None,
+    approvers: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Who may decide: a name on each line. Others may look and try.")
+    ] = None,
+    daemon_silence: DaemonSilenceOption = 300,
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
     """Serve the desk alone, beside a Dagster that runs by itself."""
     from reservoir_ops.pipeline.home import Home
 
-    folder, front = Home.locate(home), Proxy.of(proxy or (), user_header, public_url)
+    folder, front = Home.locate(home), Proxy.of(proxy or (), user_header, public_url, approvers)
+    if front and not approvers:
+        note("Warning: everyone whom the proxy signs in may decide. --approvers names those who should.")
     if not dagster_url.startswith(("http://", "https://")):
         raise InputError(f'--dagster-url takes an address that starts with http:// or https://, not "{dagster_url}".')
     with listen(host, port, front) as listener, _until_stopped():
-        (paths, workspaces), address = _basins(folder, basins), address_of(listener, front)
+        (named, workspaces), address = _basins(folder, basins), address_of(listener, front)
         if as_json:
             print_json({"desk_url": address, "basins": [one.basin.slug for one in workspaces]})
         else:
             print(f"The desk is at {address}", flush=True)
         from reservoir_ops.webserver.server import serving
 
-        with serving(folder, paths, listener, dagster_url, front) as server:
+        with serving(folder, named, listener, dagster_url, front, timedelta(seconds=daemon_silence) or None) as server:
             server.join()
             raise ResultError(_DESK_FAILED)
 
 
-def _basins(home: "Home", named: list[Path] | None) -> "tuple[list[Path], list[Workspace]]":
-    """Every basin file, and those that load."""
+def _basins(home: "Home", named: list[Path] | None) -> "tuple[list[Path] | None, list[Workspace]]":
+    """The basin files, if any are named; and those of the named or known ones that load."""
     from reservoir_ops.pipeline.workspace import Workspace
 
     paths = list(dict.fromkeys(path.resolve() for path in named or home.basin_files()))
@@ -115,18 +125,19 @@ def _basins(home: "Home", named: list[Path] | None) -> "tuple[list[Path], list[W
         try:
             workspaces.append(Workspace.open(home, path))
         except InputError as error:
-            if path == paths[-1] and not workspaces:
+            # The plans of one that has been run can still be shown.
+            if path == paths[-1] and not workspaces and not set(paths) & {one.path for one in home.known().values()}:
                 raise
             note(f"Warning: no plans will be made for this basin. {error}")
     names = [workspace.basin.slug for workspace in workspaces]
     for name, workspace in zip(names, workspaces, strict=True):
         if (first := workspaces[names.index(name)]) is not workspace:
             raise InputError(f'{first.file.path} and {workspace.file.path} are both called "{name}". Rename one.')
-    return paths, workspaces
+    return paths if named else None, workspaces
 
 
 @contextmanager
-def _dagster(home: "Home", paths: list[Path], port: int) -> Iterator[tuple[subprocess.Popen[bytes], Path]]:
+def _dagster(home: "Home", paths: list[Path] | None, port: int) -> Iterator[tuple[subprocess.Popen[bytes], Path]]:
     """The process and its log."""
     from reservoir_ops.instance import database_faults_explained, open_instance
     from reservoir_ops.pipeline.home import BASINS_VARIABLE, HOME_VARIABLE, write_whole
@@ -139,7 +150,7 @@ def _dagster(home: "Home", paths: list[Path], port: int) -> Iterator[tuple[subpr
     environment = os.environ | {
         "DAGSTER_HOME": str(instance),
         HOME_VARIABLE: str(home.path),
-        BASINS_VARIABLE: os.pathsep.join(map(str, paths)),
+        **({BASINS_VARIABLE: os.pathsep.join(map(str, paths))} if paths else {}),
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
     }
     command = [sys.executable, "-m", "dagster", "dev", "-w", "workspace.yaml", "--host", LOOPBACK, "--port", str(port)]
@@ -154,6 +165,16 @@ def _dagster(home: "Home", paths: list[Path], port: int) -> Iterator[tuple[subpr
     finally:
         server.terminate()
         server.wait()
+
+
+def _reloaded(url: str) -> bool:
+    """Has Dagster load its definitions again, so that a new basin gets its schedule and sensors."""
+    import httpx
+
+    query = {"query": "mutation { reloadWorkspace { __typename } }"}
+    with suppress(httpx.HTTPError):
+        return httpx.post(f"{url}/graphql", json=query, timeout=120, trust_env=False).is_success
+    return False
 
 
 @contextmanager

@@ -1,12 +1,15 @@
 """Writing the demo basin and the starter basin."""
 
 import json
+import re
+import unicodedata
 from datetime import UTC, date, datetime
 from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+import yaml
 
 from reservoir_ops.basin import DAY, Floats, days_from
 from reservoir_ops.basin.load import json_schema, parse_basin
@@ -49,7 +52,7 @@ def write_starter(basin: Path, today: date) -> list[Path]:
     columns = {f"eastwater_{name}": name for name in ("inflow_m3s", "storage_hm3", "release_m3s")}
     write_whole(sample, records.select("date", *columns).rename(columns).write_csv(float_precision=3))
     write_whole(schema, json.dumps(json_schema(), indent=1))
-    write_whole(basin, _template("starter.yaml"))
+    write_whole(basin, _template("starter.yaml").replace("name: my_basin", f"name: {_name_for(basin)}"))
     return [basin, sample, schema]
 
 
@@ -60,6 +63,15 @@ def write_example(basin: Path, name: str) -> list[Path]:
     write_whole(schema, json.dumps(json_schema(), indent=1))
     write_whole(basin, _template(f"{name}.yaml"))
     return [basin, schema]
+
+
+def _name_for(basin: Path) -> str:
+    """Its folder's name, or its own if it was given one, in the letters that a store can take."""
+    given = basin.resolve().parent.name if basin.stem == "basin" else basin.stem
+    plain = re.sub(r"[^A-Za-z0-9-]+", "_", unicodedata.normalize("NFKD", given).encode("ascii", "ignore").decode())
+    name = plain.strip("_-")[:56]
+    # YAML would read some bare words as a truth value or as nothing.
+    return name if name[:1].isalpha() and yaml.safe_load(name) == name else f"basin_{name}".rstrip("_")
 
 
 def _refuse_to_overwrite(*paths: Path) -> None:

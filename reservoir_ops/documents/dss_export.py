@@ -36,7 +36,7 @@ def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
             parameter,
             "",
             "1Day",
-            f"{tags}PLAN V{stored.version.number}",
+            f"{tags}PLAN V{stored.version.number}{' NOT IN FORCE' * (rows['standing'][0] == 'not in force')}",
         ]
         unit, factor = _hec_unit(rows["unit"][0])
         # A level beyond the reservoir's table has no row.

@@ -9,9 +9,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 import numpy as np
 import polars as pl
 
-from reservoir_ops.basin import DAY, Floats, Network, days_from
+from reservoir_ops.basin import DAY, Floats, days_from
 from reservoir_ops.basin.energy import link_energy
-from reservoir_ops.decisions.approval import standing_sentences
+from reservoir_ops.decisions.log import standing_sentences
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.table_files import SUFFIXES, TableFormat, encoded, suffix_of, write_file
 
@@ -37,13 +37,18 @@ def plan_table(stored: StoredPlan, *, members: bool = False) -> pl.DataFrame:
     return (
         pl.concat(parts)
         .drop_nans("value")
-        .with_columns(timezone=pl.lit(stored.basin.timezone), plan_date=stored.day, version=stored.version.number)
+        .with_columns(
+            timezone=pl.lit(stored.basin.timezone),
+            plan_date=stored.day,
+            version=stored.version.number,
+            standing=pl.lit(_standing(stored)),
+        )
     )
 
 
 def energy_of(stored: StoredPlan) -> Floats:
     """[path, day, link] MWh."""
-    arrays, network = stored.version.content.arrays, _network(stored)
+    arrays, network = stored.version.content.arrays, stored.network
     first = np.broadcast_to(arrays["start_storage"], arrays["storage"][:, :1].shape)
     mean = (np.concatenate([first, arrays["storage"][:, :-1]], axis=1) + arrays["storage"]) / 2
     return link_energy(network, arrays["flow"], mean, arrays["overflow"])
@@ -63,13 +68,16 @@ def export(stored: StoredPlan, path: Path, form: Format | None = None, *, member
     return len(table)
 
 
-def _network(stored: StoredPlan) -> Network:
-    return stored.network
+def _standing(stored: StoredPlan) -> str:
+    """As it is now. A file goes on from here without the page that offered it."""
+    if stored.standing().in_force != stored.version.number:
+        return "not in force"
+    return "in force" if stored.day == stored.workspace.today() else "was in force on its day"
 
 
 def _quantities(stored: StoredPlan) -> Iterator[tuple[str, str, list[str], Floats]]:
     """Each with its unit, its places and its [path, day, place] values."""
-    basin, arrays, network = stored.basin, stored.version.content.arrays, _network(stored)
+    basin, arrays, network = stored.basin, stored.version.content.arrays, stored.network
     flow, volume, dams, links = basin.units.flow, basin.units.volume, list(basin.reservoirs), list(basin.links)
     yield "release", flow.name, dams, arrays["release"] / flow.scale
     yield "storage", volume.name, dams, arrays["storage"] / volume.scale
@@ -115,6 +123,7 @@ def _pi_xml(table: pl.DataFrame, stored: StoredPlan) -> bytes:
         SubElement(header, "endDate", start_of(rows["date"][-1] + DAY))
         SubElement(header, "forecastDate", start_of(stored.day))
         SubElement(header, "missVal").text = "NaN"
+        SubElement(header, "longName").text = f"{stored.label}: {rows['standing'][0]}"
         SubElement(header, "units").text = rows["unit"][0]
         for day, value in rows.select("date", "value").iter_rows():
             SubElement(series, "event", start_of(day + DAY), value=repr(value), flag="0")

@@ -2,17 +2,30 @@
 
 import base64
 import io
+from collections.abc import Iterable
 from functools import cache
 from typing import TYPE_CHECKING
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
+from reservoir_ops.charts.svg import Chart, draw
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_IN_AN_IMAGE = 16
 
 
 def render(template: str, **values: object) -> str:
     return templates().get_template(template).render(**values)
+
+
+def as_markdown(charts: Iterable[Chart]) -> str:
+    """The charts of a page as one image, for Dagster."""
+    drawings = list(map(draw, charts))
+    image = base64.b64encode(render("charts.svg", drawings=drawings[:_MOST_IN_AN_IMAGE]).encode()).decode()
+    more = f"The first {_MOST_IN_AN_IMAGE} of {len(drawings)}." * (len(drawings) > _MOST_IN_AN_IMAGE)
+    return f"![chart](data:image/svg+xml;base64,{image}) {more}".strip()
 
 
 @cache

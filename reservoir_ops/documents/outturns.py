@@ -28,7 +28,7 @@ class Outturn:
 
 def outturns(stored: StoredPlan) -> Iterator[Outturn]:
     """Of the plans in force on the last few days, newest first."""
-    basin, record, network = stored.basin, stored.inputs.record, stored.network
+    basin, record, network = stored.basin, stored.inputs.as_read, stored.network
     with stored.workspace.store.transaction() as db:
         past = [results.in_force(db, "release_plan", stored.day - age * DAY) for age in range(1, _RECENT_DAYS + 1)]
     for plan in (StoredPlan(stored.workspace, version) for version in past if version):
@@ -41,9 +41,13 @@ def outturns(stored: StoredPlan) -> Iterator[Outturn]:
         released = observed_or_nan(record, [dam.observed_release for dam in dams], day)[0]
         left = observed_or_nan(record, [dam.observed_storage for dam in dams], day + 1)[0]
         for dam, name in enumerate(basin.reservoirs):
-            release, storage = (plan.expected(key)[0, dam] for key in ("release", "storage"))
+            release, overflow, storage = (plan.expected(key)[0, dam] for key in ("release", "overflow", "storage"))
             yield Outturn(
-                str(plan.day), name, (forecast[dam], came[dam]), (release, released[dam]), (storage, left[dam])
+                str(plan.day),
+                name,
+                (forecast[dam], came[dam]),
+                (release + overflow, released[dam]),
+                (storage, left[dam]),
             )
 
 

@@ -19,9 +19,9 @@ from reservoir_ops.pipeline.plans.stored import StoredPlan, todays_release
 from reservoir_ops.planning.affine.rule import AffinePlan
 from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.sentences import drought, words
-from reservoir_ops.sentences.manual import rules_at_work
+from reservoir_ops.sentences.manual import most_release, rules_at_work
+from reservoir_ops.sentences.plan import over_the_banks, reason
 from reservoir_ops.simulation.tolerances import flow_tolerance, storage_tolerance
-from reservoir_ops.situation.warnings import over_the_banks
 from reservoir_ops.store.results import Content
 from reservoir_ops.summaries.shapes import Reasons
 
@@ -51,25 +51,21 @@ def _reasons(stored: StoredPlan) -> Iterator[Reasons]:
     for dam, name in enumerate(basin.reservoirs):
         found: dict[Direction, Objection] = {}
         drivers: list[Objection] = []
-        if name in summary.get("override", {}):
-            sentences = ["The operator set this release."]
-        elif base:
+        if base and name not in summary.get("override", {}):
             ways: tuple[Direction, ...] = ("less", "more")
             found = {way: objection(base, dam, way, forecasts) for way in ways}
+            most, capped = most_release(stored.prospect, dam)
+            if found["more"].rule == "works" and todays_release(base)[dam] * (1 + _STEPS[-1]) >= most:
+                found["more"] = replace(found["more"], sentence=capped)
             drivers = list(driving_limits(base, unlimited, dam, forecasts))
             sentences = [one.sentence for one in (*drivers, *found.values())]
         else:
-            sentences = [words.limits_reached(summary, basin, name)]
-        manual = rules_at_work(summary, stored.network, dam)
+            sentences = [reason(stored.prospect, dam)]
+        manual = rules_at_work(stored.prospect, dam)
+        told = [*over_the_banks(stored.prospect, name).values(), *rationing, *sentences, *manual]
         reasons: Reasons = {
             "reservoir": name,
-            "sentences": [
-                *over_the_banks(stored, name),
-                *rationing,
-                *sentences,
-                *manual,
-                *words.worth_of_water(summary, basin, name),
-            ],
+            "sentences": [*dict.fromkeys(told), *words.worth_of_water(summary, basin, name)],
             "driven_by": [one.as_json() for one in drivers],
         }
         for way, one in found.items():

@@ -53,12 +53,18 @@ class Home:
         return settings.parent
 
     def known(self) -> dict[str, Known]:
-        entries = {path.stem: json.loads(path.read_text()) for path in sorted(self.path.glob("basins/*.json"))}
-        return {name: Known(Path(e["path"]), date.fromisoformat(e["first_day"])) for name, e in entries.items()}
+        names = (path.stem for path in sorted(self.path.glob("basins/*.json")))
+        return {name: known for name in names if (known := self.known_as(name))}
+
+    def known_as(self, basin: str) -> Known | None:
+        if not (path := self.store_path(basin).with_suffix(".json")).exists():
+            return None
+        entry = json.loads(path.read_text())
+        return Known(Path(entry["path"]), date.fromisoformat(entry["first_day"]))
 
     def remember(self, basin: str, path: Path, day: date) -> None:
         with Store(self.store_path(basin)).alone():
-            first_day = min(day, earlier.first_day) if (earlier := self.known().get(basin)) else day
+            first_day = min(day, earlier.first_day) if (earlier := self.known_as(basin)) else day
             entry = {"path": str(path.resolve()), "first_day": first_day.isoformat()}
             write_whole(self.store_path(basin).with_suffix(".json"), json.dumps(entry))
 

@@ -1,11 +1,13 @@
 """Deciding when new forecasts call for a run."""
 
 import uuid
+from collections.abc import Iterable
 from datetime import date
 from typing import Self
 
 from pydantic import BaseModel
 
+from reservoir_ops.feeds.files import FeedFile
 from reservoir_ops.pipeline.data.ingest import poll_forecasts
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.store import feeds, precedence, results
@@ -48,9 +50,7 @@ class Watch(BaseModel):
         if self._service_has_news(workspace):
             self._ask(now, attempt=1)
             return None
-        patterns = sorted({forecast.file for forecast in workspace.basin.forecasts.values() if forecast.file})
-        files = [file for pattern in patterns for file in workspace.files(pattern)]
-        listing = digest([(file.name, (stat := file.path.stat()).st_size, stat.st_mtime_ns) for file in files])
+        files, listing = listing_of(workspace, (forecast.file for forecast in workspace.basin.forecasts.values()))
         settled, self.listing = listing == self.listing, listing
         if files and not settled:
             return "Forecast files have changed since the last look and may still be being written."
@@ -80,6 +80,12 @@ class Watch(BaseModel):
 
     def _ask(self, now: float, attempt: int) -> None:
         self.request, self.requested_at, self.attempts = uuid.uuid4().hex, now, attempt
+
+
+def listing_of(workspace: Workspace, patterns: Iterable[str | None]) -> tuple[list[FeedFile], str]:
+    """The files, and a hash of their names, sizes and times."""
+    files = [file for pattern in sorted(set(filter(None, patterns))) for file in workspace.files(pattern)]
+    return files, digest([(file.name, (stat := file.path.stat()).st_size, stat.st_mtime_ns) for file in files])
 
 
 def _seen_by_last_plan(db: Connection) -> int:

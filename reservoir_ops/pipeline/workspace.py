@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
 from functools import cache
@@ -36,6 +37,7 @@ class Workspace:
     @classmethod
     def open(cls, home: Home, basin_file: Path) -> "Workspace":
         file = load_basin(basin_file)
+        _require_its_own_store(home, file)
         return cls(file, Store(home.store_path(file.basin.name)))
 
     @classmethod
@@ -120,6 +122,21 @@ class Workspace:
     def identity(self, *inputs: object) -> str:
         """For a result that follows from `inputs`, this basin and this code."""
         return digest(self.basin.fingerprint(), code_version(), *inputs)
+
+
+def _require_its_own_store(home: Home, file: BasinFile) -> None:
+    """A store belongs to the file that last ran it, for as long as that file is there and bears its name."""
+    name = file.basin.name
+    if not (known := home.known_as(name)) or not known.path.is_file() or known.path.samefile(file.path):
+        return
+    with suppress(InputError):
+        if load_basin(known.path).basin.name != name:
+            return
+    raise file.document.error(
+        ("name",),
+        f'the plans of "{name}" in {home.path} are those of {known.path}. If this is another basin, give it another '
+        "name. If the file has only moved, delete or rename the old copy, and run again.",
+    )
 
 
 @cache

@@ -44,13 +44,17 @@ def side_by_side(result: Trial, basin: Basin) -> Table:
     rows = []
     for name in basin.reservoirs:
         own = [[row for row in plan["releases"] if row["reservoir"] == name] for plan in plans]
+        spilt = [days[0]["overflow_m3s"] * M3S for days in own]
         rows += [
             [f"{name}: release today, {flow.name}", *(flow.digits(days[0]["release_m3s"] * M3S) for days in own)],
+            *[[f"{name}: overflow today, {flow.name}", *map(flow.digits, spilt)]] * any(spilt),
             [f"{name}: storage at the end, {volume.name}", *(volume.digits(days[-1]["storage_hm3"]) for days in own)],
         ]
     if basin.powered_links:
         rows.append(["Energy, MWh", *(f"{sum(row['energy_mwh'] for row in plan['links']):,.0f}" for plan in plans)])
-    risks = [words.highest_chances(plan) for plan in plans]
+    risks = [
+        {(row["rule"], row["place"]): row["chance"] for row in result["risks"][key]} for key in ("base", "what_if")
+    ]
     for rule, place in risks[0] | risks[1]:
         chances = (words.chance(risk.get((rule, place), 0.0)) for risk in risks)
         rows.append([f"{words.breach(rule, place)}: highest chance", *chances])

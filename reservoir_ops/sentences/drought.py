@@ -1,5 +1,6 @@
 """Drought stages, cuts and the outlook, as sentences and tables."""
 
+from datetime import date
 from statistics import NormalDist
 
 import numpy as np
@@ -30,6 +31,13 @@ def cuts(plan: Summary, units: Units) -> list[str]:
         side = f"drier than in {1 - share:.0%}" if share < 0.5 else f"wetter than in {share:.0%}"
         sentences.append(f"The months ahead look {side} of years.")
     return sentences
+
+
+def running_dry(ahead: Row) -> str:
+    likely = ahead["likely_by"] and f" It is more likely than not by {date.fromisoformat(ahead['likely_by']):%B %Y}."
+    chance, by = words.chance(ahead["chance"]), date.fromisoformat(ahead["by"])
+    told = f"Running dry: even with rationing, there is a {chance} chance that the lakes are empty by {by:%B %Y}."
+    return told + (likely or "")
 
 
 def what_cuts_avoid(hedged: Outlook, unhedged: Outlook) -> str:

@@ -4,61 +4,128 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from reservoir_ops.basin import M3S, Basin, Network, Units
+from reservoir_ops.basin import M3S, Basin
 from reservoir_ops.basin.limits import LIMITS
-from reservoir_ops.summaries.shapes import PlanSummary, Row
+from reservoir_ops.basin.schema.conditions import Condition, Reading
+from reservoir_ops.basin.schema.varying import Combined, Following, FromSeries, Varying, parts_of, values_on
+from reservoir_ops.sentences import words
+from reservoir_ops.summaries.risks import Prospect
+from reservoir_ops.summaries.shapes import PlanSummary
+
+_MEMORIES = {"settled_on": "on", "lowest_since": "at its lowest since", "highest_since": "at its highest since"}
 
 
-def instructions(plan: PlanSummary, units: Units, reservoir: str) -> list[str]:
+def instructions(plan: PlanSummary, basin: Basin, reservoir: str) -> list[str]:
     """The part of today's order that holds through the day."""
-
-    def kept(row: Row) -> str | None:
-        unit, scale, ending = (units.volume, 1.0, "hm3") if "max_hm3" in row else (units.flow, M3S, "m3s")
-        least, most = (row[key] and unit.show(row[key] * scale) for key in (f"min_{ending}", f"max_{ending}"))
-        if least == most:
-            return least and f"{row['gauge']} at {least}"
+    gauges, sentences = [], []
+    for row in (row for row in plan.get("instructions", ()) if row["reservoir"] == reservoir):
+        if "max_hm3" in row:
+            least, most = (row[key] and words.storage(basin, reservoir, row[key]) for key in ("min_hm3", "max_hm3"))
+            less = f", and less if it falls below {'that' if least == most else least}" * bool(least)
+            sentences.append(
+                f"As far as the river and the outlets allow, release more if {reservoir} passes {most}{less}."
+            )
+            continue
+        least, most = (row[key] and basin.units.flow.show(row[key] * M3S) for key in ("min_m3s", "max_m3s"))
         bounds = f"between {least} and {most}" if least and most else f"above {least}" if least else f"under {most}"
-        return f"{row['gauge']} {bounds}"
+        gauges += [f"{row['gauge']} {f'at {least}' if least == most else bounds}"] * bool(least or most)
+    return [
+        *[f"Through the day, trim the release of {reservoir} to keep {'; '.join(gauges)}."] * bool(gauges),
+        *sentences,
+    ]
 
-    rows = [row for row in plan.get("instructions", ()) if row["reservoir"] == reservoir]
-    gauges = "; ".join(filter(None, map(kept, rows)))
-    first = " The river and the outlets' limits come before the lake." * any("max_hm3" in row for row in rows)
-    return [f"Through the day, trim the release of {reservoir} to keep {gauges}.{first}"] if gauges else []
+
+def most_release(plan: Prospect, dam: int, day: int = 0) -> tuple[float, str]:
+    """All that a dam's outlets may pass on a day, and a sentence that names what sets that."""
+    basin, network, name, most, followed = plan.basin, plan.network, plan.basin.nodes[dam], 0.0, []
+    morning = plan.arrays["storage"][:, day - 1, dam].min() if day else plan.arrays["start_storage"][dam]
+    for number, link in ((n, link) for n, link in enumerate(basin.links.values()) if link.source == name):
+        stated, rating = network.max_flow[day, number], network.ratings.get(number)
+        taken = network.needs[day, network.target[number]] if link.to in basin.demands else np.inf
+        most += (least := min(stated, float(rating(morning)) if rating else np.inf, taken))
+        if link.max_flow and not day and least == stated < link.allows(network.days[:1])[0]:
+            followed += _deciding(link.max_flow, plan)
+    shown = basin.units.flow.show(most) if np.isfinite(most) else ""
+    if followed:
+        return most, f"{_states(plan, followed)}, so the manual holds the release of {name} to {shown}."
+    passing = f"no more than {shown}" if most else "nothing"
+    return most, f"The outlets of {name} can pass {passing} on {words.day(network.days[day])}."
 
 
-def rules_at_work(plan: PlanSummary, network: Network, dam: int) -> Iterator[str]:
+def rules_at_work(prospect: Prospect, dam: int) -> Iterator[str]:
     """At this reservoir and below it: what set a limit that the plan reaches, and what the works do by themselves."""
-    basin = network.basin
+    plan, network, basin = prospect.summary, prospect.network, prospect.basin
     below = {node for node, is_fed in zip(basin.nodes, network.feeds[dam], strict=True) if is_fed}
     links = {name for name, link in basin.links.items() if link.source in below}
     today = [row for row in (*plan["binding"], *plan["violations"]) if row["date"] == plan["date"]]
     reached = {(row["rule"], row["place"]) for row in today if row["place"] in below | links}
-    yield from _followed(plan, basin, reached)
+    own = {("max_flow", name) for name, link in basin.links.items() if link.source == basin.nodes[dam]}
+    most, capped = most_release(prospect, dam)
+    if is_capped := prospect.mean("release")[0, dam] >= most * (1 - 1e-4):
+        yield capped
+    yield from _followed(prospect, reached - own if is_capped else reached)
     yield from _volumes(plan, basin, links)
+    needs = [basin.nodes.index(place) for rule, place in reached if rule in ("min_flow", "demand")]
     for name, junction, loss in zip(basin.junctions, basin.junctions.values(), network.loss[0], strict=True):
         lost = [f"{junction.loss_share:.0%} of its flow"] * bool(junction.loss_share)
         lost += [basin.units.flow.show(loss)] * bool(loss)
-        if lost and name in below and any(place in below for rule, place in reached if rule in ("min_flow", "demand")):
+        if lost and name in below and any(network.feeds[basin.nodes.index(name), node] for node in needs):
             yield f"The reach above {name} loses {' and '.join(lost)}, which the release must make up."
     yield from _works(plan, basin, dam)
-    yield from instructions(plan, basin.units, basin.nodes[dam])
+    yield from instructions(plan, basin, basin.nodes[dam])
 
 
-def _followed(plan: PlanSummary, basin: Basin, reached: set[tuple[str, str]]) -> Iterator[str]:
-    places: dict[str, dict[tuple[str, ...], dict[str, None]]] = {}
+def _followed(plan: Prospect, reached: set[tuple[str, str]]) -> Iterator[str]:
+    places: dict[tuple[str, str, str], list[str]] = {}
     for limit in LIMITS.values():
-        for place in (place for rule, place in sorted(reached) if rule == limit.rule):
-            own = [
-                one
-                for at, one in basin.followers.items()
-                if at[:2] == (limit.section, place) and at[2] in limit.file_keys
-            ]
-            if names := tuple(dict.fromkeys(str(one.condition) for one in own)):
-                places.setdefault(limit.noun, {}).setdefault(names, {})[place] = None
-    for noun, groups in places.items():
-        for names, where in groups.items():
-            states = "; ".join(f"{name}, which is {_value(plan, basin, name)}" for name in names)
-            yield f"The {noun} of {', '.join(where)} follows {states}."
+        for number, (place, stated) in enumerate(plan.basin.stated(limit).items()):
+            if stated and (limit.rule, place) in reached and (conditions := _deciding(stated, plan)):
+                value, units = plan.network.limits[limit.name][0, number], plan.basin.units
+                unit = units.level_shown if limit.as_volume else units.shown(limit.kind)
+                places.setdefault((_states(plan, conditions), limit.noun, unit.show(value)), []).append(place)
+    for (states, noun, value), where in places.items():
+        yield f"{states}, so the {noun} of {words.listed(where)} is {value}."
+
+
+def _deciding(stated: Varying, plan: Prospect) -> list[Condition]:
+    """Those on the way to today's value. Of a least or a greatest, only the part that wins has a say."""
+    known = dict(zip(plan.basin.conditions, plan.arrays.get("conditions", ()), strict=False))
+    if isinstance(stated, Following):
+        step = max(int(np.searchsorted(stated.thresholds, known[str(stated.condition)] + 1e-9)) - 1, 0)
+        return [stated.condition, *_deciding(stated.values[step], plan)]
+    if not isinstance(stated, Combined):
+        return []
+    parts = stated.values
+    if stated.how != "sum" and not any(isinstance(part, FromSeries) for part in parts_of(stated)):
+        values = [values_on(part, plan.network.days[:1], {}, known, np.minimum)[0] for part in parts]
+        parts = (parts[int(np.argmin(values) if stated.how == "least" else np.argmax(values))],)
+    return [condition for part in parts for condition in _deciding(part, plan)]
+
+
+def _states(plan: Prospect, conditions: list[Condition]) -> str:
+    """As in "The west fork is at 4,827 cfs and rising"."""
+    values = {row["condition"]: row["value"] for row in plan.summary["conditions"]}
+    told: dict[str, list[str]] = {}
+    for one in sorted(dict.fromkeys(conditions), key=lambda one: (not one.readings[0].is_of_a_series, str(one))):
+        subject, value = " plus ".join(map(_subject, one.readings)), values[str(one)]
+        if value is not None and one.readings[0].quantity == "change":
+            state = "rising" if value > 0 else "falling" if value < 0 else "steady"
+        else:
+            state = "at " * (value is not None and one.kind != "number") + _value(plan.summary, plan.basin, str(one))
+        if one.window and one.memory in _MEMORIES and one.window.holds(plan.network.days[:1])[0]:
+            subject += f" {_MEMORIES[one.memory]} {words.day(f'2001-{one.window.first}')}"
+            subject += " was"
+        else:
+            subject += " was" if one.readings[0].quantity in ("release", "flow") else " is"
+        told.setdefault(subject, []).append(state)
+    sentence = ", and ".join(f"{subject} {' and '.join(states)}" for subject, states in told.items())
+    return sentence[0].upper() + sentence[1:]
+
+
+def _subject(reading: Reading) -> str:
+    if reading.is_of_a_series:
+        return f"the {reading.name.replace('_', ' ')}"
+    return f"the {'last ' * (reading.quantity in ('release', 'flow'))}{reading.quantity} of {reading.name}"
 
 
 def _volumes(plan: PlanSummary, basin: Basin, links: set[str]) -> Iterator[str]:

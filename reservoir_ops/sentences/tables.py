@@ -25,6 +25,7 @@ class Table:
 def releases(plan: Summary, units: Units, *, today_only: bool = False) -> Table:
     flow, volume = units.flow, units.volume
     flows = {"Inflow": "inflow_m3s", "Release": "release_m3s", "of which spill": "spill_m3s"}
+    flows |= {"Overflow, besides": "overflow_m3s"} if any(row.get("overflow_m3s") for row in plan["releases"]) else {}
     level = units.level_shown
     ends = [f"End storage, {volume.name}", *[f"End level, {level.name}"] * ("level_m" in plan["releases"][0])]
     return Table(
@@ -59,20 +60,6 @@ def todays_links(plan: Summary, units: Units) -> Table:
     )
 
 
-def violations(plan: Summary, units: Units) -> Table:
-    """One row per limit and place."""
-    rows = []
-    for (rule, place), group in groupby(plan["violations"], key=lambda row: (row["rule"], row["place"])):
-        days = list(group)
-        if "worst_m3s" in days[0]:
-            worst = units.flow.show(max(day["worst_m3s"] for day in days) * M3S)
-        else:
-            worst = units.volume.show(max(day["worst_hm3"] for day in days))
-        chance = max(day["probability"] for day in days)
-        rows.append([rule, place, days[0]["date"], str(len(days)), f"{chance:.0%}" if chance >= 0.01 else "<1%", worst])
-    return Table(["Limit", "Place", "From", "Days", "Highest chance", "At worst by"], rows, text_columns=3)
-
-
 def tolerances(summary: Summary) -> str:
     """Empty if there are none, as in a plan stored before there were defaults."""
     goals_with: dict[str, list[str]] = {}
@@ -86,24 +73,6 @@ def tolerances(summary: Summary) -> str:
     told = "; ".join(f"{' and '.join(goals)} {steps}" for steps, goals in goals_with.items())
     keys = "`planning.risk` and `planning.borrowing` set" if "forecast_limit" in told else "`planning.risk` sets"
     return told and f"Chances tolerated before the release changes: {told}. {keys} them."
-
-
-def borrowing(plan: Summary, units: Units) -> list[str]:
-    """For each reservoir with a forecast limit: the flood space in use, and what the forecast allows."""
-    sentences = []
-    for row in plan.get("borrowed", ()):
-        held, allowed, days = row["borrowed_hm3"], row["allowed_hm3"], row["days_to_give_back"]
-        back = "longer than this plan" if days is None else f"{days} day{'s' * (days != 1)}"
-        using = f"has borrowed {units.volume.show(held)} of flood space, which would take {back} to give back"
-        if allowed > 0:
-            verdict = f"The forecast allows {units.volume.show(allowed)} above the flood limit tonight."
-        elif allowed < 0:
-            verdict = f"The forecast calls for {units.volume.show(-allowed)} of room below the flood limit tonight."
-        else:
-            verdict = f"No space may be borrowed today{', so the lake is returning to its flood limit' * bool(held)}."
-        state = f"{row['reservoir']} {using if held else 'is using no flood space'}."
-        sentences.append(" ".join([state, verdict, *plan["doubts"]]))
-    return sentences
 
 
 def sources(summary: Summary) -> list[str]:

@@ -1,22 +1,19 @@
-"""Limits, risks and water values in an operator's words."""
+"""Days, chances, limits and water values in an operator's words."""
 
-from collections.abc import Iterator
-from datetime import date
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
 
-from reservoir_ops.basin import M3S, Basin, Days
+from reservoir_ops.basin import Basin, Days
 from reservoir_ops.basin.limits import BY_RULE
 from reservoir_ops.basin.schema.goals import goal_of
 from reservoir_ops.summaries.shapes import PlanSummary, Row
 
-_BREACHES = {"overflow": "{} overflowing", "crest": "{} below its crest"}
-DANGERS = {
-    "flood": ("overflow", "flood_flow"),
-    "shortage": ("min_flow", "link_min_flow", "min_volume", "demand"),
-    "a lake above its flood limit": ("forecast_limit", "flood_limit"),
-    "a lake below its rule curve": ("rule_curve",),
+_BREACHES = {
+    "overflow": "{} overflowing",
+    "crest": "{} below its crest",
+    "dry": "{} running dry",
+    "forecast_limit": "{} above its forecast limit",
 }
-"""The rules behind each, gravest first. The last two harm nobody by themselves: they use up a margin of safety."""
-HARMS = ("flood", "shortage")
 _COSTS = {
     "overflow": "overflow",
     "flood_flow": "water above the flood flow",
@@ -37,6 +34,22 @@ def span(days: Days | list[str]) -> str:
     return f"on {day(days[0])}" if len(days) == 1 else f"on {len(days)} days from {day(days[0])} to {day(days[-1])}"
 
 
+def moment(at: datetime, basin: Basin) -> str:
+    local = at.astimezone(basin.zone)
+    return f"{local:%H:%M} on {day(local.date())}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def storage(basin: Basin, reservoir: str, volume: float) -> str:
+    """With its level, if the reservoir's table reaches it."""
+    table, shown = basin.reservoirs[reservoir].levels, basin.units.volume.show(volume)
+    is_known = table is not None and table.x[0] <= volume <= table.x[-1] * (1 + 1e-6)
+    return f"{shown} ({basin.units.level_shown.show(float(table(volume)))})" if table and is_known else shown
+
+
 def chance(probability: float) -> str:
     if 0 < probability < 0.01 or 0.99 < probability < 1 - 1e-6:
         return "<1%" if probability < 0.5 else ">99%"
@@ -49,44 +62,11 @@ def breach(rule: str, place: str) -> str:
 
 def harm(rule: str, place: str, *, further: bool) -> str:
     """Words that follow "would"."""
+    if rule == "forecast_limit":
+        return f"leave {BY_RULE[rule].breach.format(place + ' further' * further)}"
     if rule == "overflow":
         return f"make {place} overflow{' more' * further}"
     return f"leave {breach(rule, place + ' further' * further)}"
-
-
-def highest_chances(plan: PlanSummary) -> dict[tuple[str, str], float]:
-    """By rule and place: the chance on the worst day. Floods come first, then shortages."""
-    highest: dict[tuple[str, str], float] = {}
-    for row in sorted(plan["violations"], key=lambda row: [*DANGERS, None].index(danger_of(row["rule"]))):
-        highest[row["rule"], row["place"]] = max(row["probability"], highest.get((row["rule"], row["place"]), 0.0))
-    return highest
-
-
-def danger_of(rule: str) -> str | None:
-    return next((danger for danger, rules in DANGERS.items() if rule in rules), None)
-
-
-def risk(plan: PlanSummary, basin: Basin, rule: str, place: str) -> str:
-    rows = [row for row in plan["violations"] if (row["rule"], row["place"]) == (rule, place)]
-    if "worst_m3s" in rows[0]:
-        worst = basin.units.flow.show(max(row["worst_m3s"] for row in rows) * M3S)
-    else:
-        worst = basin.units.volume.show(max(row["worst_hm3"] for row in rows))
-    peak, days = max(rows, key=lambda row: row["probability"]), span([row["date"] for row in rows])
-    if len({chance(row["probability"]) for row in rows}) > 1:
-        days += f", highest on {day(peak['date'])}"
-    told = f"{breach(rule, place)}: up to {chance(peak['probability'])} chance {days}, at worst by {worst}."
-    return f"{danger.capitalize()} risk, {told}" if (danger := danger_of(rule)) in HARMS and danger else told
-
-
-def limits_reached(plan: PlanSummary, basin: Basin, reservoir: str) -> str:
-    """For a fallback, which cannot be probed by solving again."""
-    links = {name: link.to for name, link in basin.links.items() if link.source == reservoir}
-    near = {reservoir, *links, *links.values()}
-    rows = [row for row in (*plan["binding"], *plan["violations"]) if row["place"] in near]
-    today = dict.fromkeys(f"{row['rule']} at {row['place']}" for row in rows if row["date"] == plan["date"])
-    maker = f'the fallback "{plan["fallback"]}"'
-    return f"This release comes from {maker}. Limits reached or passed today: {', '.join(today) or 'none'}."
 
 
 def worth_of_water(plan: PlanSummary, basin: Basin, reservoir: str) -> list[str]:

@@ -1,34 +1,27 @@
-"""Whether a basin is being looked after: today's plan, its feeds, its backups and its disk."""
+"""A basin as `status` checks it: its situation, its backups and its disk."""
 
 import shutil
-from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time, timedelta
-from enum import IntEnum
+from datetime import datetime
 from functools import cache
+from pathlib import Path
 
-from reservoir_ops.basin import DAY, Basin
+from reservoir_ops.basin.document import Document
+from reservoir_ops.basin.load import BasinFile, parse_basin
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline import backups
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.situation.alerts import Alert, stale_feeds
-from reservoir_ops.store import desk
+from reservoir_ops.situation.account import situation_of
+from reservoir_ops.situation.notices import Level, Notice, Topic
+from reservoir_ops.situation.of_the_service import lateness
+from reservoir_ops.store import desk, results
 from reservoir_ops.store.snapshots import Mirror
 
-_USUAL_MARGIN = timedelta(hours=2)
 _GB = 1e9
 _mirror = cache(Mirror)
 """The sensor looks every minute, and a store need be copied again only once it has changed."""
-
-
-class Level(IntEnum):
-    """The exit codes of Nagios's plugins, which most monitoring systems take."""
-
-    OK = 0
-    WARNING = 1
-    CRITICAL = 2
 
 
 @dataclass(frozen=True)
@@ -40,22 +33,49 @@ class Sign:
 
 
 def signs_of(workspace: Workspace, now: datetime) -> list[Sign]:
-    """From a snapshot, so that a run which hangs with the store in its hands cannot hold this up."""
-    signs = [*_plan_and_feeds(workspace, now), _backup(workspace, now)]
-    return [replace(sign, basin=workspace.basin.name) for sign in signs]
+    """Every notice, and a line each for the plan and the feeds if nothing is amiss with them."""
+    try:
+        situation = situation_of(_unheld(workspace)).at(now)
+    except (InputError, ResultError, OSError) as error:
+        notices, plan = tuple(lateness(workspace.basin, None, now, str(error))), None
+    else:
+        notices, plan = situation.notices, situation.plan
+    signs = [Sign(notice.topic.value, notice.level, notice.text) for notice in notices]
+    if plan:
+        well = {Topic.PLAN: f"In force is {plan.label}.", Topic.FEEDS: f"All were fresh for the plan of {plan.day}."}
+        amiss = {notice.topic for notice in notices if notice.level}
+        amiss |= {Topic.FEEDS} if Topic.DOUBT in amiss else set()
+        signs += [Sign(topic.value, Level.NOTE, text) for topic, text in well.items() if topic not in amiss]
+    return [replace(sign, basin=workspace.basin.name) for sign in (*signs, _backup(workspace, now))]
 
 
-def overdue(workspace: Workspace, now: datetime) -> Alert | None:
+def overdue(workspace: Workspace, now: datetime) -> Notice | None:
     """Whatever the cause, a store that does not open included."""
-    plan = next(_plan_and_feeds(workspace, now))
-    day = day_due(workspace.basin, now)
-    return Alert(f"overdue {day}", f"there is no plan for {day}", plan.text) if plan.level == Level.CRITICAL else None
+    latest, cause = None, ""
+    try:
+        if workspace.store.path.exists():
+            with _unheld(workspace).store.transaction() as db:
+                latest = desk.last_planned_day(db)
+    except (InputError, ResultError, OSError) as error:
+        cause = str(error)
+    return next((notice for notice in lateness(workspace.basin, latest, now, cause) if notice.level), None)
 
 
-def day_due(basin: Basin, now: datetime) -> date:
-    """The latest day whose plan should be there by now."""
-    local = now.astimezone(basin.zone)
-    return local.date() if local.time() >= _due_at(basin) else local.date() - DAY
+def as_last_planned(home: Home, path: Path) -> BasinFile | None:
+    """For a basin file that does not load: the text that its latest plan keeps."""
+    for name in (name for name, known in home.known().items() if known.path == path.resolve()):
+        with suppress(InputError, ResultError, OSError):
+            if snapshot := _mirror(home.store_path(name)).snapshot():
+                with snapshot.transaction() as db:
+                    plan = results.in_force(db, "release_plan", day) if (day := desk.last_planned_day(db)) else None
+                if plan and (text := plan.provenance["basin_file"]):
+                    return BasinFile(parse_basin(text), path, text, Document.parse(text, str(path)))
+    return None
+
+
+def _unheld(workspace: Workspace) -> Workspace:
+    """On a snapshot, so that a run which hangs with the store in its hands cannot hold this up."""
+    return replace(workspace, store=_mirror(workspace.store.path).snapshot() or workspace.store)
 
 
 def disk(home: Home) -> Sign:
@@ -63,47 +83,18 @@ def disk(home: Home) -> Sign:
     stores = [path.stat().st_size for path in home.path.glob("basins/*.duckdb")]
     free = shutil.disk_usage(next(folder for folder in (home.path, *home.path.parents) if folder.exists())).free
     needed = 0.1 * _GB + max(stores, default=0)
-    level = Level.CRITICAL if free < needed else Level.WARNING if free < _GB + 2 * sum(stores) else Level.OK
+    level = Level.ALARM if free < needed else Level.WARNING if free < _GB + 2 * sum(stores) else Level.NOTE
     return Sign("disk", level, f"{free / _GB:,.1f} GB are free, beside stores of {sum(stores) / _GB:,.2f} GB.")
-
-
-def _due_at(basin: Basin) -> time:
-    start = datetime.combine(date.min, basin.schedule.at)
-    return basin.alerts.plan_by or min(start + _USUAL_MARGIN, datetime.combine(date.min, time(23, 59))).time()
-
-
-def _plan_and_feeds(workspace: Workspace, now: datetime) -> Iterator[Sign]:
-    basin, latest = workspace.basin, None
-    due = f"The plan for {day_due(basin, now)} was due at {_due_at(basin):%H:%M}."
-    try:
-        if snapshot := _mirror(workspace.store.path).snapshot():
-            with snapshot.transaction() as db:
-                day = desk.last_planned_day(db)
-            latest = StoredPlan.find(replace(workspace, store=snapshot), day) if day else None
-    except (InputError, ResultError, OSError) as error:
-        yield Sign("plan", Level.CRITICAL, f"{due} {error}")
-        return
-    if latest is None:
-        yield Sign("plan", Level.CRITICAL, f"{due} None has been made yet.")
-        return
-    if latest.day < day_due(basin, now):
-        yield Sign("plan", Level.CRITICAL, f"{due} The last one is {latest.label}.")
-    elif step := latest.summary.get("fallback"):
-        yield Sign("plan", Level.WARNING, f"In force is {latest.label}, which is a fallback ({step}).")
-    else:
-        yield Sign("plan", Level.OK, f"In force is {latest.label}.")
-    stale = " ".join(f"{alert.title}. {alert.body}" for alert in stale_feeds(latest))
-    yield Sign("feeds", Level.WARNING if stale else Level.OK, stale or f"All were fresh for the plan of {latest.day}.")
 
 
 def _backup(workspace: Workspace, now: datetime) -> Sign:
     if not workspace.basin.backups.keep:
-        return Sign("backup", Level.OK, "Backups are turned off.")
+        return Sign("backup", Level.NOTE, "Backups are turned off.")
     try:
         last = backups.last_backup(workspace)
     except ResultError as error:
         return Sign("backup", Level.WARNING, str(error))
     if last is None:
         return Sign("backup", Level.WARNING, "None has been made yet.")
-    level = Level.WARNING if now - last > 2 * backups.EVERY else Level.OK
+    level = Level.WARNING if now - last > 2 * backups.EVERY else Level.NOTE
     return Sign("backup", level, f"The last is of {last.astimezone(workspace.basin.zone):%F %H:%M}.")

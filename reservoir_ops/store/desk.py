@@ -97,11 +97,20 @@ def planned_days(db: Connection) -> list[date]:
 
 
 def revision(db: Connection) -> int:
-    """Grows with every plan, decision and commentary, and with nothing else."""
-    query = """SELECT (SELECT count(*) FROM publications WHERE kind = 'release_plan')
+    """Grows with every plan, decision, commentary, ingest and validation, and with nothing else."""
+    query = """SELECT (SELECT count(*) FROM publications WHERE kind IN ('release_plan', 'validated_series'))
+                    + (SELECT count(*) FROM ingests)
                     + (SELECT count(*) FROM results WHERE kind = 'commentary')
                     + (SELECT count(*) FROM approvals) + (SELECT count(*) FROM held_plans)"""
     return int(scalar(db, query))
+
+
+def overridden(db: Connection) -> set[tuple[date, int]]:
+    """The day and version of each approved plan that an operator changed."""
+    query = """SELECT day, version FROM (SELECT * FROM results WHERE kind = 'release_plan') AS plans
+               JOIN approvals USING (version)
+               WHERE scope = day::TEXT AND contains(provenance::TEXT, '"overrides_version"')"""
+    return set(db.execute(query).fetchall())
 
 
 def in_force_before(db: Connection, day: date, version: int) -> int | None:

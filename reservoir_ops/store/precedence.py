@@ -1,6 +1,6 @@
 """Which of two runs that overlap has the last word: the one that read its inputs later."""
 
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 
 from reservoir_ops.store.database import Connection, scalar, utc
 from reservoir_ops.store.results import Kind
@@ -14,6 +14,12 @@ def claim(db: Connection, kind: Kind, day: date, read_at: datetime) -> bool:
         return False
     db.execute("INSERT INTO claims VALUES (?, ?, ?)", [kind, day, utc(read_at)])
     return True
+
+
+def last_claim(db: Connection, kind: Kind, day: date) -> datetime | None:
+    """When the last run for that day read its inputs."""
+    found: datetime | None = scalar(db, "SELECT max(read_at) FROM claims WHERE kind = ? AND day = ?", [kind, day])
+    return found and found.replace(tzinfo=UTC)
 
 
 def planned_days(db: Connection, since: date) -> set[date]:

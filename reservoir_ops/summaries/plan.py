@@ -82,6 +82,12 @@ def plan_summary(
     if any(dam.levels for dam in basin.reservoirs.values()):
         for row, level in zip(summary["releases"], plan.expected(network.levels(run.storage)).T.ravel(), strict=True):
             row["level_m"] = None if np.isnan(level) else _number(level)
+    if (fixed := plan.problem.fixed_release) is not None:
+        summary["override"] = {
+            name: {"release_m3s": float(fixed[0, dam] / M3S), "days": int(np.isfinite(fixed[:, dam]).sum())}
+            for dam, name in enumerate(basin.reservoirs)
+            if np.isfinite(fixed[0, dam])
+        }
     if isinstance(plan, AffinePlan):
         summary["rule"] = rule_summary(plan)
     return summary
@@ -111,6 +117,8 @@ def plan_arrays(plan: Plan) -> dict[str, NDArray[Any]]:
             if network.basin.conditions
             else {}
         ),
+        **({"allowance": np.array(plan.allowance)} if plan.allowance else {}),
+        **({} if problem.fixed_release is None else {"fixed_release": problem.fixed_release}),
         "start_storage": problem.start.storage,
         "last_release": problem.start.last_release,
         "in_transit": problem.start.in_transit,

@@ -64,6 +64,8 @@ class Trial(TypedDict):
     overrides: Row
     base: PlanSummary
     what_if: PlanSummary
+    risks: dict[str, list[Row]]
+    """Of `base` and of `what_if`."""
 
 
 class Replayed(TypedDict):

@@ -6,6 +6,7 @@ import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
 from ipaddress import IPv4Network, IPv6Network, ip_address, ip_network
+from pathlib import Path
 from urllib.parse import urlsplit
 
 from reservoir_ops.errors import InputError
@@ -21,11 +22,19 @@ class Proxy:
     user_header: str
     origin: str
     """As a browser sees the desk."""
+    approvers: Path | None = None
+    """A file that names those who may decide, one on each line. Without one, all may."""
 
     @classmethod
-    def of(cls, addresses: Sequence[str], user_header: str | None, public_url: str | None) -> "Proxy | None":
+    def of(
+        cls, addresses: Sequence[str], user_header: str | None, public_url: str | None, approvers: Path | None = None
+    ) -> "Proxy | None":
         given = {"--proxy": addresses, "--user-header": user_header, "--public-url": public_url}
         if not any(given.values()):
+            if approvers:
+                raise InputError(
+                    "--approvers needs a proxy that signs users in, since anyone can type any name. Add --proxy."
+                )
             return None
         if not (addresses and user_header and public_url):
             missing = " and ".join(option for option, value in given.items() if not value)
@@ -34,7 +43,13 @@ class Proxy:
             raise InputError(
                 f'--user-header takes the name of a header, such as X-Forwarded-User, not "{user_header}".'
             )
-        return cls(tuple(map(_network, addresses)), user_header.lower(), _origin(public_url))
+        if approvers and not _names_in(approvers):
+            raise InputError(f"--approvers {approvers} cannot be read, or names nobody. Write one name on each line.")
+        return cls(tuple(map(_network, addresses)), user_header.lower(), _origin(public_url), approvers)
+
+    def lets_decide(self, user: str) -> bool:
+        """The list is read each time, so a change needs no restart. If it cannot be read, nobody may."""
+        return self.approvers is None or user in _names_in(self.approvers)
 
     def is_at(self, peer: str) -> bool:
         address = ip_address(peer)
@@ -64,6 +79,14 @@ def address_of(listener: socket.socket, proxy: Proxy | None = None) -> str:
     """For a browser."""
     host, port = listener.getsockname()[:2]
     return proxy.origin if proxy else f"http://{f'[{host}]' if ':' in host else host}:{port}"
+
+
+def _names_in(path: Path) -> set[str]:
+    try:
+        lines = path.read_text(encoding="utf-8-sig").splitlines()
+    except (OSError, UnicodeError):
+        return set()
+    return {name for line in lines if (name := line.strip()) and not name.startswith("#")}
 
 
 def _network(text: str) -> IPv4Network | IPv6Network:

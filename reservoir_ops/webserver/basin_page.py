@@ -7,8 +7,12 @@ from typing import Any
 
 from reservoir_ops.charts.plan import trial_charts
 from reservoir_ops.charts.svg import draw
+from reservoir_ops.decisions.approval import is_fixed
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.sentences.comparisons import side_by_side
+from reservoir_ops.sentences.plan import fixed_releases
+from reservoir_ops.situation.account import Situation
+from reservoir_ops.situation.notices import Topic
 from reservoir_ops.store import results
 from reservoir_ops.webserver.basins import View
 from reservoir_ops.webserver.forms import limits_to_try
@@ -20,7 +24,7 @@ EXPORTS |= {"dss": "HEC-DSS"} if find_spec("hecdss") else {}
 _DAYS_LISTED = 14
 
 
-def desk_values(view: View, plan: StoredPlan | None, task: Task | None) -> dict[str, Any]:
+def desk_values(view: View, situation: Situation, plan: StoredPlan | None, task: Task | None) -> dict[str, Any]:
     """`task` has just ended. A form that was refused is filled in again, and so is a what-if."""
     basin, outcome = view.workspace.basin, task and task.outcome
     trial = outcome.trial if outcome else None
@@ -28,8 +32,10 @@ def desk_values(view: View, plan: StoredPlan | None, task: Task | None) -> dict[
         plan and (trial["base"]["date"], trial["base"]["version"]) == (str(plan.day), plan.version.number)
     ):
         trial = None
-    typed = {task.form: task.fields} if task and (task.error or trial) else {}
-    if trial and _only_fixes_releases(trial["overrides"]):
+    typed = {task.form: task.fields} if task and (task.error or trial or (outcome and outcome.breaks)) else {}
+    # What follows from an earlier form is decided on what that form's page showed.
+    seen = task.fields.get("seen", "") if task and outcome and typed else situation.mark
+    if trial and trial["overrides"]["release"] and _only_fixes_releases(trial["overrides"]):
         typed["override"] = typed["what-if"]
     today = view.workspace.today()
     values = {
@@ -40,6 +46,13 @@ def desk_values(view: View, plan: StoredPlan | None, task: Task | None) -> dict[
         "replan": plan.day if plan and plan.day != view.days[-1] else today,
         "task": task,
         "typed": typed,
+        "seen": seen,
+        "situation": situation,
+        "log": view.log,
+        "may_plan": situation.is_outdated or any(one.topic in (Topic.PLAN, Topic.RUN) for one in situation.notices),
+        "fixed": fixed_releases(own.basin, own.network.days, own.prospect.arrays.get("fixed_release"))
+        if (own := situation.plan)
+        else {},
         "untyped": Fields(),
     }
     if not plan:
@@ -48,6 +61,7 @@ def desk_values(view: View, plan: StoredPlan | None, task: Task | None) -> dict[
     return values | {
         "day": plan.day,
         "its_basin": plan.basin,
+        "keeps_fixed": is_fixed(plan),
         "limits": [(limit, limit.replace(".", ": ").replace("_", " ")) for limit in limits_to_try(plan.basin)],
         "trial": trial
         and {

@@ -1,5 +1,6 @@
 """From a form's fields to an order. Whether a value makes sense is for the library to say, as it is for a command."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -11,6 +12,7 @@ from reservoir_ops.basin.limits import LIMITS
 from reservoir_ops.basin.record import Action
 from reservoir_ops.basin.units import parse_number
 from reservoir_ops.dates import parse_day
+from reservoir_ops.decisions.approval import is_fixed
 from reservoir_ops.decisions.what_if import Overrides
 from reservoir_ops.errors import InputError
 from reservoir_ops.explanations.commentary import Progress
@@ -21,6 +23,9 @@ from reservoir_ops.webserver.orders import Entry, Outcome, Page
 
 _RELEASE = "release:"
 """Before a reservoir's name."""
+_COMMON_UNITS = ("cfs", "kcfs", "cms", "m3/s", "af", "taf", "hm3", "ft")
+OPEN_TO_READERS = ("what-if", "explain")
+"""The forms that change nothing in force."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Form:
     """Keeps count of the fields that have been read, so that none is passed over in silence."""
 
     def __init__(self, watched: Watched, fields: Fields, user: str | None) -> None:
-        self._fields, self._user, self._unread = fields, user, set(fields)
+        self._watched, self._fields, self._user, self._unread = watched, fields, user, set(fields)
         day, version = self.day("day"), self.count("version")
         self.page = Page(watched.home, watched.path, day, version, self.text("seen"))
 
@@ -55,6 +60,20 @@ class Form:
             raise InputError(f"The form gives {name} twice.")
         return given[0] if given else ""
 
+    def quantity(self, name: str) -> str:
+        """Read as the page prints it, as in 1,200; and with the basin's or a common unit in any case."""
+        number, unit = re.fullmatch(r"(?s)([-+\d.,]*)(.*)", self.text(name)).groups()  # type: ignore[union-attr]
+        if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", number):
+            number = number.replace(",", "")
+        basin = self._watched.file().basin
+        known = [*_COMMON_UNITS, basin.units.flow.name, basin.units.volume.name]
+        return number + next((f" {own}" for own in known if own.lower() == unit.strip().lower()), unit)
+
+    @property
+    def has_fixed_releases(self) -> bool:
+        plan = self._watched.view().situation().plan
+        return plan is not None and is_fixed(plan)
+
     def day(self, name: str) -> date | None:
         return parse_day(text) if (text := self.text(name)) else None
 
@@ -71,7 +90,7 @@ class Form:
         return author, reason
 
     def releases(self) -> dict[str, str]:
-        given = {name: self.text(name) for name in self._fields if name.startswith(_RELEASE)}
+        given = {name: self.quantity(name) for name in self._fields if name.startswith(_RELEASE)}
         return {name.removeprefix(_RELEASE): flow for name, flow in given.items() if flow}
 
     def plans_page(self) -> Page:
@@ -92,28 +111,29 @@ def limits_to_try(basin: Basin) -> list[str]:
 
 
 def _approve(form: Form) -> Order:
-    return Order("Approving", partial(orders.approve, form.plans_page(), *form.signature(), None), False, True)
+    return Order("Approving", partial(orders.approve, form.plans_page(), *form.signature()), False, True)
 
 
 def _withdraw(form: Form) -> Order:
-    return Order(
-        "Withdrawing the approval", partial(orders.withdraw, form.plans_page(), *form.signature()), False, True
-    )
+    work = partial(orders.withdraw, form.plans_page(), *form.signature())
+    return Order("Withdrawing", work, solves=form.has_fixed_releases, decides=True)
 
 
 def _override(form: Form) -> Order:
-    if not (releases := form.releases()):
+    releases, free = form.releases(), form.texts("free")
+    if not (releases or free):
         raise InputError("Give the release of at least one reservoir.")
-    overrides = Overrides(releases, form.count("days") or 1)
-    return Order("Overriding", partial(orders.approve, form.plans_page(), *form.signature(), overrides), decides=True)
+    overrides, accepted = Overrides(releases, form.count("days") or 1), form.text("accepted")
+    work = partial(orders.override, form.plans_page(), *form.signature(), overrides, free, accepted)
+    return Order("Overriding", work, decides=True)
 
 
 def _what_if(form: Form) -> Order:
     try:
-        scale = parse_number(form.text("inflow_scale") or 1)
+        scale = parse_number(form.quantity("inflow_scale") or 1)
     except ValueError as error:
         raise InputError(f"The factor on inflow: {error}") from None
-    limit, value = form.text("limit"), form.text("limit_value")
+    limit, value = form.text("limit"), form.quantity("limit_value")
     if bool(limit) != bool(value):
         raise InputError("To change a limit, choose it and give its value. Otherwise leave both empty.")
     limits = {limit: value} if limit else {}
@@ -122,7 +142,7 @@ def _what_if(form: Form) -> Order:
 
 
 def _correct(form: Form) -> Order:
-    action, value, day = form.text("action"), form.text("value"), form.day("date")
+    action, value, day = form.text("action"), form.quantity("value"), form.day("date")
     if action not in get_args(Action) or not day:
         raise InputError("Give the day of the reading, and choose what to do with it.")
     if bool(value) != (action == "replace"):

@@ -18,6 +18,8 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.store.database import appearing_whole
 from reservoir_ops.webserver.access import Proxy
 
 MOST_BYTES = 32 * 1024
@@ -71,10 +73,22 @@ class Guard:
 
 
 class Tokens:
-    """A form's token is good for one user and one address, until the desk is restarted."""
+    """A form's token is good for one user and one address."""
 
-    def __init__(self) -> None:
-        self._secret = secrets.token_bytes()
+    def __init__(self, secret: bytes) -> None:
+        self._secret = secret
+
+    @classmethod
+    def of(cls, home: Home) -> "Tokens":
+        """Its secret is kept in the home, so that a form outlasts a restart of the desk."""
+        if not (path := home.path / "desk-secret").exists():
+            with appearing_whole(path) as draft:
+                draft.touch(0o600)
+                draft.write_bytes(secrets.token_bytes())
+        try:
+            return cls(path.read_bytes() or secrets.token_bytes())
+        except PermissionError:  # another login's
+            return cls(secrets.token_bytes())
 
     def issue(self, user: str | None, path: str) -> str:
         return hmac.new(self._secret, repr((user, path)).encode(), hashlib.sha256).hexdigest()
@@ -89,7 +103,7 @@ class Tokens:
             raise HTTPException(400, "The form cannot be read.") from None
         given, expected = dict(pairs).get("token", ""), self.issue(request.state.user, request.url.path)
         if not hmac.compare_digest(given.encode(), expected.encode()):
-            raise HTTPException(403, "Nothing was done: the form's token is missing or too old. Load the page again.")
+            raise HTTPException(403, "Nothing was done: the form's token is missing or wrong. Load the page again.")
         return Fields([(name, value.strip()) for name, value in pairs if name != "token"])
 
 

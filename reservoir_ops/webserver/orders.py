@@ -1,6 +1,7 @@
 """What a form can ask for. Each calls what its command calls, on the store itself, and may be sent to a worker."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
 
@@ -15,6 +16,9 @@ from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.situation.account import situation_of
+from reservoir_ops.situation.notices import Notice
+from reservoir_ops.store.results import digest
 from reservoir_ops.summaries.shapes import Trial
 
 
@@ -27,7 +31,7 @@ class Page:
     day: date | None
     version: int | None
     seen: str
-    """The mark of the standing that it showed."""
+    """The mark of the situation that it showed."""
 
     def workspace(self) -> Workspace:
         return Workspace.open(self.home, self.basin_file)
@@ -44,6 +48,9 @@ class Outcome:
     message: str = ""
     warning: str | None = None
     trial: Trial | None = None
+    breaks: Sequence[Notice] = ()
+    """What an override would bring. It was not made, and the next try must give back the `receipt`."""
+    receipt: str = ""
 
 
 @dataclass(frozen=True)
@@ -56,18 +63,46 @@ class Entry:
     value: str | None
 
 
-def approve(page: Page, author: str, reason: str, overrides: Overrides | None, progress: Progress) -> Outcome:
-    progress("Planning the rest around that release" if overrides else "Storing the approval")
-    plan = approval.approve(page.plan(), author, reason, overrides, seen=page.seen)
-    progress("Telling Dagster")
-    return Outcome(plan.day, None, f"You approved version {plan.version.number}.", tell_dagster(page.home, plan))
+def approve(page: Page, author: str, reason: str, progress: Progress) -> Outcome:
+    progress("Storing the approval")
+    plan = approval.approve(page.plan(), author, reason, seen=page.seen)
+    return _told(page, plan, f"You approved version {plan.version.number}.", progress)
+
+
+def override(
+    page: Page, author: str, reason: str, overrides: Overrides, free: list[str], accepted: str, progress: Progress
+) -> Outcome:
+    """`accepted` is the receipt of what an earlier try would have broken. It holds only if that is just the same."""
+
+    def receipt(breaks: Sequence[Notice]) -> str:
+        return digest(asdict(overrides), free, [notice.text for notice in breaks])[:16]
+
+    progress("Planning the rest around that release")
+    try:
+        plan = approval.override(
+            page.plan(),
+            author,
+            reason,
+            overrides,
+            free=free,
+            seen=page.seen,
+            accepts=lambda own: receipt(own) == accepted,
+        )
+    except approval.Unconfirmed as unconfirmed:
+        return Outcome(page.day, page.version, breaks=unconfirmed.breaks, receipt=receipt(unconfirmed.breaks))
+    told = f"You approved version {plan.version.number}. It is built on the inputs of version {plan.built_on}."
+    return _told(page, plan, told, progress)
 
 
 def withdraw(page: Page, author: str, reason: str, progress: Progress) -> Outcome:
     progress("Storing the withdrawal")
     plan = approval.withdraw(page.plan(), author, reason, seen=page.seen)
+    return _told(page, plan, f"You withdrew it. The planner's version {plan.version.number} is in force.", progress)
+
+
+def _told(page: Page, plan: StoredPlan, message: str, progress: Progress) -> Outcome:
     progress("Telling Dagster")
-    return Outcome(plan.day, None, "You withdrew the approval.", tell_dagster(page.home, plan))
+    return Outcome(None, None, message, tell_dagster(page.home, plan))
 
 
 def try_out(page: Page, overrides: Overrides, progress: Progress) -> Outcome:
@@ -86,8 +121,11 @@ def plan_day(page: Page, day: date | None, progress: Progress) -> Outcome:
 
     workspace = page.workspace()
     progress(f"Running the daily job for {(day := day or workspace.today())}")
-    version = run_daily_job(page.home, workspace, day)
-    return Outcome(day, None, f"The run is done, and version {version.number} is in force.")
+    in_force = run_daily_job(page.home, workspace, day).number
+    if newer := situation_of(workspace, day).newer:
+        told = f"The run is done. Version {newer.version.number} has the new inputs, and is not in force."
+        return Outcome(day, newer.version.number, f"{told} The approved version {in_force} is, without them.")
+    return Outcome(day, None, f"The run is done, and version {in_force} is in force.")
 
 
 def correct(page: Page, entry: Entry, author: str, reason: str, replan: date | None, progress: Progress) -> Outcome:
@@ -101,4 +139,4 @@ def correct(page: Page, entry: Entry, author: str, reason: str, replan: date | N
         planned = plan_day(page, replan, progress)
     except (InputError, ResultError) as error:
         return Outcome(page.day, None, stored, str(error))
-    return Outcome(planned.day, None, f"{stored} {planned.message}")
+    return Outcome(planned.day, planned.version, f"{stored} {planned.message}")

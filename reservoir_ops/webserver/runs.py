@@ -1,4 +1,4 @@
-"""Each basin's last daily run, from Dagster's record."""
+"""Each basin's last daily run, and the daemon's pulse, from Dagster's record."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.situation.notices import Notice
+from reservoir_ops.situation.of_the_service import failed_run, silent_daemon
 
 if TYPE_CHECKING:
     from dagster import DagsterInstance
@@ -19,6 +21,7 @@ _OVERLAP = timedelta(minutes=1)
 class Run:
     id: str
     number: int
+    day: str
     state: str
     """Words that follow "it"."""
     at: datetime
@@ -33,8 +36,9 @@ class Run:
 class LastRuns:
     """Pages read what was last fetched, so that none waits for Dagster's database."""
 
-    def __init__(self, home: Home) -> None:
-        self._home = home
+    def __init__(self, home: Home, silence: timedelta | None) -> None:
+        self._home, self._silence = home, silence
+        self._heard: datetime | None = None
         self._instance: DagsterInstance | None = None
         self._runs: dict[str, Run] = {}
         self._asked: set[str] = set()
@@ -44,6 +48,22 @@ class LastRuns:
 
     def of(self, slug: str) -> Run | None:
         return None if self.problem else self._runs.get(f"{slug}_daily")
+
+    def notices(self, slug: str) -> list[Notice]:
+        run = self.of(slug)
+        failed = [failed_run(run.day, run.cause or f"It {run.state}.")] if run and run.failed else []
+        return [*failed, *filter(None, [self._daemon()])]
+
+    @property
+    def daemon(self) -> str:
+        """For the top of every page. Empty if plans are started some other way."""
+        state = "not known" if self.problem else "not running" if self._daemon() else "running"
+        return f"Daemon {state}" * bool(self._silence)
+
+    def _daemon(self) -> Notice | None:
+        return (
+            silent_daemon(self._heard, self._looked_at, self._silence) if self._silence and not self.problem else None
+        )
 
     def refresh(self, slugs: Collection[str]) -> None:
         try:
@@ -63,7 +83,7 @@ class LastRuns:
         from dagster import RunsFilter
 
         from reservoir_ops.failures import failure_of
-        from reservoir_ops.instance import open_instance
+        from reservoir_ops.instance import daemon_last_heard, open_instance
 
         instance = self._instance = self._instance or open_instance(self._home)
         now = datetime.now(UTC)
@@ -79,5 +99,12 @@ class LastRuns:
             if job in jobs and is_news:
                 at = record.update_timestamp.replace(tzinfo=record.update_timestamp.tzinfo or UTC)
                 cause = str(failure_of(instance, record.dagster_run.run_id)) if state == "failed" else ""
-                self._runs[job] = Run(record.dagster_run.run_id, record.storage_id, state, at, cause)
-        self._asked, self._looked_at = jobs, now
+                self._runs[job] = Run(
+                    record.dagster_run.run_id,
+                    record.storage_id,
+                    record.dagster_run.tags.get("dagster/partition", "a day"),
+                    state,
+                    at,
+                    cause,
+                )
+        self._asked, self._looked_at, self._heard = jobs, now, daemon_last_heard(instance)

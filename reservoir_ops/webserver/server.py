@@ -3,36 +3,42 @@
 import socket
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 
 import uvicorn
 
-from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.situation.address import remember_address
 from reservoir_ops.webserver.access import Proxy, address_of
 from reservoir_ops.webserver.app import Desk
-from reservoir_ops.webserver.basins import Watched
+from reservoir_ops.webserver.guard import Tokens
 from reservoir_ops.webserver.overview import Overview
 from reservoir_ops.webserver.runs import LastRuns
 from reservoir_ops.webserver.tasks import Tasks
 
 _MOST_CONNECTIONS = 200
+_USUAL_SILENCE = timedelta(minutes=5)
 
 
 @contextmanager
 def serving(
-    home: Home, basin_files: Sequence[Path], listener: socket.socket, dagster_url: str, proxy: Proxy | None = None
+    home: Home,
+    basin_files: Sequence[Path] | None,
+    listener: socket.socket,
+    dagster_url: str,
+    proxy: Proxy | None = None,
+    daemon_silence: timedelta | None = _USUAL_SILENCE,
 ) -> Iterator[threading.Thread]:
-    """In threads of this process, until the block ends. The thread that is given ends only if the server fails."""
-    basins = [Watched(home, path) for path in basin_files]
-    for watched in basins:
-        with suppress(InputError):  # which its row will show
-            watched.file()
-    desk = Desk(Overview(basins, LastRuns(home)), Tasks(), dagster_url.rstrip("/"))
+    """In threads of this process, until the block ends. The thread that is given ends only if the server fails.
+
+    Without `basin_files`, it shows every basin that has been run in the home, or is run later.
+    """
+    overview = Overview(home, lambda: basin_files or home.basin_files(), LastRuns(home, daemon_silence))
+    desk = Desk(overview, Tasks(), dagster_url.rstrip("/"), Tokens.of(home), proxy)
     config = uvicorn.Config(
-        desk.app(proxy),
+        desk.app(),
         http="h11",  # which bounds the size of the headers
         ws="none",
         lifespan="off",

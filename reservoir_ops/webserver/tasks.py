@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from queue import LifoQueue
 
+from reservoir_ops.decisions.approval import Stale
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.webserver.forms import Order
 from reservoir_ops.webserver.guard import Fields
@@ -35,8 +36,13 @@ class Task:
     steps: list[str] = field(default_factory=list)
     outcome: Outcome | None = None
     error: str | None = None
+    is_stale: bool = False
+    """Whether it was refused because its page was out of date. It is then shown again on the latest."""
     id: str = field(default_factory=secrets.token_urlsafe)
     started: float = field(default_factory=time.monotonic)
+
+    def fail(self, error: InputError | ResultError) -> None:
+        self.is_stale, self.error = isinstance(error, Stale), str(error)
 
     @property
     def is_open(self) -> bool:
@@ -87,7 +93,7 @@ class Tasks:
         try:
             task.outcome = worker.run(order.work, task.steps.append) if worker else order.work(task.steps.append)
         except (InputError, ResultError) as error:
-            task.error = str(error)
+            task.fail(error)
         except Exception as error:
             logging.getLogger(__name__).exception("%s failed.", order.title)
             task.error = f"That failed unexpectedly: {error!r}. The desk's log has the details."

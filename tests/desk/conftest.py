@@ -1,5 +1,7 @@
 import pytest
 
+from reservoir_ops.decisions.approval import override
+from reservoir_ops.decisions.what_if import Overrides
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.validation import publish_validated_series
 from reservoir_ops.pipeline.models.curves import refresh_rule_curves
@@ -7,6 +9,8 @@ from reservoir_ops.pipeline.models.inflow_model import publish_inflow_model
 from reservoir_ops.pipeline.models.scenarios import publish_scenario_tree
 from reservoir_ops.pipeline.plans.publish import publish_release_plan
 from reservoir_ops.pipeline.plans.stored import StoredPlan
+from reservoir_ops.situation.account import situation_of
+from reservoir_ops.situation.alerts import alerts_of
 from tests.folders import Folder
 
 ONE_DAY = {"planning": {"horizon_days": 1, "risk": {"flood_limit": {"tolerance": {1: 0}}}, "steadiness": 0}}
@@ -33,3 +37,19 @@ def wet(tmp_path):
 @pytest.fixture(autouse=True)
 def no_real_addresses(monkeypatch):
     monkeypatch.delenv("RESERVOIR_OPS_ALERTS", raising=False)
+
+
+def plan_alerts(workspace):
+    return alerts_of(situation_of(workspace))
+
+
+def said(folder, level=None, topic=None):
+    """The texts of the situation's notices."""
+    notices = situation_of(folder.workspace()).notices
+    return [one.text for one in notices if level in (None, one.level) and topic in (None, one.topic)]
+
+
+def fix(plan, release, days=1, **options):
+    """Override the lake's release, whatever that breaks."""
+    overrides = Overrides({"lake": release} if release is not None else {}, days)
+    return override(plan, "the test", "Divers", overrides, **{"accepts": lambda _: True} | options)

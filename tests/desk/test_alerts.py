@@ -17,9 +17,9 @@ from reservoir_ops.decisions.approval import approve
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.situation.alerts import Alert, deliver, plan_alerts
+from reservoir_ops.situation.alerts import Alert, deliver
 from reservoir_ops.store.results import Content
-from tests.desk.conftest import planned
+from tests.desk.conftest import plan_alerts, planned
 
 SECRET = "hunter2-token"
 
@@ -70,7 +70,7 @@ def test_stale_data_a_held_plan_and_a_fallback_are_alerts(wet):
     assert titles() == set()
     content = Content(plan.summary | {"fallback": "rule"}, plan.version.content.arrays)
     wet.workspace().publish("release_plan", wet.day, "fallback", lambda: (content, plan.version.provenance))
-    assert titles() == {"a newer plan awaits approval", f"version 2 of {wet.day}, which is not in force, is a fallback"}
+    assert titles() == {"a newer plan awaits approval", "the plan is a fallback in version 2, which is not in force"}
     wet.day += timedelta(1)
     wet.set_record(1, ",55")
     planned(wet)

@@ -6,7 +6,6 @@ from datetime import timedelta
 import pytest
 
 from reservoir_ops.basin import M3S
-from reservoir_ops.decisions.approval import approve
 from reservoir_ops.decisions.what_if import Overrides, what_if
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.explanations.diff import diff
@@ -16,7 +15,7 @@ from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.models.seasonal import publish_seasonal_policy
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.store.results import Content
-from tests.desk.conftest import ONE_DAY, planned
+from tests.desk.conftest import ONE_DAY, fix, planned
 from tests.folders import Folder
 from tests.seasonal.test_steering import long_record  # noqa: F401
 
@@ -86,7 +85,7 @@ def test_an_affine_plan_is_replayed_explained_tried_and_overridden_by_its_own_me
     for overrides, release in ((Overrides(inflow_scale=1.5), 8.5), (Overrides(release={"lake": 6}), 6)):
         tried = what_if(plan, overrides)["what_if"]
         assert (tried["method"], today(tried)) == ("affine", release)
-    overridden = approve(plan, "the test", "Divers", Overrides(release={"lake": 6}))
+    overridden = fix(plan, 6)
     assert (overridden.summary["method"], replay(overridden)["matches"]) == ("affine", True)
 
 
@@ -122,7 +121,7 @@ def test_a_what_if_changes_what_it_says_and_publishes_nothing(wet, cli):
     assert shown.splitlines()[-1].split()[-2:] == ["0%", "33%"]
     assert [one["version"] for one in cli("plans", wet.basin, "--json").json["plans"]] == [1]
 
-    with pytest.raises(ResultError, match="cannot be made in every scenario"):
+    with pytest.raises(ResultError, match=r"lake cannot release 58 hm3/day .* it has 57 hm3 above its minimum"):
         what_if(plan, Overrides(release={"lake": 58}))
     for overrides, message in (
         (Overrides(), "Nothing is changed"),

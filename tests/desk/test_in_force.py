@@ -5,15 +5,14 @@ import json
 import dagster as dg
 import pytest
 
-from reservoir_ops.decisions.approval import approve, withdraw
-from reservoir_ops.decisions.what_if import Overrides
+from reservoir_ops.decisions.approval import withdraw
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.documents.briefing import write_briefing
 from reservoir_ops.errors import ResultError
 from reservoir_ops.instance import open_instance
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.situation.alerts import plan_alerts
-from tests.desk.conftest import planned
+from reservoir_ops.situation.account import situation_of
+from tests.desk.conftest import fix, plan_alerts, planned
 
 PLAN = dg.AssetKey(["tiny", "release_plan"])
 
@@ -69,7 +68,7 @@ def test_the_sensor_makes_up_for_a_decision_that_dagster_never_heard_of(wet):
     sensor = definitions_for(Home.locate(), [wet.basin]).resolve_sensor_def("tiny_new_briefing")
     with dg.DagsterInstance.ephemeral() as instance:
         looks = [look()]
-        overridden = approve(plan, "the test", "Divers", Overrides(release={"lake": 5}))
+        overridden = fix(plan, 5)
         looks += [look(), look()]
         withdraw(overridden, "the test", "They are out")
         looks += [look()]
@@ -88,7 +87,7 @@ def test_a_decision_stands_when_dagster_cannot_be_told(wet, cli, home):
 
 def test_a_briefing_on_disk_learns_that_it_is_no_longer_in_force(wet):
     first = write_briefing(plan := planned(wet))
-    write_briefing(approve(plan, "the test", "Divers", Overrides(release={"lake": 5})))
+    write_briefing(fix(plan, 5))
     assert "Version 1 is not in force. Version 2 is." in first.read_text()
     assert "But for the flood limit" in first.read_text()
 
@@ -96,13 +95,13 @@ def test_a_briefing_on_disk_learns_that_it_is_no_longer_in_force(wet):
 def test_a_plan_that_arrives_during_an_overrides_solve_refuses_it_whole(wet, monkeypatch, cli):
     from reservoir_ops.decisions import approval
 
-    def slow_solve(*arguments, solve=approval.solve_with):
+    def slow_solve(*arguments, solve=approval.solve_fixed):
         wet.write_forecast("first.csv", [2, 3, 12])
         planned(wet)
         return solve(*arguments)
 
     plan = planned(wet)
-    monkeypatch.setattr(approval, "solve_with", slow_solve)
+    monkeypatch.setattr(approval, "solve_fixed", slow_solve)
     with pytest.raises(ResultError, match=r"has changed since you loaded it\. Version 2 is in force"):
-        approve(plan, "the test", "Divers", Overrides(release={"lake": 5}), seen=plan.standing().mark)
+        fix(plan, 5, seen=situation_of(plan.workspace).mark)
     assert [one["approval"] for one in cli("plans", wet.basin, "--json").json["plans"]] == [None, None]

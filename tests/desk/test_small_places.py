@@ -4,8 +4,7 @@ import pytest
 from pytest import approx
 
 from reservoir_ops.explanations.why import explanation
-from reservoir_ops.situation.alerts import plan_alerts
-from tests.desk.conftest import planned
+from tests.desk.conftest import plan_alerts, planned
 from tests.folders import Folder
 
 HUGE = {"max_storage": 50_000, "flood_limit": None}

@@ -2,29 +2,39 @@
 
 from datetime import timedelta
 
-from reservoir_ops.decisions.approval import approve
-from reservoir_ops.decisions.what_if import Overrides
 from reservoir_ops.documents.briefing import briefing_page
 from reservoir_ops.pipeline.data.corrections import correct
 from reservoir_ops.pipeline.data.validation import observation_findings, recent_findings
-from reservoir_ops.situation.alerts import plan_alerts
-from reservoir_ops.situation.warnings import data_faults, over_the_banks
-from tests.desk.conftest import ONE_DAY, planned
+from reservoir_ops.sentences.plan import over_the_banks
+from reservoir_ops.situation.account import situation_of
+from tests.desk.conftest import ONE_DAY, fix, plan_alerts, planned
 from tests.folders import Folder
+
+
+def data_faults(plan):
+    faults = {}
+    for notice in (one for one in situation_of(plan.workspace).notices if one.topic == "data"):
+        faults.setdefault(notice.place, []).append(notice.text)
+    return faults
 
 
 def test_a_release_over_the_banks_is_the_first_thing_said(wet, cli):
     plan = planned(wet)
-    assert over_the_banks(plan) == []
-    overridden = approve(plan, "the test", "A crack", Overrides(release={"lake": 15}))
+    assert over_the_banks(plan.prospect) == {}
+    overridden = fix(plan, 15)
     first = (
         "Over the banks: with today's release of 15 hm3/day from lake, river carries about 15 hm3/day on 10 Mar. "
         "It floods above 12 hm3/day (100% chance)."
     )
     assert cli("why", wet.basin).out.splitlines()[0] == first
     assert cli("why", wet.basin, "--json").json["reservoirs"][0]["sentences"][0] == first
-    assert cli("plans", wet.basin, "--date", wet.day, "--version", 2).out.splitlines()[0] == first
-    assert briefing_page(overridden, None).partition("</h1>")[2].strip().startswith('<p class="notice alarm">Over the')
+    assert cli("plans", wet.basin, "--date", wet.day, "--version", 2).out.splitlines()[0] == f"Alarm: {first}"
+    assert (
+        briefing_page(overridden, None, situation_of(wet.workspace()))
+        .partition("</h1>")[2]
+        .strip()
+        .startswith('<p class="notice alarm">Over the')
+    )
     alerts = plan_alerts(wet.workspace())
     assert alerts[0].body.startswith(first)
     assert alerts[1].title == "flood risk at river is 100%"
@@ -32,8 +42,8 @@ def test_a_release_over_the_banks_is_the_first_thing_said(wet, cli):
 
 def test_a_release_that_floods_a_town_tomorrow_is_over_the_banks_today(tmp_path):
     folder = Folder.create(tmp_path / "basin", outlet={"travel_time": 1}, planning={"horizon_days": 3})
-    plan = approve(planned(folder), "the test", "A crack", Overrides(release={"lake": 15}))
-    assert "river carries about 15 hm3/day on 11 Mar" in over_the_banks(plan)[0]
+    plan = fix(planned(folder), 15)
+    assert "river carries about 15 hm3/day on 11 Mar" in over_the_banks(plan.prospect)["river"]
 
 
 def test_recent_faults_are_on_the_page_and_old_or_unused_ones_stay_quiet(wet):
@@ -50,7 +60,7 @@ def test_recent_faults_are_on_the_page_and_old_or_unused_ones_stay_quiet(wet):
         "level: below 0 hm3 or above 150 hm3 on 2021-03-05"
     ]
     assert list(faults) == ["q", "level"]
-    page = briefing_page(plan, None)
+    page = briefing_page(plan, None, situation_of(wet.workspace()))
     assert "q: no value on 2021-03-07." in page
     assert "up to date, with a warning" in page
     assert "q: no value on 2021-03-07." in [found.message for found in recent_findings(plan.inputs)]

@@ -40,7 +40,7 @@ def test_the_ui_is_given_the_plans_figures_and_its_hash(folder, cli, home):
     assert shown.metadata["lake: release today, hm3/day"].value == pytest.approx(
         plan["releases"][0]["release_m3s"] * 0.0864
     )
-    assert shown.metadata["chart"].value.startswith("![chart](data:image/png")
+    assert shown.metadata["chart"].value.startswith("![chart](data:image/svg+xml")
 
 
 def test_a_warning_lets_the_run_go_on(folder, cli):

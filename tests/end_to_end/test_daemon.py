@@ -1,7 +1,6 @@
 """The real desk, web server and daemon on loopback, seen through Chromium."""
 
 import json
-import socket
 import subprocess
 import sys
 import time
@@ -13,7 +12,11 @@ import httpx
 import polars as pl
 import pytest
 
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.webserver.access import LOOPBACK, Proxy, listen
+from reservoir_ops.webserver.server import serving
 from tests.folders import Folder, about_noon
+from tests.web.proxy import PASSWORD, free_port, nginx, nginx_program
 
 LATEST_PLAN = """{ assetOrError(assetKey: {path: ["tiny", "release_plan"]}) { ... on Asset {
     assetMaterializations(limit: 1) { metadataEntries { label
@@ -36,6 +39,50 @@ def in_dagster(url):
     return {entry.pop("label"): next(iter(entry.values()), None) for entry in latest["metadataEntries"]}
 
 
+def decide_through_the_proxy(chromium, dagster_url, tmp_path):
+    """A second desk on the same home, behind nginx: a reader cannot approve, and an approver can."""
+    (approvers := tmp_path / "approvers").write_text("# On duty\nchief\n")
+    site = f"https://127.0.0.1:{(port := free_port())}"
+    proxy = Proxy.of([LOOPBACK], "X-Forwarded-User", site, approvers)
+
+    def page_of(user):
+        signed_in = {"http_credentials": {"username": user, "password": PASSWORD}, "ignore_https_errors": True}
+        page = chromium.new_page(**signed_in, extra_http_headers={"X-Forwarded-User": "chief"})
+        page.set_default_timeout(240_000)
+        page.goto(f"{site}/basins/tiny/{day}/2")
+        return page
+
+    def approve(page):
+        page.get_by_text("Approve version 2").first.click()
+        page.locator("#approve").get_by_label("Reason").fill("The divers are out")
+        page.locator("#approve").get_by_role("button").click()
+
+    with (
+        listen(LOOPBACK, 0, proxy) as listener,
+        serving(Home.locate(), None, listener, dagster_url, proxy),
+        nginx(tmp_path / "nginx", port, listener.getsockname()[1], ["chief", "reader"]),
+    ):
+        day = about_noon()[0]
+        assert httpx.get(site, verify=False, trust_env=False).status_code == 401
+        reader = page_of("reader")
+        reader.get_by_text("Daemon running").wait_for()
+        assert reader.locator(".panel summary").all_inner_texts() == ["Try a what-if"]
+        reader.close()
+
+        # One who had the form, and has since been taken off the list.
+        approvers.write_text("chief\nreader\n")
+        reader = page_of("reader")
+        reader.get_by_text("Try a what-if").click()
+        approvers.write_text("chief\n")
+        approve(reader)
+        reader.get_by_text("reader is not among the approvers").wait_for()
+        assert in_dagster(dagster_url)["version"] == 3
+
+        approve(chief := page_of("chief"))
+        chief.get_by_text("You approved version 2.").wait_for()
+    assert [in_dagster(dagster_url)[key] for key in ("version", "decided by")] == [2, "chief"]
+
+
 @pytest.fixture
 def planned_today(tmp_path, cli):
     today, zone = about_noon()
@@ -44,12 +91,11 @@ def planned_today(tmp_path, cli):
     return folder
 
 
-def test_a_forecast_reaches_the_desk_despite_a_failed_run_and_an_override_reaches_all(
-    planned_today, chromium, cli, home
+def test_a_forecast_reaches_the_desk_despite_a_failed_run_and_decisions_reach_all(
+    planned_today, chromium, cli, home, tmp_path
 ):
     folder, today = planned_today, planned_today.day
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
+    port, _ = free_port(), nginx_program()
     page, problems = chromium.new_page(viewport={"width": 380, "height": 700}), []
     page.set_default_timeout(240_000)
     page.on("console", lambda message: problems.append(message.text))
@@ -92,11 +138,12 @@ def test_a_forecast_reaches_the_desk_despite_a_failed_run_and_an_override_reache
             exported = pl.read_csv(download.value.path()).filter(quantity="release")
             assert page.get_by_role("link", name="Dagster").get_attribute("href").startswith(told["url"])
             shown = in_dagster(told["url"])
+            (listed,) = (one for one in cli("plans", folder.basin, "--json").json["plans"] if one["in_force"])
+            decide_through_the_proxy(chromium, told["url"], tmp_path)
         finally:
             page.close()
             ui.terminate()
     assert (ui.returncode, problems) == (0, [])
-    (listed,) = (one for one in cli("plans", folder.basin, "--json").json["plans"] if one["in_force"])
     assert shown["version"] == listed["version"] == exported["version"][0] == 3
     assert shown["lake: release today, hm3/day"] == exported["value"][0] == 11
     assert shown["decided by"] == listed["approval"]["by"] == "the day shift"

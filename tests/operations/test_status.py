@@ -9,7 +9,9 @@ import pytest
 
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.situation.health import Level, day_due, disk, signs_of
+from reservoir_ops.situation.health import disk, signs_of
+from reservoir_ops.situation.notices import Level
+from reservoir_ops.situation.of_the_service import day_due
 from tests.feeds.server import Answer
 from tests.tiny import tiny
 
@@ -34,7 +36,7 @@ def test_the_status_follows_a_morning(at_noon, cli, monitor, webhook):
     assert (webhook.titles, monitor.requests) == ([f"tiny: there is no plan for {folder.day}"], [])
 
     assert cli(*folder.run).status == 0
-    assert checks(cli) == (1, {"feeds": "warning", "backup": "warning"})
+    assert checks(cli) == (1, {"feeds": "warning", "inputs": "warning", "backup": "warning"})
     assert [request.path for request in monitor.requests] == ["/secret/tiny"]
 
     folder.set_record(1, "2,55")
@@ -90,4 +92,4 @@ def test_the_disk_needs_room_for_copies_of_the_stores(home, room):
     levels = []
     for room.free in (3.1e9, 2.9e9, 1.05e9):
         levels.append(disk(Home(home)).level)
-    assert levels == [Level.OK, Level.WARNING, Level.CRITICAL]
+    assert levels == [Level.NOTE, Level.WARNING, Level.ALARM]

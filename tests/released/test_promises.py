@@ -97,7 +97,7 @@ def test_a_released_store_opens_whole_and_goes_on(both, cli, tmp_path):
         version = ("--date", folder.day, "--version", old["version"])
         assert on_it("plans", *version) == old
         assert on_it("why", *version)["reservoirs"][0]["sentences"]
-        assert "Release today" in Path(on_it("report", *version)["report"]).read_text()
+        assert "Release on 10 March" in Path(on_it("report", *version)["report"]).read_text()
         assert on_it("export", *version, "--out", tmp_path / "plan.csv")["values"] > 0
         assert on_it("what-if", *version, "--inflow-scale", 2)["what_if"]["releases"]
     on_it("approve", "--withdraw", "--reason", "a test", "--by", "the test")

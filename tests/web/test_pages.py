@@ -83,7 +83,7 @@ def test_the_forms_that_solve_explain_try_refuse_and_correct(visitor, wet, cli):
         ("what-if", {}, "Nothing is changed"),
         ("what-if", {"inflow_scale": "wet"}, '"wet" is not a number'),
         ("what-if", {"limit_value": 3}, "choose it and give its value"),
-        ("override", {"release:lake": 99, **SIGNED}, "cannot be made in every scenario"),
+        ("override", {"release:lake": 99, **SIGNED}, "lake cannot release 99 hm3/day"),
         ("override", {"release:lake": 5, "by": "the test"}, "neither may be blank"),
         (
             "correct",

@@ -54,16 +54,16 @@ def correct(
     if series not in basin.series:
         raise InputError(f'"{series}" is not a series. {suggest(series, basin.series)}')
     if not reason.strip():
-        raise InputError("A correction is kept for good. Say why it is made, with --reason.")
+        raise InputError("A correction is kept for good. Give a reason for it.")
     archive = Archive.load(workspace, only_at=now)
     others = [one for one in archive.corrections if (one.series, one.day) != (series, day)]
     earlier = [one for one in archive.corrections if one not in others]
     if action == "undo" and (not earlier or earlier[-1].action == "undo"):
-        raise InputError(f"{series} has no correction on {day} to undo. `quarantine` lists them.")
+        raise InputError(f"{series} has no correction on {day} to undo. Check the date.")
     observed = replace(archive, corrections=others).inputs(workspace.today()).observed[series]
     was = _number(observed.raw.on(days_from(day + observed.lag, 1))[0])
     if action in ("release", "set_aside") and was is None:
-        raise InputError(f"{series} has no value on {day}. Check the date, or give one with --value.")
+        raise InputError(f"{series} has no value on {day}. Check the date, or give it a value.")
     replacement = None if value is None else _replacement(workspace, observed, day, value)
     correction = Correction(series, day, action, replacement, was, reason.strip(), author, now)
     with workspace.store.transaction() as db:
@@ -77,7 +77,7 @@ def _replacement(workspace: Workspace, observed: Observed, day: date, text: str)
     try:
         value = parse_quantity(text, unit.kind, lambda _: unit)
     except ValueError as error:
-        raise InputError(f"--value: {error}") from None
+        raise InputError(f"The value of {observed.name}: {error}") from None
     if observed.role is not Role.LIMIT and day + observed.lag > observed.needed_until:
         raise InputError(
             f"{observed.name} cannot be known yet for {day}. The last day is {observed.needed_until - observed.lag}."

@@ -116,6 +116,11 @@ class Inputs:
         return {name: validated.series for name, validated in self.validated.items()}
 
     @cached_property
+    def as_read(self) -> Record:
+        """Without what was set aside, and with no gap filled."""
+        return {name: series.sound for name, series in self.observed.items()}
+
+    @cached_property
     def forecasts(self) -> dict[str, Ensemble]:
         """By series: the newest usable issue. Between forecasts of the same age, the first in the basin file."""
         usable = [

@@ -1,6 +1,7 @@
 """The drought policy: its versions, and which one a day's plan follows."""
 
 import time
+from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
@@ -11,8 +12,10 @@ from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.workspace import Workspace, code_version
 from reservoir_ops.planning.problem import Problem
+from reservoir_ops.rule_curves.year import History
 from reservoir_ops.store import results
 from reservoir_ops.store.results import Content, Version, digest
+from reservoir_ops.summaries.shapes import PlanSummary
 
 _FRESH = 2 * DAYS_IN_YEAR * DAY
 """For how long after the end of its record a policy is followed without first trying for a newer one."""
@@ -52,6 +55,21 @@ def hedge(workspace: Workspace, problem: Problem, record: Record) -> tuple[Probl
     if policy and hedging.wetness and (why := policy.lacks(workspace.basin, record, day)):
         doubts.append(f"Wetness comes from the flow alone, and not from {hedging.wetness}: {why}.")
     return rationed(problem, policy, record), [] if hedging.stages else doubts
+
+
+def note_running_dry(
+    workspace: Workspace, basin: Basin, record: Record, plan: PlanSummary, arrays: Mapping[str, Any]
+) -> None:
+    """Adds to a plan that rations the chance of running dry within twelve months, which is too grave to wait for."""
+    if not ((told := plan.get("drought")) and told["version"]):
+        return
+    from reservoir_ops.drought.outlook import outlook
+
+    policy = policy_of(numbered(workspace, told["version"]))
+    history = History.before(date.fromisoformat(plan["date"]), basin, record)
+    ahead = outlook(policy, history, record, arrays["storage"], arrays["probability"])
+    likely = next((str(day) for day in ahead.days[ahead.dry_by > 0.5]), None)
+    told["running_dry"] = {"chance": float(ahead.dry_by[-1]), "by": str(ahead.days[-1]), "likely_by": likely}
 
 
 def followed_on(workspace: Workspace, day: date) -> tuple[Version | None, list[str]]:

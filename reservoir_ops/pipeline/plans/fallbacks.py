@@ -9,8 +9,10 @@ from reservoir_ops.basin import DAY, DailySeries, Days, Floats, Network, Record,
 from reservoir_ops.errors import PlanningError, ResultError
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.data.start import limits_held_back, morning_state, observed_or_nan
+from reservoir_ops.pipeline.models.drought import note_running_dry
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planning.problem import Problem
+from reservoir_ops.quality.series import lag_of
 from reservoir_ops.simulation.simulator import simulate
 from reservoir_ops.simulation.transit import past_flows
 from reservoir_ops.store import results
@@ -34,11 +36,9 @@ def state_with_fallback(workspace: Workspace, inputs: Inputs) -> tuple[State, li
         record |= limits_held_back(basin, record, day)
         for earlier in days_from(first, (day - first).days).tolist():
             record |= _a_day_later(workspace, record, earlier)
-        notes += [
-            f"{name}: storage is estimated by the water balance from the reading of {last}."
-            for name, last in read_on.items()
-            if last < day
-        ]
+        for name, last in ((name, last) for name, last in read_on.items() if last < day):
+            dated = last - lag_of(basin, str(basin.reservoirs[name].observed_storage))
+            notes.append(f"{name}: storage is estimated by the water balance from the reading of {dated}.")
     state, assumed = morning_state(basin, record, day)
     return state, [*notes, *assumed]
 
@@ -99,6 +99,7 @@ def publish_fallback(
     degraded: list[str],
     seasonal: dict[str, Any] | None,
     about: dict[str, Any],
+    record: Record,
 ) -> Version:
     """Under an identity of its own, so that the next run tries the planner again."""
     from reservoir_ops.planning.fallbacks import fall_back
@@ -108,7 +109,8 @@ def publish_fallback(
     plan = fallback.plan
     summary = plan_summary(plan, tree.content.summary, [fallback.note, *degraded], fallback.step)
     summary["seasonal"] = seasonal
-    content = Content(summary, plan_arrays(plan))
+    note_running_dry(workspace, workspace.basin, record, summary, arrays := plan_arrays(plan))
+    content = Content(summary, arrays)
     timings = {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s}
     return workspace.publish(
         "release_plan", day, workspace.identity(content.hash()), lambda: (content, about | {"timings_s": timings})

@@ -1,30 +1,35 @@
 """The release plan."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import date
 from typing import Any
 
-from reservoir_ops.basin import days_from
+import numpy as np
+
+from reservoir_ops.basin import Floats, days_from
 from reservoir_ops.errors import PlanningError, ResultError
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.models.curves import curves_of
-from reservoir_ops.pipeline.models.drought import hedge, stage_so_far
+from reservoir_ops.pipeline.models.drought import hedge, note_running_dry, stage_so_far
 from reservoir_ops.pipeline.models.inflow_model import knowledge_of
 from reservoir_ops.pipeline.models.scenarios import tree_of
 from reservoir_ops.pipeline.models.seasonal import steer
 from reservoir_ops.pipeline.plans.fallbacks import publish_fallback, state_with_fallback
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.posing import pose
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planners import planner_for
-from reservoir_ops.planning.problem import Problem
+from reservoir_ops.planning.problem import Plan, Planner, Problem
 from reservoir_ops.solver.deadline import within
+from reservoir_ops.store import desk, precedence
 from reservoir_ops.store.results import Content, Version
 from reservoir_ops.summaries.plan import plan_arrays, plan_summary
 
 _PLANNERS_SHARE = 0.6
 """Of `time_limit_s`. The rest is kept for the fallbacks."""
+_LAPSED = "{} the release that an operator fixed on an earlier day. {}."
 
 
 def publish_release_plan(workspace: Workspace, day: date) -> Version:
@@ -44,6 +49,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
     standing = list(_standing_limits(inputs, limits, days[-1].item()))
     model, method = workspace.in_force("inflow_model", day), basin.planning.method
     problem = replace(problem, knowledge=knowledge_of(model, inputs.record, tree.content.summary["sources"]))
+    fixed = _carried_over(workspace, day)
     behind_the_tree = [model.content_hash, *(inputs.record[name].values for name in basin.inflow_series)]
     identity = workspace.identity(
         *(behind_the_tree if method != "tree" else ()),
@@ -56,6 +62,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         *((problem.aims.demand, start.stage, hedged.version) if (hedged := problem.restriction) else ()),
         *([start.conditions] if start.conditions else ()),
         *standing,
+        *(() if fixed is None else [fixed]),
         limits,
         seasonal,
         degraded,
@@ -73,17 +80,19 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         # The clock starts once the solver is loaded, and runs on through the fallbacks.
         clock.enter_context(within(basin.planning.time_limit_s))
         with within(_PLANNERS_SHARE * basin.planning.time_limit_s):
-            plan = planner.plan(problem)
-        summary = plan_summary(plan, tree.content.summary, degraded)
+            plan, lapse = _keeping(fixed, planner, problem)
+        summary, arrays = plan_summary(plan, tree.content.summary, [*lapse, *degraded]), plan_arrays(plan)
+        note_running_dry(workspace, basin, inputs.record, summary, arrays)
         summary["seasonal"], summary["notes"] = seasonal, [*summary["notes"], *standing]
         timings = {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s}
-        return Content(summary, plan_arrays(plan)), about | {"timings_s": timings}
+        return Content(summary, arrays), about | {"timings_s": timings}
 
     with ExitStack() as clock:
         try:
             return workspace.publish("release_plan", day, identity, make)
         except PlanningError as failure:
-            return publish_fallback(workspace, problem, failure, tree, degraded, seasonal, about)
+            degraded += [] if fixed is None else [_LAPSED.format("A fallback cannot keep", "It has ended")]
+            return publish_fallback(workspace, problem, failure, tree, degraded, seasonal, about, inputs.record)
 
 
 def plan_json(version: Version) -> dict[str, Any]:
@@ -99,6 +108,33 @@ def plan_json(version: Version) -> dict[str, Any]:
             key: provenance[key] for key in ("scenario_tree", "inflow_model", "rule_curves", "seed", "code_version")
         },
     }
+
+
+def _carried_over(workspace: Workspace, day: date) -> Floats | None:
+    """[day, reservoir] the releases that an operator fixed on an earlier day, and has not set free today."""
+    with workspace.store.transaction() as db:
+        before, is_decided = precedence.last_day_before(db, "release_plan", day), bool(desk.decisions(db, day))
+    fixed = StoredPlan.find(workspace, before).fixed_from(day, workspace.basin) if before else None
+    if fixed is None or not is_decided:
+        return fixed
+    kept = StoredPlan.find(workspace, day).fixed_from(day, workspace.basin)
+    fixed[np.isnan(kept) if kept is not None else ...] = np.nan
+    return None if np.isnan(fixed).all() else fixed
+
+
+def _keeping(fixed: Floats | None, planner: Planner, problem: Problem) -> tuple[Plan, list[str]]:
+    """With as much of the fixed releases as the river now allows, and a sentence if that is not all."""
+    if fixed is None:
+        return planner.plan(problem), []
+    from reservoir_ops.solver.program import Infeasible
+
+    fixed = fixed[: len(problem.network.days)]
+    with suppress(Infeasible):
+        return planner.plan(replace(problem, fixed_release=fixed)), []
+    cannot, today = "The water or the outlets no longer allow", np.where(np.arange(len(fixed))[:, None], np.nan, fixed)
+    with suppress(Infeasible):
+        return planner.plan(replace(problem, fixed_release=today)), [_LAPSED.format(cannot, "It ends tonight")]
+    return planner.plan(problem), [_LAPSED.format(cannot, "It has ended")]
 
 
 def _standing_limits(inputs: Inputs, series: Iterable[str], end: date) -> Iterator[str]:

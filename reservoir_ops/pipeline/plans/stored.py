@@ -26,6 +26,7 @@ from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.seasonal.guidance import SeasonalPolicy
 from reservoir_ops.store import desk, results
 from reservoir_ops.store.results import Kind, Version
+from reservoir_ops.summaries.risks import Prospect
 from reservoir_ops.summaries.shapes import PlanSummary
 
 
@@ -138,6 +139,23 @@ class StoredPlan:
         return stated_network(self.basin, self._record, self.day, self._start, self._tree)
 
     @cached_property
+    def prospect(self) -> Prospect:
+        return Prospect.of(
+            self.summary, self.version.content.arrays, self.network, curves_of(self.source("rule_curves"))
+        )
+
+    @cached_property
+    def edges(self) -> list[datetime]:
+        """When each step begins, and when the last ends."""
+        steps = self.version.content.arrays["storage"].shape[1]
+        return [datetime.combine(self.day + step * DAY, time(), self.basin.zone) for step in range(steps + 1)]
+
+    @property
+    def built_on(self) -> int:
+        """The planner's version whose inputs it has: its own, unless an operator changed it."""
+        return int(self.version.provenance.get("overrides_version", self.version.number))
+
+    @cached_property
     def morning(self) -> StoredMorning:
         arrays, is_hedged = self.version.content.arrays, (self.summary.get("drought") or {}).get("version")
         return StoredMorning(
@@ -169,6 +187,16 @@ class StoredPlan:
     @cached_property
     def _tree(self) -> ScenarioTree:
         return tree_of(self.source("scenario_tree"))
+
+    def fixed_from(self, day: date, basin: Basin) -> Floats | None:
+        """[day, reservoir] what it holds fixed from that day on, for a plan of that basin. NaN where it is free."""
+        arrays = self.version.content.arrays
+        fixed = np.full((basin.planning.horizon_days, len(basin.reservoirs)), np.nan)
+        own = arrays.get("fixed_release", np.empty((0, 0)))[(day - self.day).days :][: len(fixed)]
+        for name, releases in zip(arrays["nodes"].tolist(), own.T, strict=False):
+            if name in basin.reservoirs:
+                fixed[: len(releases), basin.nodes.index(name)] = releases
+        return None if np.isnan(fixed).all() else fixed
 
     def standing(self) -> desk.Standing:
         """Of its day, as it is now."""

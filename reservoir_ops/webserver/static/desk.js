@@ -1,34 +1,124 @@
-// The desk works without this script. It keeps an open page true, and lets the arrow keys read a chart.
+// The desk works without this script. It keeps an open page true, tells its reader the news, and lets the arrow keys read a chart.
 "use strict";
 
 const ASK_EVERY_MS = 3000;
 
-function watch(banner) {
-  const { ask, address, page, plan } = banner.dataset;
-  // What someone has typed or tried must not vanish, nor a version change under a form that is being filled in.
-  let isInUse = "keep" in banner.dataset;
-  document.addEventListener("input", () => (isInUse = true));
-  if (!isInUse) history.replaceState(null, "", address + location.hash);
+const make = (tag, properties) => Object.assign(document.createElement(tag), properties);
+
+// A browser may refuse to store anything. The desk then only forgets.
+function kept(storage, key, value) {
+  try {
+    if (value === null) window[storage].removeItem(key);
+    else if (value) window[storage].setItem(key, JSON.stringify(value));
+    return JSON.parse(window[storage].getItem(key));
+  } catch {
+    return value;
+  }
+}
+
+function changes(before, now) {
+  const figures = Object.entries(now.figures).filter(([name, value]) => (before.figures[name] ?? value) !== value);
+  const [gone, come] = [[before, now], [now, before]].map(([one, other]) =>
+    Object.keys(one.warnings).filter((event) => !(event in other.warnings)).map((event) => one.warnings[event]));
+  // An alarm on the page speaks for itself, so only the worst of the new ones is named.
+  const more = come.length > 1 ? `, and ${come.length - 1} more` : "";
+  return [
+    ...figures.map(([name, value]) => `${name}: ${before.figures[name]} → ${value}.`),
+    ...(come.length ? [`New: ${come[0]}${more}.`] : gone.length ? [`Over: ${gone.join("; ")}.`] : []),
+  ];
+}
+
+// What has changed since this reader last looked stays on top until they say that they have seen it.
+function tellNews(news, lastSeen) {
+  const line = document.getElementById("news");
+  const note = (basin) => (lastSeen[basin] = kept("localStorage", `seen ${basin}`, news[basin]));
+  const told = Object.keys(news).flatMap((basin) => {
+    lastSeen[basin] = kept("localStorage", `seen ${basin}`) ?? lastSeen[basin] ?? note(basin);
+    const found = changes(lastSeen[basin], news[basin]);
+    return found.length && Object.keys(news).length > 1 ? [`${basin}:`, ...found] : found;
+  });
+  const text = `Since you last looked. ${told.join(" ")} `;
+  line.hidden = !told.length;
+  if (line.firstChild?.data !== text) line.replaceChildren(text, make("button", { className: "quiet", textContent: "Seen" }));
+  line.lastChild.onclick = () => {
+    Object.keys(news).forEach(note);
+    line.hidden = true;
+  };
+}
+
+function watch(holder) {
+  const { ask, address } = holder.dataset;
+  const banner = document.getElementById("behind");
+  const lastSeen = {};
+  let shown = JSON.parse(holder.dataset.pulse);
+  let isKept = "keep" in holder.dataset;
+  document.addEventListener("input", () => (isKept = true));
+  if (!isKept) history.replaceState(null, "", address + location.hash);
+
+  // The page is renewed only while nobody is at work in it, and never by loading it again, which would stop a download.
+  function isInUse() {
+    const main = document.querySelector("main");
+    const isOpen = main.querySelector(".panel[open], .extra[open]");
+    return isKept || isOpen || scrollY > 0 || main.contains(document.activeElement) || !getSelection().isCollapsed;
+  }
 
   function say(text) {
-    const again = Object.assign(document.createElement("a"), { href: address, textContent: "Load it again" });
-    if (banner.hidden || banner.firstChild.data !== text) banner.replaceChildren(text, again);
-    banner.hidden = false;
+    // The address ends anew each time, or a browser would only scroll to it.
+    const again = make("a", { href: `${address}?at=${Date.now()}`, textContent: "Load it again" });
+    if (text && banner.firstChild?.data !== text) banner.replaceChildren(text, again);
+    banner.hidden = !text;
+    document.body.classList.toggle("behind", Boolean(text));
+  }
+
+  async function get(path) {
+    const answer = await fetch(path, { signal: AbortSignal.timeout(10 * ASK_EVERY_MS) });
+    if (!answer.ok) throw new Error(answer.statusText);
+    return answer;
+  }
+
+  async function renew() {
+    const page = new DOMParser().parseFromString(await (await get(address)).text(), "text/html");
+    if (isInUse()) return;
+    shown = JSON.parse(page.getElementById("pulse").dataset.pulse);
+    for (const part of ["main", ".bar", ".sections", "footer", "title"]) {
+      const [old, fresh] = [document, page].map((one) => one.querySelector(part));
+      if (old && fresh && !old.contains(document.activeElement)) old.replaceWith(fresh);
+    }
+    document.querySelectorAll(".chart").forEach(readByKeys);
+    return shown;
   }
 
   async function look() {
     try {
-      const answer = await fetch(ask, { signal: AbortSignal.timeout(10 * ASK_EVERY_MS) });
-      const now = await answer.json();
-      if (now.page !== page && !isInUse && !document.querySelector(".panel[open]")) location.reload();
-      else if (now.plan !== plan) say("The plan has changed since this page was loaded. ");
-      else banner.hidden = true;
+      let now = await (await get(ask)).json();
+      if (now.page !== shown.page && !isInUse()) now = (await renew()) ?? now;
+      tellNews(now.news, lastSeen);
+      say(now.plan === shown.plan ? "" : "This page is out of date. What you have typed is kept. ");
     } catch {
       say("The desk is not answering, so this page may be out of date. ");
     }
     setTimeout(look, ASK_EVERY_MS);
   }
+  tellNews(shown.news, lastSeen);
   setTimeout(look, ASK_EVERY_MS);
+}
+
+// Typed text outlasts loading the page again, and a desk that was down when the form was sent.
+function keepDrafts() {
+  const typed = (form) => [...form.querySelectorAll(".fields input")];
+  document.addEventListener("input", ({ target: { form } }) => {
+    if (form?.method !== "post") return;
+    kept("sessionStorage", form.getAttribute("action"), Object.fromEntries(typed(form).map((one) => [one.name, one.value])));
+  });
+  const sent = document.querySelector("[data-sent]");
+  if (sent) kept("sessionStorage", sent.dataset.sent, null);
+  for (const form of document.querySelectorAll(".panel:not([open]) form")) {
+    const draft = kept("sessionStorage", form.getAttribute("action"));
+    if (!draft) continue;
+    typed(form).forEach((one) => (one.value = draft[one.name] ?? one.value));
+    form.closest("details").open = true;
+    form.closest("details").ontoggle = ({ target }) => target.open || kept("sessionStorage", form.getAttribute("action"), null);
+  }
 }
 
 function readByKeys(chart) {
@@ -55,5 +145,6 @@ function readByKeys(chart) {
   });
 }
 
+keepDrafts();
 document.querySelectorAll("#pulse").forEach(watch);
 document.querySelectorAll(".chart").forEach(readByKeys);

@@ -1,0 +1,56 @@
+"""The sensor that takes in readings as they come, and plans again when the morning's have changed."""
+
+import json
+from datetime import datetime
+
+import dagster as dg
+
+from reservoir_ops.basin import DAY
+from reservoir_ops.basin.load import BasinFile
+from reservoir_ops.pipeline.data.ingest import poll_series
+from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.watch import listing_of
+from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.situation.account import situation_of
+from reservoir_ops.store import feeds
+
+from .daily import URGENT, Job
+
+
+def reading_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
+    @dg.sensor(
+        name=f"{file.basin.slug}_new_readings",
+        description=f"Stores the readings of {file.basin.name} as they come, so that one past a limit is an alarm at "
+        "once. Reruns today's plan when a late feed is mended or a value is revised.",
+        job=job,
+        minimum_interval_seconds=file.basin.schedule.sensor_interval_s,
+        default_status=dg.DefaultSensorStatus.RUNNING,
+    )
+    def new_readings(context: dg.SensorEvaluationContext) -> dg.SensorResult:
+        workspace = Workspace.open(home, file.path)
+        if not workspace.store.path.exists():
+            return dg.SensorResult(skip_reason="It has not been run yet.")
+        last_listing, read, judged = json.loads(context.cursor or '["", "", 0]')
+        listing = listing_of(workspace, (series.file for series in workspace.basin.series.values()))[1]
+        # A file that has changed since the last look may still be being written.
+        is_due = listing == last_listing != read
+        poll_series(workspace, files=is_due)
+        with workspace.store.transaction() as db:
+            ingested = feeds.last_ingest(db)
+        cursor = json.dumps([listing, listing if is_due else read, ingested])
+        today = workspace.today()
+        if ingested == judged or not _calls_for_a_plan(workspace):
+            return dg.SensorResult(skip_reason="Nothing has come that today's plan rests on.", cursor=cursor)
+        return dg.SensorResult(
+            [dg.RunRequest(f"{today} {ingested}", partition_key=str(today), tags=URGENT)], cursor=cursor
+        )
+
+    return new_readings
+
+
+def _calls_for_a_plan(workspace: Workspace) -> bool:
+    """Today's plan is behind its readings; or it is lacking after its hour, as when a late feed failed the run."""
+    situation, now = situation_of(workspace), datetime.now(workspace.basin.zone)
+    if situation.latest_day == now.date():
+        return situation.is_outdated
+    return situation.latest_day == now.date() - DAY and now.time() >= workspace.basin.schedule.at

@@ -14,6 +14,7 @@ test: .venv/installed
 faults: .venv/installed
 	RESERVOIR_OPS_KILLS=50 $(BIN)/pytest tests/faults
 	$(BIN)/python -m tests.faults.fuzz 600
+	RESERVOIR_OPS_ORDERS=10 RESERVOIR_OPS_EVERY=1 $(BIN)/pytest tests/web/test_any_order.py tests/desk/test_real_days.py
 
 lint: .venv/installed
 	$(BIN)/ruff check .

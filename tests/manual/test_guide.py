@@ -26,7 +26,7 @@ EXAMPLES = blocks("manual-rules.md", "yaml")
 CASES = {
     # By a word of the example: the records that differ, today's flows, and what `why` says.
     "112 m": ({"held": 90}, {"outlet": 12}, "flood flow"),
-    "{0: 1, 60: 3}}\n": ({}, {"outlet": 1}, "minimum flow of river follows lake.storage, which is 50 hm3"),
+    "{0: 1, 60: 3}}\n": ({}, {"outlet": 1}, "The storage of lake is at 50 hm3, so the minimum flow of river is"),
     "year_type": ({}, {"outlet": 2}, "The year type is 2, so the minimum flow of river is 2 hm3/day"),
     "wetness": ({"held": 46}, {"outlet": 1}, "The wetness is at 250 mm, so the flood limit of lake is"),
     "lake.release": ({}, {"outlet": 3}, "The last release of lake was at 9 hm3/day, so the ramp limit of lake is"),

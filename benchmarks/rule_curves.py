@@ -22,9 +22,9 @@ from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.rule_curves.curves import CurveDrawing
-from reservoir_ops.rule_curves.lp import curves_by_lp
 from reservoir_ops.rule_curves.summary import curve_summary
 from reservoir_ops.rule_curves.year import History
+from tests.rule_curves.lp import curves_by_lp
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 

@@ -8,8 +8,8 @@ from pytest import approx
 
 from reservoir_ops.basin import Network, State
 from reservoir_ops.planning.tree_solver import plan_on_tree
-from reservoir_ops.rule_curves.lp import curves_by_lp
 from reservoir_ops.simulation.simulator import simulate
+from tests.rule_curves.lp import curves_by_lp
 from tests.rule_curves.rivers import lake, link, networks, study, three_rivers, weather
 from tests.tiny import FIRST_DAY, problem
 

@@ -65,6 +65,13 @@ def test_lakes_that_share_a_need_are_kept_equally_full_and_cover_each_others_dro
     assert study(flows, lake={"flood_limit": 2}, **NEED, **two).minimum.storage[200] == approx([2, 18])
 
 
+def test_what_a_flood_limit_keeps_out_of_one_lake_is_shared_by_the_others():
+    others = {"second": lake("q"), "third": lake("q", 200)}
+    three = {"reservoirs": others, "links": {f"{name}_outlet": link(name, "river") for name in others}}
+    drawn = study(steady(2, 2, (0, 100, 20, 0)), lake={"flood_limit": 2}, **NEED, **three)
+    assert drawn.minimum.storage[100] == approx([2, 6, 12], abs=1e-4)
+
+
 def test_a_lake_in_a_group_keeps_the_head_for_its_outlet_and_evaporates_as_if_full():
     second = lake("q", evaporation=10, areas={0: 0, 100: 5})
     outlets = {"outlet": {"max_flow": 0.25}, "links": {"gate": link("second", "river", crest_storage=30)}}

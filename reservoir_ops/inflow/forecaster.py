@@ -3,7 +3,6 @@
 Both steps are pure, and cut the record at their day themselves. All that they take and return can be pickled.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -14,7 +13,8 @@ from reservoir_ops.basin import DAY, Basin, Ensemble, Floats, Record
 from reservoir_ops.errors import ResultError
 from reservoir_ops.inflow.arma import SeasonalArma, fit
 from reservoir_ops.inflow.calibration import Calibration, Issue, fit_calibration
-from reservoir_ops.inflow.members import dry_to_wet, evenly, joined
+from reservoir_ops.inflow.members import common_count, dry_to_wet, evenly, joined
+from reservoir_ops.inflow.parts import put_together, series_by_part
 from reservoir_ops.inflow.paths import completed
 from reservoir_ops.inflow.reach import skilful_days
 from reservoir_ops.inflow.runoff import Runoff, fit_runoff, inflow_from_weather
@@ -22,8 +22,6 @@ from reservoir_ops.inflow.stages import Stage, weather_ahead
 
 PastIssues = Mapping[str, Sequence[Issue]]
 """By forecast, its issues from oldest to newest."""
-
-_MOST_PAIRED_PATHS = 2000
 
 
 @dataclass(frozen=True)
@@ -45,11 +43,14 @@ class Outlook:
     """By series, the inflow forecast used, as it was supplied."""
     calibrated: frozenset[str]
     """The series whose forecast was corrected."""
-    from_weather: frozenset[str]
-    """The series that the rainfall-runoff model supplied after, or in place of, a forecast."""
-    stages: tuple[Stage, ...]
+    stages: dict[str, tuple[Stage, ...]]
+    """For each series that the rainfall-runoff model supplied after, or in place of, a forecast."""
     as_supplied: Floats
     """[member, day, series] those forecasts without any correction; NaN where none reaches."""
+
+    @property
+    def from_weather(self) -> frozenset[str]:
+        return frozenset(self.stages)
 
 
 def fit_forecaster(basin: Basin, record: Record, history: PastIssues, day: date) -> Forecaster:
@@ -99,7 +100,24 @@ def outlook(basin: Basin, forecaster: Forecaster, record: Record, issues: Mappin
 
     A series takes its inflow forecast as far as that goes, then its catchment's runoff or else its time-series model.
     """
-    names, planning = basin.inflow_series, basin.planning
+    parts = {
+        tuple(names): _outlook_of(names, basin, forecaster, record, issues, day)
+        for names in series_by_part(basin, record, day)
+    }
+    return Outlook(
+        put_together(basin.inflow_series, {names: part.inflow for names, part in parts.items()}),
+        {name: forecast for part in parts.values() for name, forecast in part.forecasts.items()},
+        frozenset(name for part in parts.values() for name in part.calibrated),
+        {name: stages for part in parts.values() for name, stages in part.stages.items()},
+        put_together(basin.inflow_series, {names: part.as_supplied for names, part in parts.items()}),
+    )
+
+
+def _outlook_of(
+    names: Sequence[str], basin: Basin, forecaster: Forecaster, record: Record, issues: Mapping[str, Issue], day: date
+) -> Outlook:
+    """For the series of one part, in the order of `names`."""
+    planning = basin.planning
     used: dict[str, Issue] = {}
     for issue in (issues[name] for name in basin.forecasts if name in issues and basin.forecasts[name].of in names):
         rival = used.get(issue.ensemble.series)
@@ -113,21 +131,28 @@ def outlook(basin: Basin, forecaster: Forecaster, record: Record, issues: Mappin
         and (better := calibration.apply(issue, record[name], day, basin.zone))
     }
     flows = joined(names, supplied | corrected, day, planning.horizon_days)
+    catchments = {name: basin.inflow.catchments[name] for name in names if name in basin.inflow.catchments}
     wanting = [
         name
-        for name in forecaster.catchments
-        if np.isnan(flows[0, -1, names.index(name)]) and not stale_weather(basin, name, record, day)
+        for name in catchments
+        if name in forecaster.catchments
+        and np.isnan(flows[0, -1, names.index(name)])
+        and not stale_weather(basin, name, record, day)
     ]
-    ensembles = {name: issue.ensemble for name, issue in issues.items()}
-    weather = weather_ahead(basin.inflow, record, ensembles, day, planning.horizon_days) if wanting else None
+    weather = None
+    if wanting:
+        settings = basin.inflow.model_copy(update={"catchments": catchments})
+        ensembles = {n: one.ensemble for n, one in issues.items() if one.ensemble.series in settings.weather_series}
+        weather = weather_ahead(settings, record, ensembles, day, planning.horizon_days)
     if weather:
+        weather, shared = (weather, weather.stages) if planning.tree.is_staged else (weather.as_sample(), ())
         models = {name: forecaster.catchments[name] for name in wanting}
         runoff = {
             name: inflow_from_weather(model, basin.inflow.catchments[name], record[name], record, weather, day)
             for name, model in models.items()
         }
         if basin.inflow.stages.model_error:
-            runoff = {name: models[name].error.added(paths, weather.stages) for name, paths in runoff.items()}
+            runoff = {name: models[name].error.added(paths, shared) for name, paths in runoff.items()}
         flows = _with_runoff(flows, names, runoff, models)
     flows = completed(
         flows, {name: forecaster.rivers[name] for name in names}, record, day, planning.members, planning.seed
@@ -136,8 +161,7 @@ def outlook(basin: Basin, forecaster: Forecaster, record: Record, issues: Mappin
         flows,
         supplied,
         frozenset(corrected),
-        frozenset(wanting if weather else ()),
-        weather.stages if weather else (),
+        dict.fromkeys(wanting, weather.stages) if weather else {},
         joined(names, supplied, day, planning.horizon_days),
     )
 
@@ -156,9 +180,7 @@ def _with_runoff(
 ) -> Floats:
     """[path, day, series] forecasts, ranked, with [path, day] runoff where they end. Wet is paired with wet."""
     order = dry_to_wet(np.hstack(list(runoff.values())))
-    count = math.lcm(len(forecast), len(order))
-    if count > _MOST_PAIRED_PATHS:
-        count = max(len(forecast), len(order) * max(_MOST_PAIRED_PATHS // len(order), 1))
+    count = common_count(len(forecast), len(order))
     flows = forecast[evenly(len(forecast), count)]
     for name, paths in runoff.items():
         own, modelled = flows[..., names.index(name)], paths[order[evenly(len(order), count)]]

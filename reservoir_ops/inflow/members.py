@@ -1,5 +1,6 @@
 """Putting the members of several ensembles side by side."""
 
+import math
 from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import cache
@@ -10,13 +11,15 @@ import numpy as np
 from reservoir_ops.basin import Ensemble, Floats, Ints
 from reservoir_ops.errors import ResultError
 
+_MOST_PAIRED_PATHS = 2000
+
 
 def joined(names: Sequence[str], forecasts: Mapping[str, Ensemble], day: date, horizon: int) -> Floats:
     """[member, day, series] from dry to wet, NaN where no forecast reaches. A file's order of members has no effect.
 
     Ensembles whose members have the same names are joined by name, and others by rank: wet with wet.
     """
-    given = {name: forecast.from_day(day, horizon) for name, forecast in sorted(forecasts.items())}
+    given = {name: forecasts[name].from_day(day, horizon) for name in sorted(forecasts, key=names.index)}
     for name, values in given.items():
         if np.isnan(values).any():
             raise ResultError(f"{forecasts[name].source}: the issue of {forecasts[name].issued} is incomplete.")
@@ -34,6 +37,12 @@ def dry_to_wet(values: Floats) -> Ints:
     """The order of [member, ...] values by their totals, ties broken by the values themselves."""
     flat = np.nan_to_num(values.reshape(len(values), -1))
     return np.lexsort((*flat.T, flat.sum(axis=1)))
+
+
+def common_count(*counts: int) -> int:
+    """A number of paths to which sets of these sizes can be repeated evenly; nearly so if that takes too many."""
+    exact, most = math.lcm(*counts), max(counts)
+    return exact if exact <= _MOST_PAIRED_PATHS else most * max(_MOST_PAIRED_PATHS // most, 1)
 
 
 def evenly(available: int, wanted: int) -> Ints:

@@ -29,14 +29,18 @@ class RunoffError:
         fading = self.memory ** (days_ago + np.arange(flow.shape[1]))
         return np.asarray(np.maximum(np.sqrt(flow) + np.outer(error, fading), 0.0) ** 2)
 
-    def added(self, flow: Floats, stages: Sequence[Stage]) -> Floats:
-        """[path, day] flows with an error for each member of each stage, so that paths still share their early days."""
+    def added(self, flow: Floats, stages: Sequence[Stage] = ()) -> Floats:
+        """[path, day] flows with an error for each path.
+
+        With `stages` it is one for each member of each, so that paths still share their early days. A few members then
+        stand for the whole range of errors, and its tails are lost.
+        """
         errors = [np.zeros((len(flow), 1))]
-        for stage in stages:
+        for days, member in [(one.days, one.member) for one in stages] or [(flow.shape[1], np.arange(len(flow)))]:
             # Shuffled, so that a member's error has nothing to do with how wet it is.
-            scores = normal_scores(stage.members)[np.argsort(np.arange(1, stage.members + 1) * _GOLDEN_RATIO % 1)]
-            lead = np.arange(stage.days)
-            new = np.outer(scores[stage.member], np.take(self.spread, lead, mode="clip"))
+            count, lead = int(member.max()) + 1, np.arange(days)
+            scores = normal_scores(count)[np.argsort(np.arange(1, count + 1) * _GOLDEN_RATIO % 1)]
+            new = np.outer(scores[member], np.take(self.spread, lead, mode="clip"))
             errors.append(errors[-1][:, -1:] * self.memory ** (lead + 1) + new)
         factor = np.exp(np.hstack(errors[1:]))
         return np.asarray(np.maximum((flow + self.shift) * factor / factor.mean(axis=0) - self.shift, 0.0))

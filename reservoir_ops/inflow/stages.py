@@ -1,10 +1,11 @@
 """The weather ahead in three stages: a short-range forecast, a medium-range one, then the same days of past years.
 
-The paths are every combination of the stages' members, so those that share a member share its days exactly.
+The paths are every combination of the stages' members, so those that share a member share its days exactly. That is
+what a staged tree needs. A plan that reads chances off the paths takes them `as_sample`.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -43,6 +44,15 @@ class Weather:
     paths: dict[str, Floats]
     """By series, [path, day], equally likely."""
     stages: tuple[Stage, ...]
+    copies: Ints
+    """[path] how often each would stand among the others if the record's extremes were as rare as they have been."""
+
+    def as_sample(self) -> "Weather":
+        """As many paths, among which the extremes are that rare."""
+        count = len(self.copies)
+        chosen = np.repeat(np.arange(count), self.copies)[evenly(int(self.copies.sum()), count)]
+        stages = tuple(replace(stage, member=stage.member[chosen]) for stage in self.stages)
+        return Weather({name: own[chosen] for name, own in self.paths.items()}, stages, np.ones_like(self.copies))
 
 
 def weather_ahead(
@@ -70,7 +80,10 @@ def weather_ahead(
     first = _thinned(first, stages.members[0], is_rain)
     extremes = stages.extremes and medium_end > short_end
     second = _thinned(medium[:, short_end:medium_end], stages.members[1] - 2 * extremes, is_rain)
+    copies = np.ones(len(second), dtype=np.int64)
     if extremes:
+        # The days ahead pass the wettest of n years with a chance of 1 in n + 1.
+        copies = np.r_[1, copies * max(round((len(years) - 1) / len(second)), 1), 1]
         same_days = years[:, short_end:medium_end]
         driest, wettest = same_days[dry_to_wet(same_days[..., is_rain])[[0, -1]]]
         second = np.array([driest, *second, wettest])
@@ -91,7 +104,7 @@ def weather_ahead(
         Stage("past_years", horizon - medium_end, len(years), member[2]),
     )
     by_series = {name: paths[..., series] for series, name in enumerate(names)}
-    return Weather(by_series, tuple(stage for stage in described if stage.days))
+    return Weather(by_series, tuple(stage for stage in described if stage.days), copies[member[1]])
 
 
 def seasonal_average(series: DailySeries, days: Days) -> Floats:

@@ -97,9 +97,24 @@ def test_a_missing_stage_leaves_its_days_to_the_next(record, forecasts, horizon,
         assert np.isfinite(values).all()
 
 
-def test_paths_that_share_their_weather_share_their_flows_exactly(forecaster, record):
-    flows = paths(forecaster, record, BOTH)
+def test_in_a_staged_tree_paths_that_share_their_weather_share_their_flows_exactly(forecaster, record):
+    flows = paths(forecaster, record, BOTH, planning={"tree": {"branches": [3, 3]}})
     assert [len(np.unique(flows[:, :days], axis=0)) for days in (2, 10, 15)] == [3, 15, 60]
+
+
+def test_a_forecast_of_few_members_keeps_the_dry_tail_of_the_models_error(forecaster, record):
+    dry = {"near": ensemble(np.zeros((3, 2)), TODAY, "rain", "near"), "far": FAR}
+    tomorrow = paths(forecaster, record, dry)[:, 0]
+    # The gauge errs by a tenth, so one day in twenty is 15 % under the median. The least of three errors is 9 % under.
+    assert np.quantile(tomorrow, 0.05) / np.median(tomorrow) == approx(0.85, abs=0.04)
+
+
+def test_the_wettest_of_n_years_comes_once_in_n_plus_one(record):
+    single = {"far": ensemble([[1] * 10], TODAY, "rain", "far")}
+    settings = basin_with(inflow={"stages": {"members": [3, 5, 20]}}).inflow
+    rain = weather_ahead(settings, record, single, TODAY, 15).as_sample().paths["rain"][:, :10].sum(axis=1)
+    wettest = max(sum(rain_in(record, year, 0, 10)) for year in range(2000, 2006))
+    assert np.isclose(rain, wettest).mean() == approx(1 / 7, abs=0.03)
 
 
 def test_the_true_weather_gives_the_true_flow(forecaster, record):

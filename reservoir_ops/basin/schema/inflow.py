@@ -89,7 +89,7 @@ class Stages(Section):
     extremes: bool = True
     """Whether two of the medium range's members are the record's wettest and driest weather on those days."""
     model_error: bool = True
-    """Whether each member also carries an error of the size that the rainfall-runoff model has made."""
+    """Whether each path also carries an error of the size that the rainfall-runoff model has made."""
     synthetic: bool = False
     """Set it if the forecasts were made up from observed weather. Every result that rests on them then says so."""
 

@@ -98,7 +98,7 @@ def paths_for(inputs: Inputs, model: Version) -> Paths:
 def _source(inputs: Inputs, ahead: Outlook, series: str) -> dict[str, Any]:
     horizon, forecast = inputs.basin.planning.horizon_days, ahead.forecasts.get(series)
     members, days = forecast.from_day(inputs.day, horizon).shape if forecast else (0, 0)
-    stages = ahead.stages if series in ahead.from_weather else ()
+    stages = ahead.stages.get(series, ())
     return {
         "series": series,
         "forecast": forecast and forecast.source,

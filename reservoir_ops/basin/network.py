@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from reservoir_ops.basin.arrays import Bools, Days, Floats, Ints, months_of
+from reservoir_ops.basin.course import river_links
 from reservoir_ops.basin.limits import LIMITS, Limit
 from reservoir_ops.basin.model import Basin
 from reservoir_ops.basin.periods import licence_left, pace_of_delivery
@@ -303,24 +304,20 @@ class Network:
     def course(self) -> Ints:
         """[node] the link along which water goes when nothing holds it: OUTSIDE at an outlet.
 
-        It is the first spill link, or else the widest, preferring the river to another reservoir. Overflow goes the
-        same way, whatever that link's capacity.
+        Overflow goes the same way, whatever that link's capacity.
         """
-        # Not `max_flow`, so that an outage or the season cannot move the river.
-        width = [link.max_flow.greatest() if link.max_flow else np.inf for link in self.basin.links.values()]
-        is_open = (self.target < self.demands.start) & [
-            not (link.may_be_shut if link.source in self.basin.junctions else link.pump)
-            for link in self.basin.links.values()
-        ]
-        course = np.full(self.node_count, OUTSIDE)
-        for node in range(self.junctions.stop):
-            options = np.flatnonzero((self.source == node) & is_open)
-            course[node] = min(
-                options,
-                key=lambda link: (not self.is_spill[link], -width[link], self.target[link] < self.reservoirs.stop),
-                default=OUTSIDE,
-            )
-        return course
+        links = list(self.basin.links)
+        found = (self._river_links.get(node) for node in self.basin.nodes)
+        return np.array([links.index(names[0]) if names else OUTSIDE for names in found], dtype=np.int64)
+
+    @cached_property
+    def is_river(self) -> Bools:
+        """[link] whether it is a node's course, or as wide and of the same kind."""
+        return np.array([name in self._river_links.get(link.source, ()) for name, link in self.basin.links.items()])
+
+    @cached_property
+    def _river_links(self) -> dict[str, list[str]]:
+        return river_links(self.basin)
 
     @cached_property
     def overflows_along(self) -> Floats:

@@ -8,10 +8,9 @@ import numpy as np
 from numba import njit
 
 from reservoir_ops.basin import OUTSIDE, Bools, Curve, Floats, Ints, Network
+from reservoir_ops.simulation.cuts import NEARLY, Cuts, cut_tier
 
 _NOTHING = Curve((0.0,), (0.0,))
-_ROUNDING = 1e-7
-"""hm3 by which a solver may miss a turbine's least flow."""
 _PUMPING_TRIES = 12
 
 
@@ -24,9 +23,13 @@ class Works(NamedTuple):
     first_link: Ints
     """[node + 1] where each node's links start in `links`."""
     links: Ints
-    """By node, in the order in which they are cut when water runs short."""
+    """By node, the highest crests and the spillways first."""
+    cuts: Cuts
+    source: Ints
     target: Ints
     course: Ints
+    is_beside_course: Bools
+    """[link] whether it is a course, or its equal between the same two nodes."""
     is_outlet: Bools
     return_share: Floats
     travel: Floats
@@ -56,7 +59,10 @@ class Works(NamedTuple):
         basin, links = network.basin, np.arange(len(network.source))
         priority = np.zeros(network.node_count)
         priority[network.demands] = [demand.priority for demand in basin.demands.values()]
-        last_resort = np.where(network.is_release, network.is_spill, network.course[network.source] == links)
+        course, travel = network.course[network.source], network.travel
+        is_beside_course = network.is_river & (network.target == network.target[course])
+        is_beside_course &= (travel == travel[:, course]).all(axis=0)
+        last_resort = np.where(network.is_release, network.is_spill, is_beside_course)
         by_node = np.lexsort((-priority[network.target], ~last_resort, -network.crest, network.source))
         limits = (network.min_storage, network.max_storage, network.evaporation, network.max_flow, network.demand)
         spillways = [dam.spillway or _NOTHING for dam in basin.reservoirs.values()]
@@ -66,8 +72,11 @@ class Works(NamedTuple):
             network.order,
             np.searchsorted(network.source[by_node], np.arange(network.node_count + 1)),
             by_node,
+            Cuts.of(network, last_resort),
+            network.source,
             network.target,
             network.course,
+            is_beside_course,
             network.is_outlet,
             network.return_share,
             np.ascontiguousarray(network.travel),
@@ -170,20 +179,34 @@ def capacity(works: Works, flow: Floats, day: int, link: int, morning: float) ->
 
 @njit(cache=True)
 def _move_water(works: Works, ledger: Ledger, day: int, alike: Ints) -> None:
-    first_link, links, target, travel, crest = works.first_link, works.links, works.target, works.travel, works.crest
+    first_link, links, target, travel = works.first_link, works.links, works.target, works.travel
+    first_tier, crest = works.cuts.first_tier, works.cuts.crest
     inflow, flow, overflow, reaching, leaving, evaporated, storage, arriving = ledger
     area, max_flow, demand = works.area, works.max_flow, works.demand
     paths = len(flow)
-    water = np.empty(paths)
+    water, asked = np.empty(paths), np.empty(len(works.order))
     for path in range(paths):
+        # What the works allow of each request. The intakes of one demand share what it needs.
+        asked[:] = 0.0
         for link in range(len(target)):
             reaching[path, day, target[link]] += arriving[path, day, link]
+            if works.source[link] < works.first_demand:
+                morning = storage[path, day, works.source[link]] if works.source[link] < works.reservoirs else 0.0
+                most = capacity(works, flow[path], day, link, morning)
+                if target[link] >= works.first_demand:
+                    most = min(most, demand[day, target[link] - works.first_demand])
+                flow[path, day, link] = max(min(flow[path, day, link], most), 0.0)
+                asked[target[link]] += flow[path, day, link]
+        for link in range(len(target)):
+            place = target[link]
+            if place >= works.first_demand and asked[place] > demand[day, place - works.first_demand]:
+                flow[path, day, link] *= demand[day, place - works.first_demand] / asked[place]
 
     for node in works.order:
         begin, end, course = first_link[node], first_link[node + 1], works.course[node]
         is_dam, is_demand = node < works.reservoirs, node >= works.first_demand
 
-        # What there is, and how much of each request it and the works allow.
+        # What there is, and how much of each request it allows.
         for path in range(paths):
             morning = storage[path, day, node] if is_dam else 0.0
             inflow[path, day, node] = max(inflow[path, day, node], -morning - reaching[path, day, node])
@@ -202,24 +225,17 @@ def _move_water(works: Works, ledger: Ledger, day: int, alike: Ints) -> None:
             left = water[path]
             for position in range(begin, end):
                 link = links[position]
-                wanted = works.return_share[link] * water[path] if is_demand else flow[path, day, link]
-                wanted = min(wanted, capacity(works, flow[path], day, link, morning))
-                if target[link] >= works.first_demand:
-                    unmet = demand[day, target[link] - works.first_demand] - reaching[path, day, target[link]]
-                    for earlier in range(begin, position):
-                        unmet -= flow[path, day, links[earlier]] if target[links[earlier]] == target[link] else 0.0
-                    wanted = min(wanted, unmet)
-                flow[path, day, link] = wanted if wanted > max(works.least_flow[link] - _ROUNDING, 0.0) else 0.0
+                wanted = flow[path, day, link]
+                if is_demand:
+                    wanted = min(works.return_share[link] * water[path], max_flow[day, link])
+                flow[path, day, link] = wanted if wanted > max(works.least_flow[link] - NEARLY, 0.0) else 0.0
                 left -= flow[path, day, link]
-            for position in range(begin, end):
-                link = links[position]
-                floor = max(crest[link], works.min_storage[day, node]) if is_dam else 0.0
+            for tier in range(first_tier[node], first_tier[node + 1]):
+                floor = max(crest[tier], works.min_storage[day, node]) if is_dam else 0.0
                 floor += look_up(works.spillway, node, floor) if is_dam else 0.0
-                cut = min(max(floor - left, 0.0), flow[path, day, link])
-                if flow[path, day, link] - cut < works.least_flow[link] - _ROUNDING:
-                    cut = flow[path, day, link]
-                flow[path, day, link] -= cut
-                left += cut
+                if left >= floor:
+                    break
+                left += cut_tier(works.cuts, flow[path, day], links[begin:end], day, tier, floor - left)
 
         if is_dam and alike.size:
             for position in range(begin, end):
@@ -236,10 +252,17 @@ def _move_water(works: Works, ledger: Ledger, day: int, alike: Ints) -> None:
                     left - look_up(works.spilling, node, left), works.max_storage[day, node]
                 )
                 left -= storage[path, day + 1, node]
-            elif course != OUTSIDE:
-                carried = min(left, max_flow[day, course] - flow[path, day, course])
-                flow[path, day, course] += carried
-                left -= carried
+            elif course != OUTSIDE and left:
+                room = 0.0
+                for position in range(begin, end):
+                    link = links[position]
+                    room += min(left, max_flow[day, link] - flow[path, day, link]) * works.is_beside_course[link]
+                for position in range(begin, end):
+                    link = links[position]
+                    if works.is_beside_course[link]:
+                        carried = min(left, max_flow[day, link] - flow[path, day, link])
+                        flow[path, day, link] += carried * (left / max(room, left))
+                left -= min(room, left)
             if not is_demand and not works.is_outlet[node]:
                 overflow[path, day, node] = left
             if course == OUTSIDE:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from reservoir_ops.basin import Floats, Network
+from reservoir_ops.basin import Floats, Ints, Network
 
 _RESERVE = 0.25
 """The share of its pool that a lake keeps in hand while those above it have water, which may take days to come."""
@@ -33,7 +33,9 @@ class Limits(NamedTuple):
     """[day] until then, counting that day."""
 
     @classmethod
-    def of(cls, network: Network) -> "Limits":
+    def of(cls, network: Network, part: Ints) -> "Limits":
+        """`part` is that of `Needs`."""
+
         def by_node(values: Floats, where: slice, elsewhere: Floats | float) -> Floats:
             table = np.full((len(network.days), network.node_count), elsewhere)
             table[:, where] = values
@@ -55,7 +57,7 @@ class Limits(NamedTuple):
             by_node(network.flood_flow, network.junctions, np.inf),
             by_node(network.limits["ramp_up"], dams, np.inf),
             by_node(network.limits["ramp_down"], dams, np.inf),
-            np.array([by_node(np.maximum(floor, curve), dams, np.inf) for floor in _zone_floors(network)])
+            np.array([by_node(np.maximum(floor, curve), dams, np.inf) for floor in _zone_floors(network, part[dams])])
             .reshape(-1, len(network.days), network.node_count)
             .transpose(1, 0, 2)
             .copy(),
@@ -64,14 +66,18 @@ class Limits(NamedTuple):
         )
 
 
-def _zone_floors(network: Network) -> list[Floats]:
-    """For each weight from the lightest, the [day, reservoir] top of the zones that weigh at least that."""
+def _zone_floors(network: Network, part: Ints) -> list[Floats]:
+    """For each weight from the lightest, the [day, reservoir] top of the zones that weigh at least that.
+
+    It is infinite in a part of the basin that has no zone of that weight.
+    """
     zones = [(n, zone.weight) for n, dam in enumerate(network.basin.reservoirs.values()) for zone in dam.zones.values()]
     floors = []
     for weight in sorted({weight for _, weight in zones}):
-        floors.append(floor := np.zeros_like(network.min_storage))
+        floor = np.zeros_like(network.min_storage)
         for (dam, own), top in zip(zones, network.zone_tops.T, strict=True):
             floor[:, dam] = top if own >= weight else floor[:, dam]
+        floors.append(np.where(np.isin(part, [part[dam] for dam, own in zones if own == weight]), floor, np.inf))
     return floors
 
 

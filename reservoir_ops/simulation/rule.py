@@ -12,27 +12,18 @@ import numpy as np
 from numba import njit
 from numpy.lib.stride_tricks import sliding_window_view
 
-from reservoir_ops.basin import Floats, Ints, Network, State
+from reservoir_ops.basin import Bools, Floats, Ints, Network, State
 from reservoir_ops.simulation.kernel import Ledger, Works, capacity, look_up
 from reservoir_ops.simulation.levels import Limits
 from reservoir_ops.simulation.needs import Needs, longest_travel
+from reservoir_ops.simulation.serving import SHORT, serve, serve_links
+from reservoir_ops.simulation.sharing import ALL_DAMS, dispose, draw
 from reservoir_ops.simulation.simulator import Trajectory, open_ledger
 from reservoir_ops.simulation.trimming import Watch, run_trimmed
-from reservoir_ops.simulation.worksheet import (
-    ALL_DAMS,
-    NEAREST_DAMS,
-    RIVER,
-    ROUNDING,
-    Sheet,
-    ahead,
-    dispose,
-    draw,
-    move,
-    run_off,
-)
+from reservoir_ops.simulation.worksheet import ROUNDING, Sheet, ahead, move, run_off
 
 _TURNS = 20
-"""Those who compete for water, or for room in the river, take turns at this many equal slices of their claims."""
+"""Of places that compete for water or for room, one above another, each has this many turns at its claim."""
 
 LOOK_BACK = 7
 """Days of past inflow from which the rule judges what the river will give by itself."""
@@ -62,28 +53,28 @@ def follow_rule(network: Network, start: State, inflow: Floats, past: Floats) ->
     """
     requested = np.zeros((*inflow.shape[:2], len(network.source)))
     ledger = open_ledger(network, start, inflow, requested)
-    junctions = network.order[(network.order >= network.junctions.start) & (network.order < network.demands.start)]
-    # Those below the dams first: the room that their own flow leaves is what the dams may use.
-    junctions = junctions[::-1][np.argsort(~network.is_outlet[network.ends_up[junctions[::-1]]], kind="stable")]
     past = np.pad(np.atleast_2d(past), ((LOOK_BACK, 0), (0, 0)), "edge")[-LOOK_BACK:]
     history = np.concatenate([np.broadcast_to(past, (len(inflow), *past.shape)), inflow], axis=1)
-    river = Works.of(network), Sheet.of(network), Limits.of(network), Needs.of(network), Watch.of(network)
-    last_release, travel_days = np.array(start.last_release, dtype=np.float64), int(longest_travel(network).max())
-    firm = _firm(history, network, travel_days)
-    _run(*river, junctions, travel_days, ledger, requested, last_release, history[:, LOOK_BACK - 1 :].copy(), firm)
+    needs, travel = Needs.of(network), longest_travel(network)
+    river = Works.of(network), Sheet.of(network), Limits.of(network, needs.part), needs, Watch.of(network)
+    firm = _firm(history, network, (travel * (needs.part[:, None] == needs.part)).max(axis=1))
+    mornings = np.array(start.last_release, dtype=np.float64), history[:, LOOK_BACK - 1 :].copy(), firm
+    _run(*river, network.is_outlet[network.ends_up], int(travel.max()), ledger, requested, *mornings)
     return requested, Trajectory.of(start, ledger)
 
 
-def _firm(history: Floats, network: Network, travel_days: int) -> Floats:
+def _firm(history: Floats, network: Network, travel_days: Ints) -> Floats:
     """[path, day, node] the inflow to count on, from a `history` that starts `LOOK_BACK` days earlier.
 
     A lake makes up for a wrong guess from store, but a side stream that falls leaves a need unmet. So it is trusted for
-    no more than its least of the last days, falling on as it has been until today's releases have arrived.
+    no more than its least of the last days, falling on as it has been until today's releases have arrived,
+    which takes the [node] `travel_days`.
     """
     firm = history[:, LOOK_BACK - 1 : -1].copy()
     recent = sliding_window_view(history[:, :-1, network.junctions], LOOK_BACK, axis=1)
     fall = np.divide(recent[..., -1], recent[..., 0], out=np.ones(recent.shape[:-1]), where=recent[..., 0] > 0)
-    firm[..., network.junctions] = recent.min(axis=-1) * np.clip(fall, 0, 1) ** ((1 + travel_days) / (LOOK_BACK - 1))
+    spans = (1 + travel_days[network.junctions]) / (LOOK_BACK - 1)
+    firm[..., network.junctions] = recent.min(axis=-1) * np.clip(fall, 0, 1) ** spans
     if network.basin.is_watched:
         # There the operator makes up for a fall as it comes.
         firm = np.where(network.is_trimmed_for, history[:, LOOK_BACK - 1 : -1], firm)
@@ -97,7 +88,7 @@ def _run(
     limits: Limits,
     needs: Needs,
     watch: Watch,
-    junctions: Ints,
+    is_below_all_dams: Bools,
     travel_days: int,
     ledger: Ledger,
     requested: Floats,
@@ -123,7 +114,7 @@ def _run(
                 if draft:
                     _allow_for_travel(sheet, known, travel_days, unforeseen)
                 _serve_needs(works, sheet, limits, needs, known)
-                _pass_floods(works, sheet, limits, junctions, known, unforeseen)
+                _pass_floods(works, sheet, limits, needs, is_below_all_dams, known, unforeseen)
                 _ramp_down(sheet, limits, known)
             _start_or_stop_turbines(works, sheet, limits, day)
             _open_intakes(works, sheet, needs, day)
@@ -145,101 +136,83 @@ def _released(sheet: Sheet, flow: Floats) -> Floats:
 
 
 @njit(cache=True)
-def _start_afresh(works: Works, sheet: Sheet, limits: Limits, known: Known, inflow: Floats) -> None:
-    """The day as it would go with this [node] inflow if nothing were released."""
+def _start_afresh(works: Works, sheet: Sheet, limits: Limits, known: Known, inflow: Floats, where: Bools) -> None:
+    """The day as it would go with this inflow if nothing were released, `where` that holds. Both are [node]."""
     day = known.day
     for node in range(len(sheet.water)):
+        if not where[node]:
+            continue
         lost = works.loss[day, node - sheet.dams] if sheet.dams <= node < sheet.first_demand else 0.0
         sheet.water[node] = sheet.reaching[node] = sheet.kept[node] * inflow[node] - lost
         sheet.banks[node], sheet.may_release[node] = limits.banks[day, node], np.inf
-    for dam in range(sheet.dams):
-        evaporation = works.evaporation[day, dam] * look_up(works.area, dam, known.storage[dam])
-        sheet.water[dam] += known.storage[dam] - evaporation
-        if not np.isnan(known.last_release[dam]):
-            sheet.may_release[dam] = known.last_release[dam] + limits.ramp_up[day, dam]
+        if node < sheet.dams:
+            evaporation = works.evaporation[day, node] * look_up(works.area, node, known.storage[node])
+            sheet.water[node] += known.storage[node] - evaporation
+            if not np.isnan(known.last_release[node]):
+                sheet.may_release[node] = known.last_release[node] + limits.ramp_up[day, node]
     for link in range(len(sheet.flow)):
         dam = sheet.source[link]
-        sheet.flow[link] = 0.0
-        sheet.capacity[link] = capacity(works, known.flow, day, link, known.storage[min(dam, sheet.dams - 1)])
-        sheet.crest[link] = works.crest[link] if works.crest[link] > limits.bottom[day, dam] else -np.inf
+        if where[dam]:
+            sheet.flow[link] = 0.0
+            sheet.capacity[link] = capacity(works, known.flow, day, link, known.storage[min(dam, sheet.dams - 1)])
+            sheet.crest[link] = works.crest[link] if works.crest[link] > limits.bottom[day, dam] else -np.inf
 
 
 @njit(cache=True)
 def _serve_needs(works: Works, sheet: Sheet, limits: Limits, needs: Needs, known: Known) -> None:
     """From the top of the river down, which uses each drop as often as it can be. If that leaves one short, by rank."""
-    wanted, day = needs.wanted[known.day], known.day
-    _start_afresh(works, sheet, limits, known, known.firm_inflow)
-    lacking, above_curve = 0.0, bool(needs.is_rationed.any())
-    for place in sheet.order:
-        lacking += _serve(sheet, limits, needs, day, place, wanted[place], above_curve)
-        lacking += _serve_links(sheet, limits, needs, day, place)
-    if lacking <= ROUNDING * len(wanted):
-        for node in range(sheet.dams, sheet.first_demand):
+    day, nodes = known.day, len(sheet.water)
+    _start_afresh(works, sheet, limits, known, known.firm_inflow, np.ones(nodes, dtype=np.bool_))
+    lacking, is_short = np.zeros(nodes), np.zeros(nodes, dtype=np.bool_)
+    for stage in range(needs.stage.max() + 1):
+        places = needs.stage == stage
+        serve(sheet, limits, needs, day, places, 1.0, needs.is_beside_rationed[day], lacking)
+        serve_links(sheet, limits, needs, day, places, is_short)
+    if lacking.max() > SHORT:
+        # What the works cannot carry is no reason to serve the others differently.
+        is_short |= lacking - np.maximum(needs.wanted[day] - _most_reaching(works, sheet, known), 0.0) > SHORT
+    for node in range(nodes):
+        is_short[needs.part[node]] |= is_short[node]
+    for node in range(nodes):
+        is_short[node] = is_short[needs.part[node]]
+        if sheet.dams <= node < sheet.first_demand:
             margin = sheet.kept[node] * (known.inflow[node] - known.firm_inflow[node])
             sheet.water[node] += margin
             sheet.reaching[node] += margin
-        return
-    # There is none to spare for a margin.
-    _start_afresh(works, sheet, limits, known, known.inflow)
+    if is_short.any():
+        # There is none to spare for a margin.
+        _start_afresh(works, sheet, limits, known, known.inflow, is_short)
+        _serve_by_rank(sheet, limits, needs, day, is_short)
+
+
+@njit(cache=True)
+def _most_reaching(works: Works, sheet: Sheet, known: Known) -> Floats:
+    """[node] what the links could bring to each, if it alone had a need and no lake ran out."""
+    most = known.firm_inflow.copy()
+    for node in sheet.order:
+        most[node] = np.inf if node < sheet.dams else most[node] * sheet.kept[node]
+        for link in works.links[works.first_link[node] : works.first_link[node + 1]]:
+            most[sheet.target[link]] += min(most[node], sheet.capacity[link])
+    return most
+
+
+@njit(cache=True)
+def _serve_by_rank(sheet: Sheet, limits: Limits, needs: Needs, day: int, where: Bools) -> None:
+    lacking = np.zeros(len(where))
     for rank in range(needs.rank.max() + 1):
-        turns = _TURNS if (needs.rank == rank).sum() > 1 else 1
+        stages = np.where(where & (needs.rank == rank), needs.stage_in_rank, -1)
+        # Rank 0 is the ponds, which have no need to slice.
+        turns = _TURNS if rank and (stages >= 0).sum() > 1 else 1
         for turn in range(1, turns + 1):
-            for place in sheet.order:
-                if needs.rank[place] == rank:
-                    _serve(sheet, limits, needs, day, place, wanted[place] * turn / turns, needs.is_rationed[place])
-        if rank == needs.links_after:
-            for place in sheet.order:
-                _serve_links(sheet, limits, needs, day, place)
+            for stage in range(stages.max() + 1):
+                serve(sheet, limits, needs, day, stages == stage, turn / turns, needs.is_rationed, lacking)
+        for stage in range(needs.stage.max() + 1 if rank == needs.links_after else 0):
+            serve_links(sheet, limits, needs, day, where & (needs.stage == stage), np.zeros_like(where))
     # A dam that is empty is left open, so that an inflow larger than yesterday's is of use today.
-    drained = limits.bottom[day].copy()
-    drained[: sheet.dams] -= wanted.sum()
-    for place in sheet.order:
-        if needs.takes_all[place]:
-            draw(sheet, place, wanted[place] - sheet.reaching[place], drained, ALL_DAMS)
-
-
-@njit(cache=True)
-def _serve(sheet: Sheet, limits: Limits, needs: Needs, day: int, place: int, wanted: float, above_curve: bool) -> float:
-    """Make the flow at `place` up to `wanted`, from the water that is missed least. Returns what is still lacking."""
-    if place < sheet.dams:
-        # A pond passes nothing on until it is back at min_storage.
-        draw(sheet, place, limits.bottom[day, place] - sheet.water[place], limits.bottom[day], ALL_DAMS)
-        return 0.0
-    before = sheet.reaching[place]
-    if wanted - before <= ROUNDING:
-        return 0.0
-    lacking = draw(sheet, place, wanted - before, limits.bottom[day], RIVER)
-    lacking = draw(sheet, place, lacking, limits.guide[day], ALL_DAMS)
-    for tier in range(limits.zones.shape[1]):
-        lacking = draw(sheet, place, lacking, limits.zones[day, tier], ALL_DAMS)
-    if needs.is_below_cascade[place]:
-        # The lower lakes are drawn first: the upper ones' water can serve more places, and spills less.
-        lacking = draw(sheet, place, lacking, limits.reserve[day], NEAREST_DAMS)
-    lacking = draw(sheet, place, lacking, limits.curve[day], ALL_DAMS)
-    if not above_curve:
-        lacking = draw(sheet, place, lacking, limits.bottom[day], ALL_DAMS)
-    if place >= sheet.first_demand:
-        returning = max(min(sheet.reaching[place], needs.lately[day, place]) - before, 0.0)
-        for link in range(len(sheet.source)):
-            if sheet.source[link] == place:
-                move(sheet, link, sheet.return_share[link] * returning)
-    return float(lacking)
-
-
-@njit(cache=True)
-def _serve_links(sheet: Sheet, limits: Limits, needs: Needs, day: int, place: int) -> float:
-    """Make each link from `place` up to its minimum. Returns what is still lacking."""
-    lacking = 0.0
-    for link in sheet.upstream:
-        more = min(needs.along[day, link], sheet.capacity[link]) - sheet.flow[link]
-        if sheet.source[link] == place and more > ROUNDING:
-            floor = max(limits.bottom[day, place], sheet.crest[link])
-            for reach in (RIVER, ALL_DAMS):
-                draw(sheet, place, floor + more - sheet.water[place], limits.bottom[day], reach)
-            sent = max(min(more, sheet.water[place] - floor), 0.0)
-            move(sheet, link, sent)
-            lacking += more - sent
-    return lacking
+    drained = limits.bottom[day] - needs.wanted_below[day]
+    for stage in range(needs.stage.max() + 1):
+        places = where & needs.takes_all[day] & (needs.stage == stage)
+        draw(sheet, needs.wanted[day] - sheet.reaching, places, drained, ALL_DAMS)
 
 
 @njit(cache=True)
@@ -268,11 +241,13 @@ def _allow_for_travel(sheet: Sheet, known: Known, travel_days: int, unforeseen: 
 
 
 @njit(cache=True)
-def _pass_floods(works: Works, sheet: Sheet, limits: Limits, junctions: Ints, known: Known, unforeseen: Floats) -> None:
+def _pass_floods(
+    works: Works, sheet: Sheet, limits: Limits, needs: Needs, is_below_all_dams: Bools, known: Known, unforeseen: Floats
+) -> None:
     """The river's own flow has first claim on the banks, then water that would overflow, then that above the guide."""
     day, dams = known.day, sheet.dams
     top, guide = limits.top[day], limits.guide[day].copy()
-    for node in range(sheet.first_demand):
+    for node in sheet.order:
         if node < dams:
             sheet.water[node] += unforeseen[node]
             # A spillway is taken to run on as it does this morning, unless the lake is falling.
@@ -283,26 +258,53 @@ def _pass_floods(works: Works, sheet: Sheet, limits: Limits, junctions: Ints, kn
             if above > 0:
                 guide[node] = min(guide[node], known.storage[node] - above / limits.days_left[day])
             guide[node] += _kept_for_the_ramp(known.storage[node] - guide[node], limits.ramp_down[day, node])
-        else:
+        elif node < sheet.first_demand:
             sheet.banks[node] -= unforeseen[node]
-    for junction in junctions:
-        if sheet.water[junction] > top[junction]:
-            run_off(sheet, junction, dispose(sheet, junction, sheet.water[junction], guide))
-    _draw_down(sheet, top, guide)
-    for dam in sheet.order:
-        if dam < dams and sheet.water[dam] > top[dam]:
-            run_off(sheet, dam, dispose(sheet, dam, sheet.water[dam] - top[dam], top))
-    _draw_down(sheet, guide, guide)
+    is_dam = np.arange(len(top)) < dams
+    # Junctions below the dams first: the room that their own flow leaves is what the dams may use.
+    _let_go(sheet, is_below_all_dams, top, guide)
+    _let_go(sheet, ~is_below_all_dams & ~is_dam, top, guide)
+    _draw_down(sheet, needs, is_dam, top, guide)
+    for stage in range(needs.stage.max() + 1 if _above(sheet, is_dam, top).any() else 0):
+        _let_go(sheet, is_dam & (needs.stage == stage), top, top)
+    _draw_down(sheet, needs, is_dam, guide, guide)
 
 
 @njit(cache=True)
-def _draw_down(sheet: Sheet, level: Floats, ceiling: Floats) -> None:
-    """Release what stands above `level`. Dams that share a reach get room in it by what they have to release."""
-    turns = _TURNS if (sheet.water[: sheet.dams] > level[: sheet.dams]).sum() > 1 else 1
-    for turns_left in range(turns if np.isfinite(sheet.banks).any() else 1, 0, -1):
-        for dam in sheet.order:
-            if dam < sheet.dams and sheet.water[dam] > level[dam]:
-                dispose(sheet, dam, (sheet.water[dam] - level[dam]) / turns_left, ceiling)
+def _draw_down(sheet: Sheet, needs: Needs, is_dam: Bools, level: Floats, ceiling: Floats) -> None:
+    """Release what stands above `level`. Dams that share a reach get room in it by what they have to release.
+
+    In a cascade they take turns from the top, so that room which is too small for one turn goes to the upper lakes.
+    """
+    excess = _above(sheet, is_dam, level)
+    first, last = len(level), -1
+    for dam in range(sheet.dams):
+        if excess[dam] > ROUNDING:
+            first, last = min(first, needs.stage[dam]), max(last, needs.stage[dam])
+    for turns_left in range(_TURNS if first < last else 1, 0, -1):
+        for stage in range(first, last + 1):
+            for dam in range(sheet.dams):
+                excess[dam] = max(sheet.water[dam] - level[dam], 0.0) / turns_left if needs.stage[dam] == stage else 0.0
+            dispose(sheet, excess, ceiling)
+
+
+@njit(cache=True)
+def _above(sheet: Sheet, places: Bools, level: Floats) -> Floats:
+    """[node] what each of the `places` holds above `level`."""
+    excess = np.zeros(len(level))
+    for node in range(sheet.first_demand):
+        excess[node] = max(sheet.water[node] - level[node], 0.0) if places[node] else 0.0
+    return excess
+
+
+@njit(cache=True)
+def _let_go(sheet: Sheet, places: Bools, top: Floats, ceiling: Floats) -> None:
+    """What the `places` cannot hold: within the works and the banks if it can be, and else over them."""
+    excess = _above(sheet, places, top)
+    dispose(sheet, excess, ceiling)
+    for node in range(len(excess)):
+        if excess[node]:
+            run_off(sheet, node, excess[node])
 
 
 @njit(cache=True)
@@ -317,16 +319,25 @@ def _kept_for_the_ramp(excess: float, ramp: float) -> float:
 @njit(cache=True)
 def _ramp_down(sheet: Sheet, limits: Limits, known: Known) -> None:
     """Keep up a release that may not fall so fast, needed or not."""
-    release = _released(sheet, sheet.flow)
-    for link in sheet.upstream:
-        dam = sheet.source[link]
-        if dam < sheet.dams and sheet.target[link] < sheet.first_demand:
-            missing = known.last_release[dam] - limits.ramp_down[known.day, dam] - release[dam]
-            if missing > 0:
-                in_reach = sheet.water[dam] - max(sheet.crest[link], limits.bottom[known.day, dam])
-                more = max(min(missing, sheet.capacity[link] - sheet.flow[link], in_reach), 0.0)
-                move(sheet, link, more)
-                release[dam] += more
+    release, room = _released(sheet, sheet.flow), np.zeros(len(sheet.flow))
+    for first in sheet.upstream:
+        dam = sheet.source[first]
+        if dam >= sheet.dams:
+            continue
+        missing = known.last_release[dam] - limits.ramp_down[known.day, dam] - release[dam]
+        if not missing > ROUNDING:
+            continue
+        room[:], deepest = 0.0, 0.0
+        for link in sheet.upstream:
+            is_alike = sheet.source[link] == dam and sheet.preference[link] == sheet.preference[first]
+            if is_alike and sheet.target[link] < sheet.first_demand:
+                in_reach = min(missing, sheet.water[dam] - max(sheet.crest[link], limits.bottom[known.day, dam]))
+                room[link] = max(min(in_reach, sheet.capacity[link] - sheet.flow[link]), 0.0)
+                deepest = max(deepest, in_reach if room[link] else 0.0)
+        part = deepest / max(room.sum(), deepest, ROUNDING)
+        for link in range(len(room)):
+            move(sheet, link, part * room[link])
+            release[dam] += part * room[link]
 
 
 @njit(cache=True)
@@ -336,7 +347,5 @@ def _open_intakes(works: Works, sheet: Sheet, needs: Needs, day: int) -> None:
         place = sheet.target[link]
         if place >= sheet.first_demand:
             on_the_river = sheet.source[link] >= sheet.dams
-            flow = sheet.capacity[link] if on_the_river and needs.takes_all[place] else sheet.flow[link]
-            if sheet.travel[0, link] == 1:
-                flow = min(flow, works.demand[day, place - sheet.first_demand])
-            sheet.flow[link] = flow
+            flow = sheet.capacity[link] if on_the_river and needs.takes_all[day, place] else sheet.flow[link]
+            sheet.flow[link] = min(flow, works.demand[day, place - sheet.first_demand])

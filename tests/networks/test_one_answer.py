@@ -42,15 +42,11 @@ def differences(flows, others, names):
     ],
 )
 def test_no_flow_changes_when_the_river_is(policy, seed, change):
-    if policy == "rule" and change not in (changes.renamed, changes.in_other_units, changes.nudged):
-        pytest.skip("the standing rule does not hold this yet")
     river, names = change(random_river(seed), np.random.default_rng([seed, 1]))
     assert differences(unchanged(policy, seed), POLICIES[policy](river), names) == {}
 
 
 def test_twin_lakes_are_run_alike(policy, seed):
-    if policy == "rule":
-        pytest.skip("the standing rule does not hold this yet")
     river, names = changes.with_a_twin(random_river(seed), np.random.default_rng([seed, 1]))
     flows = POLICIES[policy](river)
     assert differences(flows, flows, names) == {}

@@ -190,3 +190,23 @@ def test_the_zones_of_least_weight_are_emptied_first():
 def test_a_lake_is_lowered_to_its_target_in_equal_steps_by_the_months_end():
     basin = tiny(lake={"storage_target": 19}, planning={"targets_at": "end_of_month"})
     assert under_rule(basin, [2] * 33).flow[0, :31, 0] == approx(3)
+
+
+def test_outlets_of_one_kind_share_a_release_by_their_capacity():
+    outlets = {"small": {"from": "lake", "to": "river", "max_flow": 2}, "gates": {"from": "lake", "to": "river"}}
+    basin = tiny(river={"min_flow": 4}, outlet={"max_flow": 6}, links=outlets)
+    assert under_rule(basin, [0]).flow[0, 0] == approx([3, 1, 0])
+
+
+def test_towns_along_one_river_lack_the_same_share():
+    basin = tiny(
+        lake={"initial_storage": 3.1},
+        junctions={"below": {}},
+        demands={"upper": {"flow": 4}, "lower": {"flow": 6}},
+        links={
+            "reach": {"from": "river", "to": "below"},
+            "upper_intake": {"from": "river", "to": "upper"},
+            "lower_intake": {"from": "below", "to": "lower"},
+        },
+    )
+    assert under_rule(basin, [0]).reaching[0, 0, 3:] == approx([1.24, 1.86])

@@ -42,3 +42,39 @@ def test_the_audit_rejects_a_release_that_the_outlet_cannot_pass():
     network, run = follow(tiny(outlet={"max_flow": 5}), [0], [[6]])
     with pytest.raises(AuditError, match='link "outlet" differs by 1 hm3'):
         audit(network, run, np.array([[[6.0]]]), run.storage)
+
+
+def test_equal_links_are_cut_in_proportion():
+    basin = tiny(lake={"min_storage": 44}, links={"second": {"from": "lake", "to": "river"}})
+    assert follow(basin, [0], [[8, 4]])[1].flow.ravel() == approx([4, 2])
+
+
+@pytest.mark.parametrize(("goals", "flows"), [(["min_flow", "demand"], [2, 4]), (["demand", "min_flow"], [0, 6])])
+def test_a_spillway_keeps_the_minimum_flow_if_that_outranks_the_town(goals, flows):
+    town = {"demands": {"town": {"flow": 8}}, "links": {"intake": {"from": "lake", "to": "town"}}}
+    basin = tiny(lake={"min_storage": 44}, river={"min_flow": 2}, outlet={"spill": True}, goals=goals, **town)
+    assert follow(basin, [0], [[5, 8]])[1].flow.ravel() == approx(flows)
+
+
+def test_two_intakes_share_what_a_town_needs():
+    basin = tiny(
+        reservoirs={"other": {"initial_storage": 50, "max_storage": 100}},
+        demands={"town": {"flow": 3}},
+        links={"near": {"from": "lake", "to": "town"}, "far": {"from": "other", "to": "town"}},
+    )
+    assert follow(basin, [0], [[0, 3, 3]])[1].flow.ravel() == approx([0, 1.5, 1.5])
+
+
+def test_two_equal_channels_share_the_river():
+    channel = {"from": "river", "to": "sea", "max_flow": 6}
+    basin = tiny(junctions={"sea": {}}, links={"left": channel, "right": channel})
+    assert follow(basin, [0], [[10, 0, 0]])[1].flow.ravel() == approx([10, 5, 5])
+
+
+@pytest.mark.parametrize("order", [("creek", "river"), ("river", "creek")])
+def test_of_two_equal_spillways_overflow_takes_the_one_with_the_wider_banks(order):
+    basin = tiny(
+        junctions={"river": {"flood_flow": 30}, "creek": {"flood_flow": 3}},
+        links={"outlet": None} | {f"to_{name}": {"from": "lake", "to": name, "spill": True} for name in order},
+    )
+    assert follow(basin, [70], [[0, 0]])[1].reaching[0, 0, 1:] == approx([20, 0])

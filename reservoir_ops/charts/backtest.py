@@ -15,7 +15,7 @@ from reservoir_ops.charts.figures import LIMIT_STYLES, WATER, level_scale
 from reservoir_ops.sentences.backtest_words import BASELINE, on_trial
 
 _COLOURS = (WATER, "#e08214", "#1b9e77", "#8e63b5", "#a6761d", "#e377c2", "#17becf", "#9aa832")
-_MOST_DAMS = 8
+_LINKS_ACROSS = 3
 
 
 @dataclass(frozen=True)
@@ -25,6 +25,8 @@ class Trace:
     storage: Floats
     """[day, reservoir], as is the next."""
     release: Floats
+    flow: Floats
+    """[day, link]"""
     river: Floats
     """[day] the highest flow at a control point."""
     shortage: Floats
@@ -41,7 +43,7 @@ class Replayed:
 
     def part(self, days: slice) -> "Replayed":
         traces = {
-            name: Trace(one.storage[days], one.release[days], one.river[days], one.shortage[days])
+            name: Trace(one.storage[days], one.release[days], one.flow[days], one.river[days], one.shortage[days])
             for name, one in self.traces.items()
         }
         return replace(self, days=self.days[days], guide_curve=self.guide_curve[days], traces=traces)
@@ -49,30 +51,34 @@ class Replayed:
 
 def storage_chart(basin: Basin, replayed: Replayed) -> Figure:
     """A whole period at a glance."""
-    dams = _shown(basin)
-    figure, panels = _grid(basin, len(dams), 1)
-    for dam, (axes,) in zip(dams, panels, strict=True):
+    figure, panels = _grid(len(basin.reservoirs), 1)
+    for dam, (axes,) in enumerate(panels):
         _storage(axes, basin, replayed, dam)
     return _with_legend(figure)
 
 
 def year_chart(basin: Basin, replayed: Replayed) -> Figure:
-    """Storage and release of each dam; then the river and the shortage. Flows are of the rule and those on trial."""
-    dams, flow = _shown(basin), basin.units.flow
-    figure, panels = _grid(basin, len(dams) + 1, 2)
-    few = {name: one for name, one in replayed.traces.items() if name in (BASELINE, *on_trial(replayed.traces))}
-
-    def flows(axes: Axes, title: str, values: Mapping[str, Floats]) -> None:
-        for name, line in values.items():
-            axes.plot(replayed.days, line / flow.scale, **_style(name, replayed))
-        axes.set_ylim(0, None if any(line.any() for line in values.values()) else 1)
-        _finish(axes, f"{title}, {flow.name}")
-
-    for dam, (storage, release) in zip(dams, panels, strict=False):
+    """Storage and release of each dam; then the river and the shortage."""
+    figure, panels = _grid(len(basin.reservoirs) + 1, 2)
+    for dam, (name, (storage, release)) in enumerate(zip(basin.reservoirs, panels, strict=False)):
         _storage(storage, basin, replayed, dam)
-        flows(release, f"{basin.nodes[dam]}: release", {name: one.release[:, dam] for name, one in few.items()})
-    flows(panels[-1, 0], "Shortage", {name: one.shortage for name, one in few.items()})
-    flows(panels[-1, 1], "Highest flow at a control point", {name: one.river for name, one in few.items()})
+        releases = {policy: one.release[:, dam] for policy, one in replayed.traces.items()}
+        _flows(release, basin, replayed, f"{name}: release", releases)
+    shortages = {policy: one.shortage for policy, one in replayed.traces.items()}
+    _flows(panels[-1, 0], basin, replayed, "Shortage", shortages)
+    peaks = {policy: one.river for policy, one in replayed.traces.items()}
+    _flows(panels[-1, 1], basin, replayed, "Highest flow at a control point", peaks)
+    return _with_legend(figure)
+
+
+def link_chart(basin: Basin, replayed: Replayed) -> Figure:
+    """The flow that enters each link."""
+    across = min(len(basin.links), _LINKS_ACROSS)
+    figure, panels = _grid(-(-len(basin.links) // across), across, height=1.6)
+    for link, (name, axes) in enumerate(zip(basin.links, panels.flat, strict=False)):
+        _flows(axes, basin, replayed, name, {policy: one.flow[:, link] for policy, one in replayed.traces.items()})
+    for axes in panels.flat[len(basin.links) :]:
+        axes.remove()
     return _with_legend(figure)
 
 
@@ -90,16 +96,20 @@ def box_plots(policies: Sequence[str], measures: Mapping[str, Floats]) -> Figure
     return figure
 
 
-def _shown(basin: Basin) -> list[int]:
-    sizes = [dam.max_storage.greatest() for dam in basin.reservoirs.values()]
-    return sorted(np.argsort(sizes, kind="stable")[-_MOST_DAMS:].tolist())
-
-
-def _grid(basin: Basin, rows: int, columns: int) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(10, 0.4 + 2.2 * rows), layout="constrained")
-    if len(basin.reservoirs) > _MOST_DAMS:
-        figure.suptitle(f"The largest {_MOST_DAMS} of {len(basin.reservoirs)} reservoirs", fontsize=9)
+def _grid(rows: int, columns: int, height: float = 2.2) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(10, 0.4 + height * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def _flows(axes: Axes, basin: Basin, replayed: Replayed, title: str, by_policy: Mapping[str, Floats]) -> None:
+    """Only of the rule and those on trial, since more lines would hide them."""
+    flow, few = basin.units.flow, (BASELINE, *on_trial(replayed.traces))
+    lines = {name: (line / flow.scale).round(6) for name, line in by_policy.items() if name in few}
+    for name, line in lines.items():
+        axes.plot(replayed.days, line, **_style(name, replayed))
+    top = max(line.max() for line in lines.values()) or 1.0
+    axes.set_ylim(-0.02 * top, 1.05 * top)
+    _finish(axes, f"{title}, {flow.name}")
 
 
 def _storage(axes: Axes, basin: Basin, replayed: Replayed, dam: int) -> None:
@@ -131,7 +141,8 @@ def _finish(axes: Axes, title: str) -> None:
         axes.set_xticks(np.arange(axes.dataLim.x0, axes.dataLim.x1 + 1))
         axes.set_xlim(axes.dataLim.x0 - 0.5, axes.dataLim.x1 + 0.5)
     else:
-        axes.xaxis.set_major_locator(AutoDateLocator(minticks=4, maxticks=14))
+        is_narrow = axes.get_position().width < 0.3
+        axes.xaxis.set_major_locator(AutoDateLocator(minticks=2 if is_narrow else 4, maxticks=7 if is_narrow else 14))
     axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator(), show_offset=False))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.tick_params(labelsize=8)

@@ -12,7 +12,7 @@ from reservoir_ops.backtest.run import Backtest
 from reservoir_ops.backtest.scores import by_year, objective_level
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.basin import Basin, Floats
-from reservoir_ops.charts.backtest import Replayed, Trace, box_plots, storage_chart, year_chart
+from reservoir_ops.charts.backtest import Replayed, Trace, box_plots, link_chart, storage_chart, year_chart
 from reservoir_ops.documents.html import render
 from reservoir_ops.documents.saving import save_report
 from reservoir_ops.pipeline.workspace import Workspace
@@ -27,6 +27,8 @@ class _Year:
     remark: str
     """The wettest and the driest have one, and are shown unfolded."""
     chart: Figure
+    links: Figure | None
+    """Only for a year that is shown unfolded, since it is slow to draw."""
 
 
 def write_report(workspace: Workspace, backtest: Backtest, path: Path | None = None) -> Path:
@@ -46,7 +48,8 @@ def write_report(workspace: Workspace, backtest: Backtest, path: Path | None = N
 def _replayed(backtest: Backtest, number: int) -> Replayed:
     outcomes = {name: own[number] for name, own in backtest.beside_the_rule.items()}
     traces = {
-        name: Trace(one.run.storage[0], one.release, one.peak_flow, one.shortage) for name, one in outcomes.items()
+        name: Trace(one.run.storage[0], one.release, one.run.flow[0], one.peak_flow, one.shortage)
+        for name, one in outcomes.items()
     }
     network = backtest.baseline[number].network
     return Replayed(network.days, network.flood_limit, traces)
@@ -58,8 +61,10 @@ def _years(basin: Basin, backtest: Backtest, periods: dict[Period, Replayed]) ->
     years = [(period, year) for period in periods for year in period.years]
     for number, (period, year) in enumerate(years):
         first = (year.first - period.first).days
-        chart = year_chart(basin, periods[period].part(slice(first, first + len(year.days))))
-        yield _Year(year, remarks.get(number, ""), chart)
+        replayed = periods[period].part(slice(first, first + len(year.days)))
+        has_links = len(basin.links) > 1 and (number in remarks or len(years) == 1)
+        links = link_chart(basin, replayed) if has_links else None
+        yield _Year(year, remarks.get(number, ""), year_chart(basin, replayed), links)
 
 
 def _mean_by_year(outcomes: list[Outcome], daily: Callable[[Outcome], Floats]) -> Floats:

@@ -8,6 +8,10 @@ from reservoir_ops.sentences.backtest_words import beside_the_rule, leading_meas
 from reservoir_ops.sentences.tables import Summary, Table
 
 _PAPERS_COLUMNS = {"climatology": "EV", "tree": "RP", "perfect": "WS"}
+_SPREAD = (
+    " Spread is the mean gap between the fullest and the emptiest lake, each as a share of its pool up to the guide "
+    "curve."
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,8 @@ def _outcome(summary: Summary, basin: Basin) -> Titled:
         "`rule` is an operator without a forecast: it serves the needs, and releases yesterday's inflow plus whatever "
         "stands above the guide curve (the flood limit), within the banks. Flood volume is water above the flood flow, "
         "overflow included. A reversal is a release that rises and falls, or falls and rises, on successive days, both "
-        "times by more than the mean inflow.",
+        "times by more than the mean inflow. Movement adds up every day's change of flow in every link that leaves a "
+        f"dam.{_SPREAD if len(basin.reservoirs) > 1 else ''}",
         Table(["", *policies], rows),
     )
 
@@ -63,10 +68,9 @@ def _supply(summary: Summary, basin: Basin) -> Titled | None:
 
 
 def _floods(summary: Summary, basin: Basin) -> Titled:
-    volume, flow = basin.units.volume, basin.units.flow
+    volume = basin.units.volume
     columns: dict[str, Callable[[Summary], str]] = {
         "Flood days": lambda one: str(one["flood_days"]),
-        f"Peak, {flow.name}": lambda one: flow.digits(one["peak_flow_m3s"] * M3S),
         f"Overflow, {volume.name}": lambda one: volume.digits(one.get("overflow_hm3", 0.0)),
         f"Above flood limit, {volume.name}-days": lambda one: volume.digits(one["above_flood_limit_hm3_days"]),
         "Corrections": lambda one: str(one["corrections"]),

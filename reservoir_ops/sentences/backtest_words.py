@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from reservoir_ops.basin import Basin
+from reservoir_ops.basin import M3S, Basin
 from reservoir_ops.basin.features import METHODS, notes_behind
 from reservoir_ops.planners import PLANNERS
 from reservoir_ops.sentences.tables import Summary
@@ -19,12 +19,12 @@ class Measure:
     key: str
     """Among a policy's scores."""
     name: str
-    kind: Literal["volume", "energy", "count"] = "volume"
+    kind: Literal["volume", "flow", "energy", "share", "count"] = "volume"
     more_is_better: bool | None = False
     """None where neither more nor less is better."""
 
     def unit(self, basin: Basin) -> str:
-        return {"volume": basin.units.volume.name, "energy": "GWh", "count": ""}[self.kind]
+        return {"volume": basin.units.volume.name, "flow": basin.units.flow.name, "energy": "GWh"}.get(self.kind, "")
 
     def label(self, basin: Basin) -> str:
         return ", ".join(filter(None, [self.name.capitalize(), self.unit(basin)]))
@@ -32,6 +32,10 @@ class Measure:
     def digits(self, basin: Basin, value: float) -> str:
         if self.kind == "volume":
             return basin.units.volume.digits(value)
+        if self.kind == "flow":
+            return basin.units.flow.digits(value * M3S)
+        if self.kind == "share":
+            return f"{value:.2f}"
         return f"{value:z,.{0 if self.kind == 'count' or abs(value) >= 1000 else 1 if abs(value) >= 10 else 3}f}"
 
 
@@ -42,6 +46,7 @@ def leading_measures(basin: Basin) -> list[Measure]:
     excess = replace(excess, more_is_better=None) if basin.borrows else excess
     measures = {
         Measure("flood_volume_hm3", "flood volume"): True,
+        Measure("peak_flow_m3s", "peak flow", "flow"): True,
         Measure("shortage_hm3", "shortage"): bool(goals & {"min_flow", "demand"}),
         Measure("mean_storage_hm3", "mean storage", more_is_better=True): True,
         Measure("lowest_storage_hm3", "lowest storage", more_is_better=True): True,
@@ -50,6 +55,8 @@ def leading_measures(basin: Basin) -> list[Measure]:
         Measure("released_beyond_need_hm3", "water released beyond any need"): True,
         Measure("energy_gwh", "energy", "energy", more_is_better=True): "energy" in goals,
         Measure("reversals", "reversals", "count"): True,
+        Measure("movement_m3s", "movement", "flow"): True,
+        Measure("spread", "spread of the lakes", "share"): len(basin.reservoirs) > 1,
     }
     return [measure for measure, applies in measures.items() if applies]
 

@@ -28,17 +28,33 @@ def test_the_rule_stands_beside_policies_that_are_named_without_it(backtest):
     assert card["baseline"] == backtest("--policy", "rule", "--json").json["policies"]["rule"]
     lines = [line.split() for line in backtest("--policy", "observed").out.splitlines()]
     assert lines[2] == ["rule", "observed"]
-    assert [line[0] for line in lines[4:11]] == ["Flood", "Shortage,", "Mean", "Lowest", "Mean", "Water", "Reversals"]
+    assert [line[0] for line in lines[4:13]] == [
+        "Flood",
+        "Peak",
+        "Shortage,",
+        "Mean",
+        "Lowest",
+        "Mean",
+        "Water",
+        "Reversals",
+        "Movement,",
+    ]
 
 
 def test_losses_and_gains_are_told_in_the_basins_units():
     basin = tiny(river={"min_flow": 1}, units={"volume": "ML"})
-    level = {"flood_volume_hm3": 0, "lowest_storage_hm3": 20, "released_beyond_need_hm3": 3}
-    rule = level | {"shortage_hm3": 0, "mean_storage_hm3": 69, "reversals": 8}
-    tree = level | {"shortage_hm3": 4, "mean_storage_hm3": 32, "reversals": 2, "lowest_storage_hm3": 19.99}
+    level = {"flood_volume_hm3": 0, "lowest_storage_hm3": 20, "released_beyond_need_hm3": 3, "peak_flow_m3s": 9}
+    rule = level | {"shortage_hm3": 0, "mean_storage_hm3": 69, "reversals": 8, "movement_m3s": 500 / 0.0864}
+    tree = level | {
+        "shortage_hm3": 4,
+        "mean_storage_hm3": 32,
+        "reversals": 2,
+        "movement_m3s": 300 / 0.0864,
+        "lowest_storage_hm3": 19.99,
+    }
     assert verdicts(basin, {"tree": tree, "perfect": rule, "rule": rule}, rule) == [
         "`tree` loses to `rule` on shortage (4,000 against 0 ML) and mean storage (32,000 against 69,000 ML). "
-        "It does better on reversals (2 against 8)."
+        "It does better on reversals (2 against 8) and movement (300 against 500 hm3/day)."
     ]
 
 
@@ -50,7 +66,7 @@ def test_no_column_is_empty_and_an_older_summary_still_shows(backtest, history):
     del card["baseline"], card["verdicts"]
     for key in ("flood_volume_hm3", "overflow_hm3", "squared_shortage", "mean_storage_hm3"):
         del card["policies"]["observed"][key]
-    assert backtest_tables(card, basin)[0].table.rows[0][0] == "Shortage, hm3"
+    assert backtest_tables(card, basin)[0].table.rows[1][0] == "Shortage, hm3"
 
 
 def test_each_year_of_a_long_replay_has_its_own_chart(history, cli, tmp_path):
@@ -58,6 +74,13 @@ def test_each_year_of_a_long_replay_has_its_own_chart(history, cli, tmp_path):
     assert cli("backtest", history.basin, *words, "--workers", 1, "--out", tmp_path / "r.html").status == 0
     page = (tmp_path / "r.html").read_text()
     assert (page.count("<details"), page.count("<details open"), page.count("Box plots")) == (3, 2, 1)
+
+
+def test_each_link_has_a_chart_if_there_are_several(backtest, history, tmp_path):
+    gates = {"links": {"gates": {"from": "lake", "to": "river", "spill": True}}}
+    history.write_basin(**merged(history.changes, gates))
+    assert backtest("--policy", "rule", "--out", tmp_path / "r.html").status == 0
+    assert (tmp_path / "r.html").read_text().count("The flow in each link") == 1
 
 
 def test_the_exported_days_are_the_record_in_the_basins_units(backtest, history, tmp_path):

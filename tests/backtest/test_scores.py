@@ -102,3 +102,18 @@ def test_water_beyond_need_is_what_could_have_been_kept_without_a_shortage(side_
         links={"intake": {"from": "river", "to": "town"}, "reach": {"from": "river", "to": "mouth"}},
     )
     assert one_day(basin, side_stream, [9, 3, 0]).beyond_need == approx([beyond])
+
+
+def test_movement_counts_each_link_and_spread_stops_at_the_guide_curve():
+    basin = tiny(
+        lake={"min_storage": 20, "flood_limit": 40},
+        reservoirs={"other": {"initial_storage": 50, "max_storage": 100}},
+        links={"gates": {"from": "lake", "to": "river"}, "other_outlet": {"from": "other", "to": "river"}},
+    )
+    posed = problem(basin, [0, 0, 0])
+    run = simulate(posed.network, posed.start, posed.inflow, np.array([[[5.0, 0, 0], [0, 5, 10], [0, 15, 10]]]))
+    days = Period(FIRST_DAY, FIRST_DAY + 2 * DAY)
+    replayed = Outcome(days, posed.network, run, np.zeros(3), np.ones(3, dtype=bool), np.zeros(3))
+    assert replayed.movement == approx([0, 20, 10])
+    # The lake is at 45, 40 and 25, so 1, 1 and a quarter full; the other at 50, 40 and 30 of 100.
+    assert replayed.spread == approx([0.5, 0.6, 0.05])

@@ -15,12 +15,17 @@ import polars as pl
 
 from benchmarks.inflow_skill import ingested
 from benchmarks.reference import reference
-from reservoir_ops.basin import M3S, DailySeries, days_from
+from reservoir_ops.basin import DAY, M3S, DailySeries, days_from
 from reservoir_ops.basin.schema.inflow import Catchment
+from reservoir_ops.basin.schema.planning import Tree
 from reservoir_ops.inflow.catchment import Forcing, simulate
+from reservoir_ops.inflow.forecaster import fit_forecaster, outlook
 from reservoir_ops.inflow.runoff import fit_runoff
 from reservoir_ops.inflow.scores import kling_gupta, nash_sutcliffe
+from reservoir_ops.pipeline.data.inputs import Archive
+from reservoir_ops.pipeline.data.past_issues import issues_on
 from reservoir_ops.pipeline.models.skill import Hindcast, hindcast
+from reservoir_ops.pipeline.workspace import Workspace
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "nakdong_weather.yaml"
 ANDONG = Catchment.model_construct(area=1584.0, precipitation="precip_mm", temperature="temp_c", latitude=36.8)
@@ -60,15 +65,37 @@ def write_synthetic_case(folder: Path, first: date = FIRST_ISSUE, last: date = L
     return Path(shutil.copy(EXAMPLE, folder))
 
 
+def tails(workspace: Workspace) -> None:
+    """The paths against what came, on every fifth morning of 2018-2020, with one fit before the first."""
+    basin, archive, first = workspace.basin, Archive.load(workspace), date(2018, 1, 1)
+    forecaster = fit_forecaster(basin, archive.inputs(first).record, {}, first)
+    came = archive.inputs(LAST_ISSUE).record["andong"]
+    mornings = [archive.inputs(first + later * DAY) for later in range(0, 1096, 5)]
+    real = np.array([came.on(days_from(morning.day, 10)) for morning in mornings])
+    staged = basin.with_planning(tree=Tree.model_validate({"branches": [3, 3]}))
+    for name, own, uses_forecasts in (("No forecast", basin, False), ("Both", basin, True), ("Staged", staged, True)):
+        volume, driest = [], []
+        for morning in mornings:
+            delivered = {source: [one] for source, one in morning.delivered.items() if one and uses_forecasts}
+            paths = outlook(own, forecaster, morning.record, issues_on(own, delivered, morning.day), morning.day).inflow
+            volume.append(paths[:, :10].sum(axis=1).mean())
+            driest.append(np.quantile(paths[:, 0], 0.02, method="hazen"))
+        print(
+            f"{name:12} ten days' inflow is {sum(volume) / real.sum():.2f} times the real one;",
+            f"the first day's is under the 2 % quantile on {np.mean(real[:, 0] < driest):.0%} of mornings",
+        )
+
+
 def main() -> None:
     if len(sys.argv) > 1:
         print(f"Wrote {write_synthetic_case(Path(sys.argv[1]))} and its synthetic weather forecasts.")
         return
     print("Andong, calibrated on 1991-2010 and validated on 2011-2021:", split_sample())
-    print("\nMornings of 2018-2021: skill (coverage) at leads 1, 3, 7, 14 and 30")
     with tempfile.TemporaryDirectory() as folder:
         workspace = ingested(Path(folder), write_synthetic_case(Path(folder)))
+        tails(workspace)
         scores = hindcast(workspace, Hindcast([(date(2018, 1, 1), LAST_ISSUE)], every=3))["scores"]
+    print("\nMornings of 2018-2021: skill (coverage) at leads 1, 3, 7, 14 and 30")
     for source in ("time_series", "past_weather", "rainfall_runoff"):
         rows = [row for row in scores if row["source"] == source]
         cells = [f"{row['crpss']:6.2f} ({row['coverage_80']:.0%})" for row in rows]

@@ -11,6 +11,7 @@ from tests.networks.policies import POLICIES
 from tests.networks.rivers import random_river
 
 SEEDS = int(os.environ.get("RESERVOIR_OPS_SEEDS", "12"))
+"""Twelve give each shape of river in each weather. Set more to search further."""
 TOLERANCE = 1e-3
 """As a share of the mean flow in the links that carry any."""
 

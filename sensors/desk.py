@@ -19,6 +19,7 @@ from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.sentences.comparisons import side_by_side
 from reservoir_ops.situation.account import situation_of
 from reservoir_ops.store import desk
+from reservoir_ops.store.results import digest
 
 from .daily import Job
 from .limits import brief
@@ -65,7 +66,7 @@ def briefing_sensor(file: BasinFile, home: Home, job: Job, days: dg.PartitionsDe
             return dg.SkipReason(f"{latest} is before schedule.first_day. Reload the definitions.")
         with workspace.store.transaction() as db:
             decided = {one.day for one in desk.decisions(db, None) if workspace.opened_at - one.made_at < _WATCHED_FOR}
-            cursor = f"{desk.revision(db)} {workspace.today()} {workspace.basin.fingerprint()}"
+            cursor = f"{desk.revision(db)} {workspace.today()} {digest(workspace.file.text)}"
             marks = {day: desk.standing(db, day).mark for day in sorted({*decided, latest})}
         requests: list[dg.RunRequest] = []
         events: list[Event] = []

@@ -13,6 +13,7 @@ from reservoir_ops.pipeline.watch import listing_of
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.situation.account import situation_of
 from reservoir_ops.store import feeds
+from reservoir_ops.store.results import digest
 
 from .daily import URGENT, Job
 
@@ -32,6 +33,7 @@ def reading_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition
             return dg.SensorResult(skip_reason="It has not been run yet.")
         last_listing, read, judged = json.loads(context.cursor or '["", "", 0]')
         listing = listing_of(workspace, (series.file for series in workspace.basin.series.values()))[1]
+        listing += digest(workspace.file.text)
         # A file that has changed since the last look may still be being written.
         is_due = listing == last_listing != read
         poll_series(workspace, files=is_due)

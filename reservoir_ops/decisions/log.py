@@ -36,7 +36,7 @@ def log_of(workspace: Workspace, most: int | None = None) -> list[Entry]:
         elif one.action == "approve" and (one.day, one.version) in overridden:
             action, text = "override", _overridden(StoredPlan.find(workspace, one.day, one.version))
         else:
-            did = "Approved" if one.action == "approve" else "Withdrew"
+            did = "Approved" if one.action == "approve" else "Withdrew the decision on"
             action, text = one.action, f"{did} version {one.version} of {one.day}"
         entries.append(Entry(one.made_at.astimezone(workspace.basin.zone), one.author, action, text, one.reason))
     return entries
@@ -63,7 +63,7 @@ def not_in_force(stored: StoredPlan, standing: desk.Standing) -> str:
 
 
 def decision_sentence(decision: desk.Decision, basin: Basin) -> str:
-    done = "Version {} was approved" if decision.action == "approve" else "Version {} was withdrawn"
+    done = "Version {} was approved" if decision.action == "approve" else "The decision on version {} was withdrawn"
     when = f"{decision.made_at.astimezone(basin.zone):%Y-%m-%d at %H:%M %Z}"
     return f"{done.format(decision.version)} by {decision.author} on {when}: {decision.reason}"
 

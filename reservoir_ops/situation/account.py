@@ -89,7 +89,7 @@ def situation_of(
         standing, planners = desk.standing(db, day), desk.held(db, day)
         validated = results.in_force(db, "validated_series", day)
         samples, ingested = feeds.latest_readings(db, workspace.basin), feeds.last_ingest(db)
-        forecasts = feeds.last_forecast(db)
+        forecasts, undelivered = feeds.last_forecast(db), list(of_feeds.undelivered(db, workspace.basin))
     plan = find(day, standing.in_force) if standing.in_force else None
     newer = find(day, planners) if standing.approval and planners else None
     newer = newer if plan and newer and newer.built_on != plan.built_on else None
@@ -109,7 +109,7 @@ def situation_of(
     hashes = {name: digest(inputs.validated[name].series.values) for name in of_feeds.series_used(inputs)}
     if plan and newest:
         found += [*of_feeds.feed_notices(inputs), *of_feeds.beyond_the_outlets(plan), *of_plans.stale_forecasts(newest)]
-        found += of_plans.large_changes(plan)
+        found += [*of_plans.large_changes(plan), *(of_plans.edited_since(newest) if day == today else ())]
         used = {row["series"]: row.get("hash") for row in validated.content.summary["series"]} if validated else {}
         if moved := [name for name, now in hashes.items() if used.get(name) not in (None, now)]:
             text = f"Readings of {words.listed(moved)} have come or changed since {newest.label} was made."
@@ -122,7 +122,7 @@ def situation_of(
         today,
         latest,
     )
-    notices = worst_first([*read, *found])
+    notices = worst_first([*read, *found, *(undelivered if morning == today else ())])
     return Situation(workspace, plan, newer, standing, notices, storages, latest, known[:10], revision)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reservoir_ops.basin import DAY
+from reservoir_ops.basin import DAY, Basin
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.data.validation import RECENT, series_findings
 from reservoir_ops.pipeline.plans.stored import StoredPlan
@@ -14,6 +14,9 @@ from reservoir_ops.quality.series import REASONS, Observed, Role
 from reservoir_ops.quality.suite import by_numpy
 from reservoir_ops.sentences import words
 from reservoir_ops.situation.notices import Level, Notice, Topic
+from reservoir_ops.store import fetches
+from reservoir_ops.store.database import Connection
+from reservoir_ops.store.feeds import FeedKey
 
 _GAUGING_ERROR = 0.1
 
@@ -65,6 +68,16 @@ def feed_notices(inputs: Inputs) -> Iterator[Notice]:
         context = (source, inputs.day, basin.planning.horizon_days, inputs.observed[source.of].believable)
         findings = check_forecast(name, inputs.delivered[name], *context, by_numpy)
         yield from (_fault(f"forecast {name}", found.message) for found in findings if found.check != "staleness")
+
+
+def undelivered(db: Connection, basin: Basin) -> Iterator[Notice]:
+    """A record whose file or service has failed, and which therefore raises no alarm. Those of one file are one."""
+    told = set()
+    for name in (name for name, series in basin.series.items() if not series.is_derived):
+        if (last := fetches.last(db, FeedKey.of_series(basin, name))) and last.problem and last.problem not in told:
+            told.add(last.problem)
+            text = f"No new readings of {name} are coming in. {last.problem}"
+            yield Notice(Level.WARNING, Topic.FEEDS, f"{name} cannot be read", text, f"unread {name}", place=name)
 
 
 def beyond_the_outlets(plan: StoredPlan) -> Iterator[Notice]:

@@ -59,6 +59,16 @@ def large_changes(plan: StoredPlan) -> Iterator[Notice]:
             yield Notice(Level.NOTE, Topic.CHANGE, title, text, event, place=name, version=plan.version.number)
 
 
+def edited_since(plan: StoredPlan) -> Iterator[Notice]:
+    now = plan.workspace.basin.with_planning(method=plan.summary["method"])
+    if (
+        plan.version.provenance["basin_file"] != plan.workspace.file.text
+        and plan.basin.fingerprint() != now.fingerprint()
+    ):
+        text = f"The basin file has been edited since {plan.label} was made. Its limits and chances are the old file's."
+        yield Notice(Level.WARNING, Topic.PLAN, "the plan is behind its basin file", text)
+
+
 def stale_forecasts(plan: StoredPlan) -> Iterator[Notice]:
     forecast = {source.of for source in plan.basin.forecasts.values()}
     for source in plan.summary["sources"]:

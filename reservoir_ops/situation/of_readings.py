@@ -129,7 +129,7 @@ class Readings:
             shown = f"{read.series} read {flow.show(read.value)} {read.when}, so {name}"
             if value > most * 1.001:
                 text = f"{shown} was above its flood flow of {flow.show(most)}."
-                yield _notice(read, f"{name} is in flood", text, name, "flood_flow")
+                yield _notice(read, f"{name} {'was' if read.is_daily else 'is'} in flood", text, name, "flood_flow")
             elif read.series in wholes and least and value < least * (1 - _ON_THE_LIMIT["flow"]):
                 text = f"{shown} was below its minimum flow of {flow.show(least)}."
                 yield _notice(read, f"{name} runs low", text, name, "min_flow")

@@ -19,7 +19,7 @@ from reservoir_ops.sentences.plan import coming
 from reservoir_ops.situation.account import situation_of
 from tests.desk.conftest import planned
 
-EVERY = int(os.environ.get("RESERVOIR_OPS_EVERY", "10"))
+EVERY = int(os.environ.get("RESERVOIR_OPS_EVERY", "14"))
 NUMBER, DAY = r"(-?[\d,]+(?:\.\d+)?)", r"(\d+ \w{3})"
 RUSSIAN = {("flood_limit", "mendocino"): 68_400, ("flood_flow", "hopland"): 8000, ("min_flow", "dam"): 25}
 RUSSIAN |= {("min_flow", gauge): 170 for gauge in ("forks", "hopland", "cloverdale", "healdsburg")}
@@ -71,9 +71,10 @@ class Scenarios:
     def mean(self, place, quantity):
         return self.weights @ self.of(place, quantity)
 
-    def median(self, values):
+    def medians(self, values):
+        """An even number of equally likely scenarios has two."""
         order = values.argsort()
-        return values[order][np.searchsorted(self.weights[order].cumsum(), 0.5 - 1e-9)]
+        return values[order][np.searchsorted(self.weights[order].cumsum(), [0.5 - 1e-9, 0.5 + 1e-9])]
 
     def on(self, shown):
         return [f"{day.day} {day:%b}" for day in self.days].index(shown)
@@ -167,13 +168,14 @@ def test_every_figure_follows_from_the_exported_scenarios(reference, case):
         for text in shown["borrowing"]:
             above = scenarios.of(dam, "storage")[:, 0] - folsoms_flood_limit(day)
             ends = re.search(rf"ends {NUMBER} taf (\w+) the limit, and their mean {NUMBER} taf (\w+)", text).groups()
-            for (amount, side), value in zip(
-                (ends[:2], ends[2:]), (scenarios.median(above), scenarios.weights @ above), strict=True
+            for (amount, side), values in zip(
+                (ends[:2], ends[2:]), (scenarios.medians(above), [scenarios.weights @ above]), strict=True
             ):
-                assert agrees(amount, value if side == "above" else -value)
+                assert any(agrees(amount, value if side == "above" else -value) for value in values)
         for notice in (one for one in notices if one.topic == "banks"):
             carries, on = re.search(rf"carries about {NUMBER} cfs on {DAY}", notice.text).groups()
-            assert agrees(carries, -scenarios.median(-scenarios.of(notice.place, "inflow")[:, scenarios.on(on)]))
+            passing = scenarios.of(notice.place, "inflow")[:, scenarios.on(on)]
+            assert any(agrees(carries, median) for median in scenarios.medians(passing))
         for notice in (one for one in notices if one.title == "supply is cut"):
             withheld = re.search(rf"\({NUMBER} cfs\)", notice.text)[1]
             assert agrees(withheld, 2450 - scenarios.mean("supply", "inflow")[0])

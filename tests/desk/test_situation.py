@@ -100,6 +100,17 @@ def test_what_nobody_read_is_called_assumed_and_a_mended_feed_is_planned_again(t
     assert said(folder, Level.WARNING) == []
 
 
+@time_machine.travel(AFTERNOON)
+def test_a_record_that_cannot_be_read_and_an_edited_limit_are_warnings(wet):
+    planned(wet)
+    wet.write_basin(lake={"flood_limit": 58}, **ONE_DAY)
+    wet.set_record(1, "wet,55")
+    assert looks(wet) == []
+    edited, unread = said(wet, Level.WARNING)
+    assert edited.startswith("The basin file has been edited since version 1")
+    assert unread.startswith("No new readings of q are coming in.")
+
+
 def test_a_doubted_storage_is_a_warning_and_moves_no_release(tmp_path):
     gauge = {"out": {"file": "records.csv", "column": "q", "unit": "hm3/day"}}
     setup = {"series": gauge, "lake": {"observed_release": "out"}, "fallbacks": {"bad_data": "go_on"}}

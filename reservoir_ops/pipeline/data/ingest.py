@@ -66,10 +66,8 @@ def ingest(workspace: Workspace, *, keep_going: bool = False) -> list[Ingested]:
     outcomes = []
     with workspace.store.transaction() as db:
         for key in sources:
-            files, last = read.get(key, _Files()), fetches.last(db, key)
-            added = fetched.get(key, []) + store_deliveries(db, key, files.new)
-            if key in read and (problem := _problem(db, key, files.unread)) != (last and last.problem):
-                fetches.add(db, key, last := Fetch(datetime.now(UTC), problem, None), [])
+            added = fetched.get(key, []) + (_store(db, key, read[key]) if key in read else [])
+            last = fetches.last(db, key)
             content = digest(key.definition, feeds.file_digests(db, key))
             outcomes.append(Ingested(key, len(added), sum(added, Added()), content, last.problem if last else None))
         said = _passed_over(db, {key: sources[key] for key in read})
@@ -83,7 +81,7 @@ def poll_series(workspace: Workspace, *, files: bool) -> None:
     if read := _read_files(workspace, {key: own for key, own in sources.items() if own.file and files}):
         with workspace.store.transaction() as db:
             for key, own in read.items():
-                store_deliveries(db, key, own.new)
+                _store(db, key, own)
 
 
 def poll_forecasts(workspace: Workspace) -> list[FeedKey]:
@@ -91,6 +89,14 @@ def poll_forecasts(workspace: Workspace) -> list[FeedKey]:
     sources = {key: own for key, own in _sources(workspace).items() if key.kind == "forecast" and own.is_fetched}
     _ask(workspace, sources, hurried=True)
     return list(sources)
+
+
+def _store(db: Connection, key: FeedKey, files: _Files) -> list[Added]:
+    """What is new, and any change in which files cannot be read."""
+    added, last = store_deliveries(db, key, files.new), fetches.last(db, key)
+    if (problem := _problem(db, key, files.unread)) != (last and last.problem):
+        fetches.add(db, key, Fetch(datetime.now(UTC), problem, None), [])
+    return added
 
 
 def _sources(workspace: Workspace) -> Sources:

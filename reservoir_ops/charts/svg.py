@@ -1,5 +1,6 @@
 """Laying out a chart of days for `chart.html`, which draws it as SVG that needs no script and no plotting library."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -183,14 +184,17 @@ def _dates(chart: Chart, x: Floats) -> list[tuple[float, str]]:
 def _readout(chart: Chart, at: int, x: float, left: float, right: float) -> Readout:
     day, unit, is_past = chart.days[at].item(), chart.unit, at < chart.observed_days
     lines = [f"{day:%a} {day.day} {day:%b %Y}{', observed' * is_past}"]
-    for line in (line for line in chart.lines if np.isfinite(line.values[at])):
-        text = f"{line.label}: {unit.show(line.values[at])}"
+    # Plain floats, which are written out several times faster than NumPy's.
+    for line, value in ((line, line.values.item(at)) for line in chart.lines):
+        if not math.isfinite(value):
+            continue
+        text = f"{line.label}: {unit.show(value)}"
         if line.spread is not None and not is_past:
-            least, most = map(unit.digits, line.spread[1:3, at])
+            least, most = map(unit.digits, line.spread[1:3, at].tolist())
             text += f" ({least} to {most})" * (least != most)
         lines.append(text)
-        if chart.levels and not line.is_limit and chart.levels[0].x[0] <= line.values[at] <= chart.levels[0].x[-1]:
-            lines.append(f"level: {chart.levels[1].show(float(chart.levels[0](line.values[at])))}")
+        if chart.levels and not line.is_limit and chart.levels[0].x[0] <= value <= chart.levels[0].x[-1]:
+            lines.append(f"level: {chart.levels[1].show(float(chart.levels[0](value)))}")
     lines += ["no value"] * (len(lines) == 1)
     width = round(_LETTER * max(map(len, lines)) + 10)
     beside = x - 8 - width if x > (left + right) / 2 else x + 8

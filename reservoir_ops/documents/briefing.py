@@ -105,11 +105,13 @@ def situation_values(stored: StoredPlan, situation: Situation) -> dict[str, Any]
 def yesterdays_releases(stored: StoredPlan) -> dict[str, tuple[str, float]]:
     """By reservoir: "released" and the gauge's value; else what the plan "assumed", or what was "planned" then."""
     found, day, dams = {}, stored.day - DAY, stored.basin.reservoirs
-    with suppress(InputError):
-        planned = StoredPlan.find(stored.workspace, day).releases_on(day)
-        found = {name: ("planned", own) for name, own in planned.items()}
+    last = stored.version.content.arrays["last_release"]
+    if np.isnan(last).any():
+        with suppress(InputError):
+            planned = StoredPlan.find(stored.workspace, day).releases_on(day)
+            found = {name: ("planned", own) for name, own in planned.items()}
     read = observed_or_nan(stored.inputs.as_read, [dam.observed_release for dam in dams.values()], days_from(day, 1))[0]
-    for name, used, gauged in zip(dams, stored.version.content.arrays["last_release"].tolist(), read, strict=True):
+    for name, used, gauged in zip(dams, last.tolist(), read, strict=True):
         found |= {} if np.isnan(used) else {name: ("assumed" if np.isnan(gauged) else "released", used)}
     return found
 

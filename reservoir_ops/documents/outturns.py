@@ -40,8 +40,9 @@ def outturns(stored: StoredPlan) -> Iterator[Outturn]:
         came = network.local_inflow(table(record, basin.inflow_series, day))[0]
         released = observed_or_nan(record, [dam.observed_release for dam in dams], day)[0]
         left = observed_or_nan(record, [dam.observed_storage for dam in dams], day + 1)[0]
+        planned = [plan.expected(key)[0] for key in ("release", "overflow", "storage")]
         for dam, name in enumerate(basin.reservoirs):
-            release, overflow, storage = (plan.expected(key)[0, dam] for key in ("release", "overflow", "storage"))
+            release, overflow, storage = (own[dam] for own in planned)
             yield Outturn(
                 str(plan.day),
                 name,

@@ -1,7 +1,7 @@
 """A plan's scenarios, held against the limits that its basin file states. Every chance on the desk is counted here."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -63,6 +63,7 @@ class Prospect:
     """As `plan_arrays` gives them."""
     network: Network
     """With the limits as stated, and never as a solver saw them."""
+    _means: dict[str, Floats] = field(default_factory=dict, repr=False)
 
     @classmethod
     def of(
@@ -81,7 +82,9 @@ class Prospect:
 
     def mean(self, name: str) -> Floats:
         """[day, place]"""
-        return np.tensordot(self.arrays["probability"], self.arrays[name], 1)
+        if name not in self._means:
+            self._means[name] = np.tensordot(self.arrays["probability"], self.arrays[name], 1)
+        return self._means[name]
 
     def limit(self, rule: str, place: str) -> Floats | None:
         """[day] if the file states it as one flow or storage."""

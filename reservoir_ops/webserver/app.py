@@ -172,7 +172,8 @@ class Desk:
         news = {row.name: row.at_a_glance() for row in rows if not row.is_unread}
         grave = [(row.situation and row.situation.mark, [one.text for one in row.notices]) for row in rows]
         runs = self.overview.runs.problem, self.overview.runs.daemon
-        return {"page": digest(repr([rows, grave, runs, more]))[:16], "plan": digest(grave)[:16], "news": news}
+        rest = [(row.name, row.run, row.data_age, row.is_unread) for row in rows]
+        return {"page": digest(repr([rest, grave, runs, more]))[:16], "plan": digest(grave)[:16], "news": news}
 
     def _watched(self, name: str) -> Watched:
         for watched in self.overview.basins:

@@ -101,7 +101,8 @@ def _purpose(plan: Prospect, dam: int) -> str:
         return f"{doing} its flood limit of {units.volume.show(limit)}"
     if release > inflow[0] and plan.arrays["start_storage"][dam] > limit >= tonight:
         return f"brings {name} back under its flood limit of {units.volume.show(limit)}"
-    if plan.reached("flood_limit", name)[:3].any() and not (above and above.chances[:3].max() >= _LIKELY):
+    at_the_limit = plan.reached("flood_limit", name)
+    if at_the_limit[0] or (at_the_limit[:3].any() and not (above and above.chance >= _LIKELY)):
         return f"keeps {name} to its flood limit of {units.volume.show(limit)}"
     plants = [link for link, own in plan.basin.links.items() if own.source == name and own.plant]
     rows = (row for row in plan.summary["links"] if row["link"] in plants and row["date"] == plan.summary["date"])

@@ -53,7 +53,8 @@ def test_the_status_follows_a_morning(at_noon, cli, monitor, webhook):
     heard = len(monitor.requests)
     folder.write_basin(**folder.changes, planning={"time_limit_s": 1e-9})
     assert cli(*folder.run).json["fallback"]
-    assert (checks(cli), len(monitor.requests)) == ((1, {"plan": "warning"}), heard)
+    # The fallback releases the same in every scenario, so the wettest takes the lake above its flood limit.
+    assert (checks(cli), len(monitor.requests)) == ((1, {"plan": "warning", "limit": "warning"}), heard)
 
 
 def test_the_sensor_tells_of_a_lacking_plan_even_if_the_store_is_ruined(at_noon, webhook, home):

@@ -135,6 +135,9 @@ class _Source:
         rows = rows.filter(pl.col("value").is_finite(), pl.col("time") < now.replace(tzinfo=None) + DAY)
         if (rows := rows.sort("time", maintain_order=True).tail(_READINGS_OF_TWO_DAYS)).is_empty():
             return None
+        if "end" not in rows.columns and (rows["time"].dt.time() == time()).all():
+            # These are dates, even where the clocks skip a midnight.
+            return None
         if "end" in rows.columns:
             rows = rows.with_columns(moment=daily.period_seconds(self.name, rows, self.clock)[1])
         else:

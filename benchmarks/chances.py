@@ -1,6 +1,6 @@
 """What plans say will happen, beside what then happened in the fleet's replays; and what the seed does to a release.
 
-On every twentieth morning of a replay the whole plan is made, as the daily run would have published it.
+On every 61st morning of a replay the whole plan is made, as the daily run would have published it.
 """
 
 import sys
@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 
 from benchmarks.fleet import FLEET, YEARS, Trial, fleet_case
+from benchmarks.published import publish
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.policies import daily_planner
 from reservoir_ops.backtest.study import Morning, Study
@@ -20,9 +21,9 @@ from reservoir_ops.pipeline.data.inputs import Archive
 from reservoir_ops.planning.daily import TreePlanner
 from reservoir_ops.sentences.tables import Table
 
-EVERY = 20
+EVERY = 61
 EVENTS = {
-    "Lake above its guide curve": ("flood_limit",),
+    "Lake above its flood limit": ("flood_limit",),
     "Shortage": ("demand", "min_flow"),
     "River above its banks, or overflow": ("flood_flow", "overflow"),
 }
@@ -35,6 +36,7 @@ def mornings(study: Study, replayed: Outcome) -> Iterator[tuple[int, Morning]]:
     days, run = replayed.network.days, replayed.run
     for place in range(EVERY, len(days) - study.basin.planning.horizon_days, EVERY):
         state = State(run.storage[0, place - 1], replayed.release[place - 1], run.start.in_transit)
+        state = replace(state, last_flow=run.flow[0, place - 1])
         yield place, Morning(study, replayed.period, days[place].item(), state)
 
 
@@ -71,7 +73,8 @@ def main(names: list[str]) -> None:
     print(Table(["Case", "Plans", "Simulated over real volume", "Largest spread over five seeds"], rows).markdown())
     columns = [list(_cells(np.ravel(quoted[event]), np.ravel(happened[event]))) for event in EVENTS]
     print("\nMean chance quoted, share of days on which it happened (days)\n")
-    print(Table(["Chance quoted", *EVENTS], [list(row) for row in zip(LABELS, *columns, strict=True)]).markdown())
+    table = Table(["Chance quoted", *EVENTS], [list(row) for row in zip(LABELS, *columns, strict=True)]).markdown()
+    print(table) if names else publish("chances", table)
 
 
 def _cells(quoted: np.ndarray, happened: np.ndarray) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Whole processes beside the first release's, taking turns. Name the parts to run: runs, basins."""
+"""Whole processes beside the latest release's, taking turns. Name the parts to run: runs, basins."""
 
 import json
 import os

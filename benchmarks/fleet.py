@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import held_out
+from benchmarks.published import publish
 from benchmarks.reference import reference
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.run import Backtest, Request, run_backtest
@@ -30,7 +31,7 @@ COLUMNS = {
     "flood_volume_hm3": "Flood volume",
     "shortage_hm3": "Shortage",
     "mean_storage_hm3": "Mean storage",
-    "mean_above_flood_limit_hm3": "Mean excess over the guide curve",
+    "mean_above_flood_limit_hm3": "Mean excess over the flood limit",
     "reversals": "Reversals",
 }
 
@@ -72,7 +73,7 @@ def draw_wet_and_dry(tree: Outcome, rule: Outcome, path: Path) -> None:
     figure.set_size_inches(16, 7)
     for (storage, flows), on, kind in zip(panels, (years[-1], years[0]), ("wettest", "driest"), strict=True):
         days = network.days[on]
-        storage.plot(days, network.flood_limit[on].sum(axis=1), "r--", linewidth=0.8, label="guide curve")
+        storage.plot(days, network.flood_limit[on].sum(axis=1), "r--", linewidth=0.8, label="flood limit")
         flows.fill_between(days, inflow[on] / M3S, color="0.85", label="inflow")
         for name, one, colour in (("rule", rule, "0.4"), ("tree", tree, charts.WATER)):
             storage.plot(days, one.storage[on], color=colour, linewidth=1, label=name)
@@ -88,11 +89,12 @@ def main(names: list[str]) -> None:
     for name in held_out.RIVERS if names == ["held_out"] else names or FLEET:
         trial = Trial.run(*((fleet_case(name), YEARS) if name in FLEET else held_out.case(name, HOME)))
         tree, rule, behind = trial.scores("tree"), trial.scores("rule"), list(trial.falls_behind())
-        cells = (f"{round(tree[key], 1):g} ({round(rule[key], 1):g})" for key in COLUMNS)
+        cells = (f"{round(tree[key], 1):,g} ({round(rule[key], 1):,g})" for key in COLUMNS)
         rows.append([f"`{name}`", *cells, ", ".join(COLUMNS[key].lower() for key in behind)])
         draw_wet_and_dry(*(trial.backtest.outcomes[policy][0] for policy in ("tree", "rule")), HOME / f"{name}.png")
         print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
-    print(Table(["Case", *COLUMNS.values(), "Behind on"], rows).markdown())
+    table = Table(["Case", *COLUMNS.values(), "Behind on"], rows).markdown()
+    publish("".join(names) or "fleet", table) if names in ([], ["held_out"]) else print(table)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The first release, taken from git, to run side by side with the checkout."""
+"""The latest release, taken from git, to run side by side with the checkout."""
 
 import io
 import os
@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-RELEASE = "70581f2"
+RELEASE = "17e4bce"
 ROOT = Path(__file__).parents[1]
 
 

@@ -12,6 +12,7 @@ import polars as pl
 import yaml
 
 from benchmarks.cases import EXAMPLES
+from benchmarks.published import publish
 from benchmarks.reference import reference
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.replayer import Replay, Replayer
@@ -29,6 +30,8 @@ YEARS = Period(date(1985, 1, 2), date(2010, 9, 30))
 AFTER_TWO_YEARS = Period(date(1987, 1, 1), YEARS.last)
 """`tree` needs a record to fit its inflow model to."""
 AF, CFS = 1233.48183754752e-6, 0.0024465755455488
+
+POLICIES = ["rule", "tree", "perfect"]
 
 
 def under_their_limit() -> Path:
@@ -95,8 +98,9 @@ def main(policies: list[str]) -> None:
         print(f"{(~outcome.planned).sum()} days without a plan; {outcome.reversals.sum()} reversals", flush=True)
         draw(policy, period.days, runs)
     header = ["", "Median on 10 May, af", "Lowest, af", "Days on the spillway", "Days over 8,000 cfs"]
-    print(Table(header, rows).markdown())
+    table = Table(header, rows).markdown()
+    publish("russian_river", table) if policies == POLICIES else print(table)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["rule", "tree", "perfect"])
+    main(sys.argv[1:] or POLICIES)

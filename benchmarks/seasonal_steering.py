@@ -26,9 +26,9 @@ from reservoir_ops.pipeline.data.inputs import Archive
 from reservoir_ops.pipeline.data.start import morning_state
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.models.seasonal import fitted_policy
+from reservoir_ops.pipeline.plans.ladder import fall_back
 from reservoir_ops.pipeline.posing import guidance_for, pose, steered
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.planning.fallbacks import fall_back
 from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.planning.tree_solver import plan_on_tree
 from reservoir_ops.scenarios.tree import ScenarioTree

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.published import publish
 from benchmarks.reference import reference
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.replayer import Replay, Replayer
@@ -20,6 +21,7 @@ from reservoir_ops.sentences.tables import Table
 
 HOME = Path("build/stored_water")
 SEASONS = [Period(date(year, 11, 19), date(year + 1, 2, 28)) for year in range(2013, 2024)]
+POLICIES = ["rule", "risk_curve", "tree", "affine"]
 FLOOD, SCALES = SEASONS[3], (1.5, 2.0, 2.5)
 
 
@@ -31,7 +33,7 @@ def draw(rule: Outcome, tree: Outcome) -> None:
     for name, one, colour in (("standing rule", rule, "0.45"), ("reservoir-ops", tree, charts.WATER)):
         storage.plot(network.days, one.storage / units.volume.scale, color=colour, label=name)
         flows.plot(network.days, one.release[:, 0] / units.flow.scale, color=colour, label=name)
-    for label, limit in (("guide curve", "flood_limit"), ("full", "max_storage")):
+    for label, limit in (("flood limit", "flood_limit"), ("full", "max_storage")):
         colour, style = charts.LIMIT_STYLES[limit]
         storage.plot(network.days, network.limits[limit] / units.volume.scale, style, color=colour, lw=1, label=label)
     charts.finish(storage, "Folsom Lake, winter 2016-17, replayed: storage, taf")
@@ -53,8 +55,9 @@ def main(policies: list[str]) -> None:
             rows.append([f"`{policy}`", *parts, units.flow.digits(max(one.peak_flow.max() for one in real)), overflows])
         draw(*replayer.outcomes([Replay(policy, FLOOD) for policy in ("rule", "tree")]))
     header = ["Policy", "All eleven", "First six", "Last five", "Peak, cfs", "Overflow at 1.5, 2 and 2.5 times, taf"]
-    print(Table(header, rows).markdown())
+    table = Table(header, rows).markdown()
+    publish("stored_water", table) if policies == POLICIES else print(table)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["rule", "risk_curve", "tree", "affine"])
+    main(sys.argv[1:] or POLICIES)

@@ -14,8 +14,8 @@ from benchmarks.cases import Morning
 from benchmarks.peers import problem as peer
 from reservoir_ops.errors import PlanningError
 from reservoir_ops.planning.level import Level
-from reservoir_ops.planning.lexicographic import shortfall
 from reservoir_ops.planning.model import TreeModel
+from reservoir_ops.planning.priorities import shortfall
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.planning.tree_solver import plan_on_tree
 from reservoir_ops.scenarios.branching import build_tree

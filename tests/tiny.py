@@ -6,12 +6,14 @@ from datetime import date
 import numpy as np
 import yaml
 
-from reservoir_ops.basin import Network, State, day_of_year, days_from
+from reservoir_ops.basin import State, day_of_year, days_from
 from reservoir_ops.basin.load import parse_basin
+from reservoir_ops.basin.schema.planning import Tree
 from reservoir_ops.pipeline.data.conditions import morning_conditions
-from reservoir_ops.planning.problem import Problem
-from reservoir_ops.planning.tree_solver import plan_on_tree
+from reservoir_ops.pipeline.posing import pose
+from reservoir_ops.planning.daily import TreePlanner
 from reservoir_ops.rule_curves.curves import RuleCurves
+from reservoir_ops.scenarios.branching import tree_for
 from reservoir_ops.scenarios.tree import ScenarioTree
 
 FIRST_DAY = date(2021, 3, 1)
@@ -49,26 +51,41 @@ def tiny(**changes):
 def problem(
     basin, inflow, *, groups=None, probability=None, last_release=np.nan, rule_curve=None, record=None, in_transit=None
 ):
-    """`inflow` is [day], [path, day] or [path, day, series]. By default all paths share all decisions."""
+    """As the daily run would pose it. `inflow` is [day], [path, day] or [path, day, series].
+
+    Several paths are a staged tree, in which all share all decisions unless `groups` part them.
+    """
     inflow = np.array(inflow, dtype=float)
     inflow = np.atleast_2d(inflow)[..., None] if inflow.ndim < 3 else inflow
     paths, days, _ = inflow.shape
     probability = np.full(paths, 1 / paths) if probability is None else np.array(probability)
-    tree = ScenarioTree.from_groups(inflow, probability, np.array(groups or np.zeros((paths, days), dtype=int)))
+    if paths == 1:
+        tree = tree_for(basin, inflow, inflow).tree
+    else:
+        basin = basin.with_planning(tree=Tree(branch_after=(), branches=()))
+        tree = ScenarioTree.from_groups(inflow, probability, np.array(groups or np.zeros((paths, days), dtype=int)))
     storage = np.array([dam.initial_storage for dam in basin.reservoirs.values()])
     due = np.zeros((0, len(basin.links))) if in_transit is None else np.array(in_transit, dtype=float)
     start = State(storage, np.full(len(storage), last_release, dtype=float), due)
     start = replace(start, conditions=morning_conditions(basin, record or {}, FIRST_DAY)[0])
-    network = Network.over(basin, days_from(FIRST_DAY, days), record or {}, start.conditions)
+    curves = None
     if rule_curve is not None:
         by_day = np.zeros((365, 1))
-        by_day[day_of_year(network.days + 1), 0] = rule_curve
-        network = RuleCurves(by_day, np.ones(1, dtype=bool), True, np.full_like(by_day, np.inf)).laid_on(network)
-    return Problem(network, start, tree)
+        by_day[day_of_year(days_from(FIRST_DAY, days) + 1), 0] = rule_curve
+        curves = RuleCurves(by_day, np.ones(1, dtype=bool), True, np.full_like(by_day, np.inf))
+    return pose(basin, record or {}, FIRST_DAY, start, tree, curves)
+
+
+def morning(basin, members, **options):
+    """From an ensemble of equally likely [member, day] or [member, day, series] inflows."""
+    members = np.array(members, dtype=float)
+    members = members[..., None] if members.ndim < 3 else members
+    posed = problem(basin, members[:1], **options)
+    return replace(posed, tree=tree_for(basin, members, members).tree)
 
 
 def plan(basin, inflow, **options):
-    return plan_on_tree(problem(basin, inflow, **options))
+    return TreePlanner().plan(problem(basin, inflow, **options))
 
 
 def flow(plan, link):

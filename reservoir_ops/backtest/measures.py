@@ -182,6 +182,8 @@ class Outcome:
                 return np.asarray(run.storage[0].sum(axis=1))
             case "end_storage":
                 return np.diff(self.worth(run.storage[0]), prepend=self.worth(run.start.storage[None]))
+            case "balance":
+                return -self.spread
             case "zones":
                 return -self._empty_in_zones()
             case "demand" if (priority := demand_priority(entry)) is not None:

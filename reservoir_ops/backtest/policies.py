@@ -132,7 +132,9 @@ def perfect(morning: Morning) -> Decision:
 def bound(morning: Morning) -> Decision:
     """One plan for the whole period, told all its inflow, and with no price on changing a release."""
     days = morning.period.days
-    return FollowedPlan(plan_on_tree(morning.unrationed(_foreseen(morning, days))), len(days))
+    problem = morning.unrationed(_foreseen(morning, days))
+    restless = replace(problem.network, basin=morning.basin.with_planning(steadiness=0.0))
+    return FollowedPlan(plan_on_tree(replace(problem, network=restless)), len(days))
 
 
 def rule(morning: Morning, days: int | None = None) -> StandingRule:
@@ -231,4 +233,5 @@ def _foreseen(morning: Morning, days: Days) -> ScenarioTree:
 def _decided_on(morning: Morning, design: ScenarioTree, forecast: Floats | None = None) -> Decision:
     """Flood space is borrowed on the [member, day, series] `forecast`, if there is one."""
     design = design if forecast is None else morning.trust.laid_on(design, forecast, morning.basin)
-    return FollowedPlan(morning.planner.decide(morning.problem(replace(design, design=design))))
+    problem = morning.problem(replace(design, design=design))
+    return FollowedPlan(morning.planner.decide(replace(problem, values_water=False)))

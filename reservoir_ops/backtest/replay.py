@@ -12,7 +12,8 @@ from reservoir_ops.backtest.study import Morning, Period, Study, Variant
 from reservoir_ops.basin import DAY, Floats, Network, State, days_from
 from reservoir_ops.basin.schema.varying import Conditions
 from reservoir_ops.errors import PlanningError
-from reservoir_ops.planners import PLANNERS, planner_for
+from reservoir_ops.planners import PLANNERS
+from reservoir_ops.planning.problem import planner_for
 from reservoir_ops.simulation.simulator import Trajectory
 from reservoir_ops.simulation.tolerances import storage_tolerance
 
@@ -40,9 +41,8 @@ class Task:
         last = rows.row(-1, named=True)
         in_transit = np.array(last["in_transit"]).reshape(self.state.in_transit.shape)
         conditions = dict(zip(self.state.conditions, last["conditions"], strict=True))
-        state = State(
-            np.array(last["storage"]), np.array(last["outflow"]), in_transit, tuple(last["stage"]), conditions
-        )
+        storage, outflow, flow = (np.array(last[name]) for name in ("storage", "outflow", "flow"))
+        state = State(storage, outflow, in_transit, tuple(last["stage"]), conditions, flow)
         return replace(self, day=last["day"] + DAY, state=state)
 
 

@@ -1,9 +1,13 @@
 """The energy that a network's plants make and its pumps use, in MWh."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from reservoir_ops.basin.arrays import Floats, Ints
 from reservoir_ops.basin.network import Network
+
+_BENDS = 4
 
 
 def plants(network: Network) -> Ints:
@@ -41,3 +45,64 @@ def pump_energy(network: Network, number: int, flow: Floats, storage: Floats) ->
     ends = (network.source[number], network.target[number])
     low, high = (table(storage[..., dam]) for dam in ends if (table := dams[dam].levels))
     return link.pump.energy(flow, high - low)
+
+
+def bending_plants(network: Network) -> Ints:
+    """A link for each bend in its plant's curve: one at its capacity, and more if anything else follows the flow."""
+    counts = [
+        0
+        if not (plant := link.plant)
+        else _BENDS
+        if len(plant.efficiency.x + plant.tailwater.x) > 2
+        else plant.capacity is not None
+        for link in network.basin.links.values()
+    ]
+    return np.repeat(np.arange(len(counts)), np.array(counts, dtype=np.int64))
+
+
+@dataclass(frozen=True)
+class Yields:
+    """Energy at fixed heads, in MWh a hm3: for each plant, straight pieces along the concave envelope of its curve."""
+
+    best: Floats
+    """[link] up to the first bend. It is negative for a pump."""
+    bends: Floats
+    """[one of `bending_plants`] the flow beyond which the yield is less."""
+    drops: Floats
+    """The same: by how much."""
+    below: Floats
+    """[node] what its water yields on the best way down."""
+
+    @classmethod
+    def at(cls, network: Network, storage: Floats) -> "Yields":
+        best, bent = np.zeros(len(network.source)), bending_plants(network)
+        bends, drops = np.zeros((2, len(bent)))
+        for number in network.basin.powered_links:
+            if number in plants(network):
+                own = bent == number
+                best[number], bends[own], drops[own] = _pieces(network, number, storage, int(own.sum()))
+            else:
+                best[number] = pump_energy(network, number, np.array(1.0), storage)
+        below = np.zeros(network.node_count)
+        for node in network.order[::-1] if best.any() else ():
+            links = (network.source == node) & ~network.is_back & (network.return_share == 0)
+            below[node] = (best + below[network.target])[links].max(initial=0.0)
+        return cls(best, bends, drops, below)
+
+    @property
+    def typical(self) -> float:
+        return float(np.abs(self.best[self.best != 0]).mean()) if self.best.any() else 1.0
+
+
+def _pieces(network: Network, number: int, storage: Floats, count: int) -> tuple[float, Floats, Floats]:
+    """A plant's best yield, and `count` bends with their drops. The last is where more flow yields no more."""
+    own = storage[min(network.source[number], network.reservoirs.stop - 1)]
+    flows = np.geomspace(1e-3, 1, 60) * min(network.max_flow[:, number].max() or 1.0, network.max_storage.max() or 1.0)
+    energy = plant_energy(network, number, flows, own, flows)
+    best, top = float((energy / flows).max()), int(np.argmax(energy >= energy.max() * (1 - 1e-9)))
+    if count <= 1 or best <= 0:
+        return best, np.full(count, energy[top] / best if best > 0 else 0.0), np.full(count, max(best, 0.0))
+    bends = np.linspace(flows[np.argmax(energy / flows)], max(flows[top], flows[np.argmax(energy / flows)]), count)
+    gained, wider = np.diff(plant_energy(network, number, bends, own, bends)), np.diff(bends)
+    slopes = np.minimum.accumulate([best, *np.divide(gained, wider, out=np.zeros(count - 1), where=wider > 0), 0.0])
+    return best, bends, -np.diff(slopes)

@@ -1,9 +1,10 @@
 """The basin file as a whole."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from functools import cached_property
 from graphlib import TopologicalSorter
+from itertools import takewhile
 from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -110,6 +111,26 @@ class Basin(Section):
 
         return frozenset(name for name, link in self.links.items() if link.pump and link.source in below(link.to))
 
+    @cached_property
+    def joined_nodes(self) -> list[frozenset[str]]:
+        """The nodes of each part that no link joins to another. One without a reservoir goes with the first."""
+        part_of = {node: frozenset([node]) for node in self.nodes}
+        for link in self.links.values():
+            both = part_of[link.source] | part_of[link.to]
+            part_of |= dict.fromkeys(both, both)
+        first, *others = dict.fromkeys(part_of[name] for name in self.reservoirs)
+        return [frozenset(self.nodes).difference(*others) | first, *others]
+
+    def only(self, nodes: Collection[str]) -> "Basin":
+        """With these nodes and their links, and the priorities of the whole."""
+        sections = {
+            key: {name: node for name, node in getattr(self, key).items() if name in nodes}
+            for key in ("reservoirs", "junctions", "demands")
+        }
+        part = self._with(**sections, links={name: link for name, link in self.links.items() if link.to in nodes})
+        part.__dict__["priorities"] = self.priorities
+        return part
+
     @property
     def catchments(self) -> dict[str, Reservoir | Junction]:
         """The nodes that may have local inflow."""
@@ -125,6 +146,16 @@ class Basin(Section):
         """[series] how many times over each enters the basin."""
         nodes = self.catchments.values()
         return tuple(sum(abs(node.inflow.get(name, 0.0)) for node in nodes) for name in self.inflow_series)
+
+    @cached_property
+    def days_to_reach(self) -> tuple[int, ...]:
+        """[junction] on how many days some of today's releases arrive there, counting today."""
+        delay = dict.fromkeys(self.nodes, 0)
+        for node in self.downstream_order:
+            for link in (link for link in self.links.values() if link.source == node):
+                so_far = 0 if node in self.reservoirs else delay[node]
+                delay[link.to] = max(delay[link.to], so_far + len(link.travel_time) - 1)
+        return tuple(delay[name] + 1 for name in self.junctions)
 
     @cached_property
     def limit_series(self) -> dict[Location, FromSeries]:
@@ -182,6 +213,7 @@ class Basin(Section):
             "storage_target": steer == "storage_target",
             "zones": any(dam.zones for dam in self.reservoirs.values()),
             "energy": bool(self.powered_links),
+            "balance": len(self.reservoirs) > 1,
             "losses": any(junction.loss for junction in self.junctions.values()),
             **dict.fromkeys(("overflow", "rule_curve", "outflow", "end_storage", "spill", "storage"), True),
         }
@@ -212,8 +244,9 @@ class Basin(Section):
     @cached_property
     def risks(self) -> dict[Goal, Risk]:
         """`planning.risk`, and the default tolerances unless the file asks for a staged tree."""
+        traded = {goal_of(entry) for level in self.priorities if len(level) > 1 for entry in level}
         alone = {goal_of(entry) for level in self.priorities if len(level) == 1 for entry in level}
-        defaults = {goal: risk for goal, risk in DEFAULT_RISKS.items() if goal in alone}
+        defaults = {goal: risk for goal, risk in DEFAULT_RISKS.items() if goal not in traded - alone}
         return ({} if self.planning.tree.is_staged else defaults) | self.planning.risk
 
     @property
@@ -221,6 +254,17 @@ class Basin(Section):
         if self.planning.steadiness is not None:
             return self.planning.steadiness
         return 0.0 if self.planning.tree.is_staged else 1.0
+
+    @property
+    def harms_before_overflow(self) -> list[Goal]:
+        """The ramps and flood flows that come straight after `overflow` in the priorities."""
+        below = (level for level in self.priorities[1:] if "losses" not in level)
+        leading = takewhile(lambda level: set(level) <= {"max_ramp", "flood_flow"}, below)
+        return [goal_of(entry) for level in leading for entry in level]
+
+    @property
+    def has_prices(self) -> bool:
+        return bool(self.planning.energy_price or any(link.pump and link.pump.price for link in self.links.values()))
 
     @property
     def keeps_to_curves(self) -> bool:

@@ -18,3 +18,5 @@ class State:
     """Yesterday's drought stage, as the percentage of demand that it cuts; and for how many days it had then held."""
     conditions: Mapping[str, float] = field(default_factory=dict)
     """For each of `Basin.conditions`; NaN where it is not known."""
+    last_flow: Floats | None = None
+    """[link] yesterday's; NaN where it is not known."""

@@ -28,7 +28,7 @@ from reservoir_ops.summaries.shapes import Reasons
 _STEPS = (0.02, 0.25)
 """As shares of the release, or of the inflow if that is more. The second is tried if nothing minds the first."""
 _CLEAR = 50
-_ENERGY_NOISE = {"tree": 2e-5, "affine": 2e-4}
+_ENERGY_NOISE = {"tree": 5e-5, "affine": 2e-4}
 Direction = Literal["more", "less"]
 
 
@@ -144,7 +144,7 @@ def _tried(base: Plan, dam: int, change: float, forecasts: Forecasts) -> Objecti
     amount = problem.network.basin.units.flow.show(abs(change))
     opening = f"Releasing {amount} {'more' if change > 0 else 'less'} today"
     try:
-        tried = _again(base, replace(problem, fixed_release=fixed, priorities=[one.goals for one in base.levels]))
+        tried = _again(base, replace(problem, fixed_release=fixed))
     except Infeasible:
         return Objection("works", f"{opening} is impossible: {_physical_limit(base, dam, change)}.")
     except ResultError as error:
@@ -155,7 +155,10 @@ def _tried(base: Plan, dam: int, change: float, forecasts: Forecasts) -> Objecti
         noise = (_ENERGY_NOISE[base.method] if "energy" in before.goals else 1e-7) * abs(before.least) + 1e-6
         if after.least < before.least - noise:
             return Objection("none", f"{opening} would do slightly better at priority {priority}: the plan is inexact.")
-        if after.least <= before.least + noise:
+        # Overflow is weighed against the banks and the ramps, which have their own priorities below.
+        if after.least <= before.least + noise or (
+            list(before.goals) == ["overflow"] and after.value <= before.value + noise
+        ):
             continue
         if after.steadying > before.steadying + noise and after.value <= before.value + noise:
             if after.value < before.value - noise:
@@ -171,9 +174,30 @@ def _tried(base: Plan, dam: int, change: float, forecasts: Forecasts) -> Objecti
         what = ", and ".join(harm.sentence for harm in harms)
         traded = " That outweighs what it would gain." if len(before.goals) > 1 else ""
         return replace(harms[0], sentence=f"{opening} would {what} (priority {priority}).{traded}")
+    if harm := _harm_to_balance(base, tried, forecasts):
+        return replace(harm, sentence=f"{opening} would {harm.sentence}.")
     if is_less_steady:
         return Objection("steadiness", f"{opening} would gain nothing, and make the releases less steady.")
     return Objection("none", f"{opening} would do about as well, if other days or dams made up for it.")
+
+
+def _harm_to_balance(base: Plan, tried: Plan, forecasts: Forecasts) -> Objection | None:
+    """When no priority minds: the part of the last cost that grows, in words that follow "would"."""
+    before, after = base.balance, tried.balance
+    if not (before and after) or after.least <= before.least + 1e-9 * abs(before.least) + 1e-7:
+        return None
+    if after.value <= before.value + 1e-7:
+        return Objection("steadiness", "gain less than the price of changing the release")
+    for priority, level in enumerate(base.levels, start=1):
+        # A goal that was left to `balance` has no cost of its own.
+        for goal in ("end_storage", "energy") if level.value and not level.least else ():
+            if goal in level.goals and (harm := harm_to(goal, base, tried, forecasts)):
+                return replace(harm, sentence=f"{harm.sentence} (priority {priority})")
+    if harm := harm_to("end_storage", base, tried, forecasts):
+        return harm
+    if len(base.problem.network.basin.reservoirs) == 1:
+        return Objection("balance", "let water go sooner than it must, or spill more of it")
+    return Objection("balance", "leave the lakes less in step, or spill more water")
 
 
 def _again(base: Plan, problem: Problem) -> Plan:

@@ -46,7 +46,7 @@ def flows_after_the_end(water: Water, places: Ints) -> tuple[cp.Expression, Ints
             flow = flow + due @ passes[:, place, later]
         return np.asarray(flow)
 
-    flow = water.givens.parameter(coming_anyway)
+    flow = water.given.term(coming_anyway)
     for back in range(network.longest_delay):
         flow = water.sent(response[back][:, place, later], states.days_before(back)[states.last]) + flow
     return flow, place

@@ -1,12 +1,11 @@
-"""Energy as a straight line in turbine flow, storage and tailrace flow."""
+"""Energy as a straight line: at this morning's heads, or along a tangent of the true curves."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 from reservoir_ops.basin import Floats
-from reservoir_ops.basin.energy import plant_energy, plants, pump_energy
+from reservoir_ops.basin.energy import bending_plants, plant_energy, plants
 from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.model import TreeModel
 
@@ -14,27 +13,38 @@ _STEP = 1e-6
 
 
 def energy_cost(model: TreeModel, near: Floats | None) -> Cost:
-    """Minus the energy, at its price. The cost is exact at the solution `near`, and follows its tangent from there."""
-    network, states = model.problem.network, model.problem.tree.states
-    costs = [_first_guess(model, link) if near is None else _tangent(model, link, near) for link in plants(network)]
-    return sum(_pumping(model), Cost.total(costs, states) * -network.price[states.day])
+    """Minus the energy, at its price. The cost is exact at the solution `near`, and follows its tangent from there.
+
+    Without one it is at this morning's heads; and at equal storage, unless the file itself ranks energy.
+    """
+    problem, network, day = model.problem, model.problem.network, model.problem.tree.states.day
+    if near is not None:
+        pumping = Cost.of(model.flow, -np.minimum(problem.yields.best, 0.0) * network.link_prices[day])
+        return sum((_tangent(model, link, near) * -network.price[day] for link in plants(network)), pumping)
+    revenue = _at_fixed_heads(model, network.link_prices[day])
+    return revenue if network.basin.ranks("energy") else revenue + _let_down(model) * float(network.price.mean())
 
 
-def _pumping(model: TreeModel) -> Iterator[Cost]:
-    """At this morning's lift."""
-    network, day = model.problem.network, model.problem.tree.states.day
-    for number, link in enumerate(network.basin.links.values()):
-        if link.pump:
-            per_hm3 = float(pump_energy(network, number, np.array(1.0), model.problem.start.storage))
-            yield Cost.of(model.flow[:, [number]], -per_hm3 * network.link_prices[day][:, [number]])
+def head_wasted(model: TreeModel) -> Cost:
+    """What water could have yielded on its way and did not, in hm3 that bypass a typical plant."""
+    lost = _at_fixed_heads(model, np.ones(model.flow.shape)) + _let_down(model)
+    return lost * (1 / model.problem.yields.typical)
 
 
-def _first_guess(model: TreeModel, link: int) -> Cost:
-    """The best yield at this morning's head. A tangent at no flow would miss a turbine that is poor at low load."""
-    network = model.problem.network
-    storage = model.problem.start.storage[min(network.source[link], network.reservoirs.stop - 1)]
-    flows = np.geomspace(1e-3, 1, 30) * min(network.max_flow[:, link].max() or 1.0, network.max_storage.max() or 1.0)
-    return Cost.of(model.flow[:, [link]], float((plant_energy(network, link, flows, storage, flows) / flows).max()))
+def _at_fixed_heads(model: TreeModel, prices: Floats) -> Cost:
+    """At these [state, link] prices. Flow beyond a bend is not paid for being wasted, though the price is negative."""
+    yields, bent = model.problem.yields, bending_plants(model.problem.network)
+    beyond = (
+        Cost.of(model.program.columns(one.slack), yields.drops * prices[:, bent].clip(min=0)) for one in model.bends
+    )
+    return sum(beyond, Cost.of(model.flow, -yields.best * prices))
+
+
+def _let_down(model: TreeModel) -> Cost:
+    """The energy that stored water gives up by moving down the river."""
+    network, below = model.problem.network, model.problem.yields.below
+    fall = (below[network.source] - below[network.target]) * (network.return_share == 0)
+    return Cost.of(model.flow, fall) + Cost.of(model.overflow, network.overflows_along[: network.demands.start] @ fall)
 
 
 def _tangent(model: TreeModel, link: int, near: Floats) -> Cost:

@@ -43,11 +43,6 @@ class Losses:
         floor = np.minimum(network.min_storage[states.day], untouched[at])
         return cls(evaporating, slope, base[at][:, evaporating], inflow[at], untouched[at], floor)
 
-    @property
-    def share_lost_if_kept(self) -> float:
-        """The most that evaporates of any water that stays in store from the plan's first day to its last."""
-        return float(np.abs(self.slope).max(axis=1).sum())
-
 
 def _slope(network: Network, storage: Floats) -> Floats:
     days, reach = np.arange(len(network.days)), 0.02 * network.max_storage.max(axis=0) + 1e-9

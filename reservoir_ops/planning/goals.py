@@ -5,16 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from reservoir_ops.basin import Floats, Ints
-from reservoir_ops.basin.schema.goals import DEFAULT_ORDER, demand_priority, goal_of
+from reservoir_ops.basin.schema.goals import demand_priority, goal_of
 from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.end_effects import still_under_way
 from reservoir_ops.planning.energy import energy_cost
 from reservoir_ops.planning.limits import SoftLimit
 from reservoir_ops.planning.model import TreeModel
-from reservoir_ops.planning.steadiness import changes
 
 _SOONER = 0.01
 """Waste on the first day costs this much more than on the last, so that water is not let go before it must be."""
+_LATER = 0.05
 
 
 def goal_cost(model: TreeModel, entry: str, near: Floats | None = None) -> Cost:
@@ -42,31 +42,39 @@ def _same_every_morning(model: TreeModel, entry: str) -> Cost:
     return Cost.total([Cost.of(columns, rates) for _, columns, rates in _limits(model, entry)], states)
 
 
-def to_spread(model: TreeModel, entry: str) -> list[tuple[Ints, Floats]]:
-    """The [state, place] columns of a goal's shortage or flood, and what each is measured against (or 0)."""
-    return [
-        (columns, limit.size(model.problem) * (rates > 0))
-        for limit, columns, rates in _limits(model, entry)
-        if limit.size
-    ]
+def weighted(model: TreeModel, entry: str, cost: Cost, weight: float = 1.0) -> Cost:
+    """In the states that count. Weights are per MWh for energy, and per volume unit of the basin file for all else."""
+    unit = 1.0 if entry == "energy" else model.problem.network.basin.units.volume.scale
+    return cost * (weight / unit * model.problem.counted(goal_of(entry)))
 
 
-def tie_break(model: TreeModel) -> Cost:
-    """Among plans that the goals rate alike: pass no limit for nothing, spill little and late, pump little, keep water
-    in store, and change the releases little.
+def shares(model: TreeModel, entry: str) -> Cost:
+    """Of squares: each of a goal's shortages or floods, over the size of its place.
 
-    A design path beyond a tolerance is left to pass its limit, or it would move today's release after all.
+    Their sum is least when all that can share have the same share (Fujishige).
     """
-    problem = model.problem
-    excused = [
-        goal_cost(model, goal) * (10.0 * (1 - problem.counted(goal)))
-        for goal in DEFAULT_ORDER
-        if problem.risk_of(goal).tolerance and problem.tree.quantile is None
+    own = [
+        Cost.of(at, rates * limit.per_size(model.problem)) for limit, at, rates in _limits(model, entry) if limit.size
     ]
-    calm = (goal_cost(model, "storage") + changes(model)) * (0.1 / len(problem.network.days))
-    spill = goal_cost(model, "spill") * _sooner_costs_more(model)
-    pumped = Cost.of(model.flow, np.array([float(bool(link.pump)) for link in problem.network.basin.links.values()]))
-    return Cost.total([*excused, spill, pumped, calm], problem.tree.states)
+    return Cost.total(own, model.problem.tree.states)
+
+
+def spill(model: TreeModel) -> Cost:
+    return goal_cost(model, "spill") * _sooner_costs_more(model)
+
+
+def water_in_hand(model: TreeModel, tonight: float, fading: float) -> Cost:
+    """Minus storage, at a worth that fades day by day: what is let go early for a flood that never comes is lost."""
+    days, day = len(model.problem.network.days), model.problem.tree.states.day
+    return Cost.of(model.storage, -1.0) * (tonight * fading**day + _LATER / days)
+
+
+def water_kept(model: TreeModel) -> Cost:
+    """Minus the water that is in store at the end, or on its way there."""
+    network, states = model.problem.network, model.problem.tree.states
+    is_last = np.asarray(states.day == len(network.days) - 1, dtype=np.float64)
+    is_dam = np.asarray(np.arange(network.node_count) < network.reservoirs.stop, dtype=np.float64)
+    return Cost.of(model.storage, -1.0) * is_last + _under_way(model, -is_dam)
 
 
 def _limits(model: TreeModel, entry: str) -> Iterator[tuple[SoftLimit, Ints, Floats]]:

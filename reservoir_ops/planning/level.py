@@ -1,4 +1,4 @@
-"""One priority of the goal programme, and what it costs."""
+"""One priority of the goal programme: what it costs, and what is traded against it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,11 +7,12 @@ import numpy as np
 
 from reservoir_ops.basin import Floats
 from reservoir_ops.basin.schema.goals import PREFERENCES, Priority, Risk, goal_of
-from reservoir_ops.planning import risk, steadiness
+from reservoir_ops.planning import balance, risk
 from reservoir_ops.planning.cost import Cost
-from reservoir_ops.planning.goals import goal_cost
+from reservoir_ops.planning.goals import goal_cost, shares, weighted
 from reservoir_ops.planning.model import TreeModel
 from reservoir_ops.planning.problem import Achieved
+from reservoir_ops.planning.steadiness import harm, is_a_guide, steadiness
 
 NOTHING = 1e-9
 
@@ -20,77 +21,86 @@ NOTHING = 1e-9
 class Level:
     model: TreeModel
     goals: Priority
-    terms: dict[str, tuple[Cost, Risk]]
-    """By goal: its weighted cost, and its measure of risk."""
-    steadying: Cost | None
-    """What the goals are traded against, for the sake of a steady release."""
+    costs: dict[str, Cost]
+    """By goal, with its weight."""
+    price: Cost | None
+    """What the goals are traded against. Lower priorities are bound to the goals' cost alone."""
 
     @classmethod
     def of(cls, model: TreeModel, goals: Priority) -> "Level":
-        """Steadiness has a price beside energy, and beside a flood limit that the file does not rank itself."""
-        terms = {entry: _term(model, entry, weight, None) for entry, weight in goals.items()}
-        basin, steadying = model.problem.network.basin, None
-        if model.changes and "energy" in goals:
-            steadying = steadiness.against_energy(model, terms["energy"][0])
-        elif model.changes and "flood_limit" in goals and not basin.ranks("flood_limit"):
-            per_unit = 1 / basin.units.volume.scale
-            steadying = steadiness.against_flood_limit(model, model.problem.counted("flood_limit")) * per_unit
-        return cls(model, goals, terms, steadying)
+        costs = {entry: _cost(model, entry, weight) for entry, weight in goals.items()}
+        return cls(model, goals, costs, harm(model) if list(goals) == ["overflow"] else steadiness(model, goals, costs))
 
     def near(self, values: Floats) -> "Level":
         """With energy exact at a solution."""
-        return replace(self, terms=self.terms | {"energy": _term(self.model, "energy", self.goals["energy"], values)})
+        return replace(self, costs=self.costs | {"energy": _cost(self.model, "energy", self.goals["energy"], values)})
 
     @property
     def only_penalises(self) -> bool:
         """If so, nothing beats zero."""
-        return not self.steadying and not any(goal_of(entry) in PREFERENCES for entry in self.goals)
+        return not any(goal_of(entry) in PREFERENCES for entry in self.goals)
+
+    @property
+    def is_steadied(self) -> bool:
+        return self.price is not None and list(self.goals) != ["overflow"]
+
+    @property
+    def is_kept_if_possible(self) -> bool:
+        """Steadiness may cost such limits something only once they cannot be kept anyway."""
+        is_an_aim = "storage_target" in self.goals or is_a_guide(self.model, self.goals)
+        return self.only_penalises and not (is_an_aim and self.is_steadied)
+
+    @cached_property
+    def terms(self) -> list[tuple[Cost, Risk]]:
+        return [(cost, self.model.problem.risk_of(goal_of(entry))) for entry, cost in self.costs.items()]
+
+    @property
+    def is_expected(self) -> bool:
+        return all(how.measure == "expected" for _, how in self.terms)
 
     @cached_property
     def cost(self) -> Cost:
-        return Cost.total([cost for cost, _ in self._all_terms], self.model.problem.tree.states)
-
-    def expected(self) -> Floats:
-        return self.cost.expected(self.model.problem.tree.states, self.model.program.size)
-
-    def value(self, values: Floats) -> float:
-        """All that is minimised, at a solution."""
-        return sum(self._measure(cost, how, values) for cost, how in self._all_terms)
-
-    def achieved(self, values: Floats, water_value: Floats) -> Achieved:
-        price = self._measure(self.steadying, Risk(), values) if self.steadying else 0.0
-        return Achieved(self.goals, self.value(values) - price, water_value, steadying=price)
-
-    def solve(self, *, again: bool = False) -> Achieved:
-        """`again` starts from where this level ended in an earlier pass, or on an earlier morning."""
-        program, tree = self.model.program, self.model.problem.tree
-        parts = [risk.objective(program, tree, cost, how) for cost, how in self._all_terms]
-        objective = np.zeros(program.size)
-        for part in parts:
-            objective[: len(part)] += part
-        program.minimise(objective, like=tuple(self.goals) if again else None)
-        water_value = -program.marginal_cost(self.model.balance)[tree.states.day == 0].sum(axis=0)
-        return self.achieved(program.values, water_value)
-
-    def hold(self) -> None:
-        """Keep all later solutions optimal for the solve just made."""
-        self.model.program.hold()
-        if any(how.measure != "expected" for _, how in self.terms.values()):
-            # A tail says nothing of the other paths, which lower goals must not be free to spoil.
-            self.model.program.minimise(self.expected())
-            self.model.program.hold()
+        return Cost.total(list(self.costs.values()), self.model.problem.tree.states)
 
     @cached_property
-    def _all_terms(self) -> list[tuple[Cost, Risk]]:
-        return [*self.terms.values(), *([(self.steadying, Risk())] if self.steadying else [])]
+    def shares(self) -> Floats:
+        """[column] the cost of the square of each shortage and flood."""
+        model = self.model
+        own = [weighted(model, entry, shares(model, entry), weight) for entry, weight in self.goals.items()]
+        return model.expected(Cost.total(own, model.problem.tree.states))
 
-    def _measure(self, cost: Cost, how: Risk, values: Floats) -> float:
+    @cached_property
+    def unevenness(self) -> Floats:
+        """[column] the cost of the squares of `balance`, if that is among the goals."""
+        model, weight = self.model, self.goals.get("balance")
+        return model.expected(weighted(model, "balance", balance.unevenness(model), weight)) if weight else np.zeros(0)
+
+    def expected(self) -> Floats:
+        """[column] the mean over the paths, with the price."""
+        return self.model.expected(self.cost + self.price if self.price else self.cost)
+
+    def objective(self) -> tuple[Floats, Floats]:
+        """[column] of the goals alone, and with the price. A tail measure adds columns and rows to the programme."""
+        program, tree = self.model.program, self.model.problem.tree
+        parts = [risk.objective(program, tree, cost, how) for cost, how in self.terms]
+        own = np.sum([program.padded(part) for part in parts], axis=0)
+        return own, own + self.model.expected(self.price) if self.price else own
+
+    def value(self, values: Floats) -> float:
+        """Of the goals, at a solution."""
         tree = self.model.problem.tree
-        return risk.measure(cost.by_path(tree.states, values), tree.probability, how)
+        by_goal = (risk.measure(cost.by_path(tree.states, values), tree.probability, how) for cost, how in self.terms)
+        return sum(by_goal) + float(self.unevenness @ values[: len(self.unevenness)] ** 2)
+
+    def paid(self, values: Floats) -> float:
+        """The price, at a solution."""
+        return float(self.model.problem.tree.states.probability @ self.price.by_state(values)) if self.price else 0.0
+
+    def achieved(self, water_value: Floats, squares: float = 0.0) -> Achieved:
+        """At the last solution, at which the squares came to this."""
+        value, paid = self.value(self.model.program.values), self.paid(self.model.program.values)
+        return Achieved(self.goals, value, value + paid + squares, water_value, steadying=paid * self.is_steadied)
 
 
-def _term(model: TreeModel, entry: str, weight: float, near: Floats | None) -> tuple[Cost, Risk]:
-    """Weights are per MWh for energy, and per volume unit of the basin file for all else."""
-    unit = 1.0 if entry == "energy" else model.problem.network.basin.units.volume.scale
-    cost = goal_cost(model, entry, near) * (weight / unit * model.problem.counted(goal_of(entry)))
-    return cost, model.problem.risk_of(goal_of(entry))
+def _cost(model: TreeModel, entry: str, weight: float, near: Floats | None = None) -> Cost:
+    return weighted(model, entry, balance.waste(model) if entry == "balance" else goal_cost(model, entry, near), weight)

@@ -8,12 +8,17 @@ import numpy as np
 from scipy import sparse
 
 from reservoir_ops.basin import Bools, Floats, Ints
+from reservoir_ops.basin.energy import bending_plants
 from reservoir_ops.basin.limits import LIMITS, Limit
 from reservoir_ops.basin.schema.goals import DEFAULT_ORDER, Goal
 from reservoir_ops.planning.end_effects import flows_after_the_end
-from reservoir_ops.planning.givens import Reader
+from reservoir_ops.planning.parameters import Reader
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.planning.water import Water, losing_junctions, pick
+
+_SMALLEST = 1e-6
+_UNEVEN = 4.0
+"""By how many times, at most, a flood space counts for more or less than its volume."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +31,12 @@ class SoftLimit:
     rates: Floats | float = 1.0
     """[place] the cost of a unit."""
     size: Reader | None = None
-    """[state, place] if the amount is to be spread evenly: what it is measured against."""
+    """[state, place] if the amount is to be shared out: what it is measured against."""
+
+    def per_size(self, problem: Problem) -> Floats:
+        """[state, place] the cost of its square."""
+        size = self.size(problem) if self.size else np.inf
+        return np.asarray(1 / np.where(size > 0, np.maximum(size, _SMALLEST), np.inf))
 
 
 def soft_limits(water: Water) -> dict[Goal, list[SoftLimit]]:
@@ -51,7 +61,8 @@ def soft_limits(water: Water) -> dict[Goal, list[SoftLimit]]:
 
 
 def bounded(water: Water, limit: Limit) -> Iterator[SoftLimit]:
-    """A quantity keeps to its side of a declared limit. A flood or a lack of flow in the river is spread evenly."""
+    """A quantity keeps to its side of a declared limit. A flow is measured against its limit, and storage above the
+    flood limit against the flood space."""
     network, day = water.network, water.problem.tree.states.day
 
     def bounds(problem: Problem) -> list[tuple[int, Floats]]:
@@ -59,9 +70,10 @@ def bounded(water: Water, limit: Limit) -> Iterator[SoftLimit]:
 
     def side_of(side: int, sign: int) -> SoftLimit:
         def size(problem: Problem) -> Floats:
-            return problem.network.limits[limit.name][day][:, places]
+            own = _flood_space(problem) if limit.name == "flood_limit" else problem.network.limits[limit.name]
+            return own[day][:, places]
 
-        spread = size if limit.quantity in ("river_flow", "link_flow") else None
+        spread = size if limit.quantity in ("river_flow", "link_flow") or limit.name == "flood_limit" else None
         return _at_most(water, sign * amount, lambda problem: bounds(problem)[side][1][day][:, places], size=spread)
 
     if (places := _places(water, lambda problem: np.isfinite(bounds(problem)[0][1]))).size:
@@ -85,7 +97,8 @@ def losses(water: Water) -> Iterator[SoftLimit]:
     network = water.network
     reaches = network.junctions.start + np.flatnonzero(losing_junctions(network))
     rates = 1.0 + network.feeds[reaches][:, reaches].sum(axis=1)
-    yield SoftLimit(water.unfed, np.arange(water.unfed.shape[0]), [], rates)
+    if reaches.size:
+        yield SoftLimit(water.unfed, np.arange(water.unfed.shape[0]), [], rates)
 
 
 def flood_flow_after_the_end(water: Water) -> Iterator[SoftLimit]:
@@ -104,12 +117,14 @@ def flood_flow_after_the_end(water: Water) -> Iterator[SoftLimit]:
 def demand(water: Water) -> Iterator[SoftLimit]:
     """A demand gets what it asks for, less any shortage, and never more."""
     network, states = water.network, water.problem.tree.states
+    if not network.basin.demands:
+        return
 
     def wanted(problem: Problem) -> Floats:
         return problem.aims.demand[states.day]
 
-    shortage = water.givens.variable((len(states), len(network.basin.demands)), upper=wanted)
-    served = water.reaching(network.demands) + shortage == water.givens.parameter(wanted)
+    shortage = water.given.variable((len(states), len(network.basin.demands)), upper=wanted)
+    served = water.reaching(network.demands) + shortage == water.given.term(wanted)
     yield SoftLimit(shortage, np.arange(len(states)), [served], size=wanted)
 
 
@@ -117,17 +132,25 @@ def rule_curve(water: Water) -> Iterator[SoftLimit]:
     """Storage stays on or above the curve that guarantees supply.
 
     What a dam lacks may stand in the dams above it, from which it can be sent when it is needed. So the curves hold
-    water back, and never send it down the river.
+    water back, and never send it down the river. What the lowest dam of a cascade lacks with all above it, those may
+    lack too, each by its size: or a drought would empty the lower lakes first.
     """
     network, day = water.network, water.problem.tree.states.day
+    if not (dams := _places(water, lambda problem: problem.aims.rule_curve > problem.network.min_storage)).size:
+        return
+    pooled = network.feeds[network.reservoirs, dams].astype(np.float64)
+    tops = np.array([dam.max_storage.greatest() for dam in network.basin.reservoirs.values()])
+    size = np.where(np.isfinite(tops), tops, network.max_storage.max(axis=0)) @ pooled
+    above = network.feeds[dams][:, dams] & ~np.eye(len(dams), dtype=bool)
+    to_lowest = above & ~above.any(axis=1)
+    shared = np.eye(len(dams)) + (to_lowest * size[:, None] / size / to_lowest.sum(axis=1, keepdims=True).clip(1)).T
 
-    if (dams := _places(water, lambda problem: problem.aims.rule_curve > problem.network.min_storage)).size:
-        pooled = network.feeds[network.reservoirs, dams].astype(np.float64)
+    def least(problem: Problem) -> Floats:
+        return (np.maximum(problem.aims.rule_curve, problem.network.min_storage) @ pooled)[day]
 
-        def least(problem: Problem) -> Floats:
-            return (np.maximum(problem.aims.rule_curve, problem.network.min_storage) @ pooled)[day]
-
-        yield _at_most(water, -water.storage @ sparse.csr_array(pooled), lambda problem: -least(problem))
+    lacking = water.given.variable((len(day), len(dams)))
+    held = water.storage @ sparse.csr_array(pooled) + lacking @ sparse.csr_array(shared)
+    yield SoftLimit(lacking, np.arange(len(day)), [-held <= -water.given.term(least)])
 
 
 def zones(water: Water) -> Iterator[SoftLimit]:
@@ -136,14 +159,15 @@ def zones(water: Water) -> Iterator[SoftLimit]:
     weights = [[zone.weight for zone in dam.zones.values()] for dam in network.basin.reservoirs.values()]
     dams = np.repeat(np.arange(len(weights)), [len(own) for own in weights])
     rates = np.concatenate([-np.diff(own, append=0.0) for own in weights])
-    yield _at_most(water, -water.storage[:, dams], lambda problem: -problem.network.zone_tops[day], rates=rates)
+    if dams.size:
+        yield _at_most(water, -water.storage[:, dams], lambda problem: -problem.network.zone_tops[day], rates=rates)
 
 
 def water_value(water: Water) -> Iterator[SoftLimit]:
     """Water is worth more than the top of its table wherever the plan ends below a step in it."""
-    states, givens = water.problem.tree.states, water.givens
-    counts = givens.built_in(lambda problem: np.array([len(value.x) - 1 for value in problem.water_values]))
-    rates = givens.built_in(lambda problem: np.concatenate([-np.diff(value.y) for value in problem.water_values]))
+    states, given = water.problem.tree.states, water.given
+    counts = given.built_in(lambda problem: np.array([len(value.x) - 1 for value in problem.water_values]))
+    rates = given.built_in(lambda problem: np.concatenate([-np.diff(value.y) for value in problem.water_values]))
 
     def steps(problem: Problem) -> Floats:
         return np.tile(np.concatenate([value.x[1:] for value in problem.water_values]), (len(states.last), 1))
@@ -154,25 +178,87 @@ def water_value(water: Water) -> Iterator[SoftLimit]:
 
 
 def ramping(water: Water) -> Iterator[SoftLimit]:
-    """A dam's release rises and falls by no more than its ramps allow, starting from yesterday's actual release."""
-    day = water.problem.tree.node_day
+    """A dam's release rises and falls by no more than its ramps allow, starting from yesterday's if that is known."""
+    network, tree = water.network, water.problem.tree
 
-    def ramps(problem: Problem) -> Floats:
-        return np.array([problem.network.limits[way][day] for way in ("ramp_up", "ramp_down")])
+    def ramp(problem: Problem, sign: int) -> Floats:
+        return problem.network.limits["ramp_up" if sign > 0 else "ramp_down"]
 
-    if (dams := _places(water, lambda problem: np.isfinite(ramps(problem).min(axis=0)))).size:
-        yield _change_within(water, dams, lambda problem: ramps(problem)[..., dams])
+    def allowed(problem: Problem, sign: int) -> Floats:
+        yesterday = np.nan_to_num(sign * problem.start.last_release, nan=np.inf)
+        return np.asarray(ramp(problem, sign)[tree.node_day] + np.where(tree.node_day[:, None] == 0, yesterday, 0.0))[
+            :, dams
+        ]
+
+    if (dams := _places(water, lambda problem: np.isfinite(np.minimum(ramp(problem, 1), ramp(problem, -1))))).size:
+        release = water.release @ sparse.csr_array(network.leaves[network.is_release][:, dams])
+        change = release - pick(tree.node_parent, tree.node_count) @ release
+        excess = water.given.variable(change.shape)
+        rise = change - excess <= water.given.term(lambda problem: allowed(problem, 1))
+        fall = -change - excess <= water.given.term(lambda problem: allowed(problem, -1))
+        yield SoftLimit(excess, tree.states.node, [rise, fall])
 
 
-def changes_of_release(water: Water) -> SoftLimit:
-    """Every rise and fall of a dam's release, which steadiness puts a price on."""
-    none = np.zeros((2, water.problem.tree.node_count, water.storage.shape[1]))
-    return _change_within(water, np.arange(none.shape[2]), lambda _: none)
+def off_the_guide_curve(water: Water) -> list[SoftLimit]:
+    """For `balance`: the empty part of each lake's pool, and the filled part of its flood space."""
+    day, dams = water.problem.tree.states.day, water.storage.shape[1]
+    if dams == 1:
+        return []
+
+    def guide(problem: Problem) -> Floats:
+        return np.minimum(problem.aims.flood_limit, problem.network.max_storage)[day]
+
+    def pool(problem: Problem) -> Floats:
+        return guide(problem) - problem.network.min_storage[day]
+
+    found = [_at_most(water, -water.storage, lambda problem: -guide(problem), size=pool)]
+    if (places := _places(water, lambda problem: np.isfinite(problem.aims.flood_limit))).size:
+        found.append(
+            _at_most(
+                water,
+                water.storage[:, places],
+                lambda problem: guide(problem)[:, places],
+                size=lambda problem: _flood_space(problem)[day][:, places],
+            )
+        )
+    return found
+
+
+def high_water(water: Water) -> list[SoftLimit]:
+    """For `balance`: flow above half the flood flow, in the river between two lakes."""
+    network, day = water.network, water.problem.tree.states.day
+    between = (network.ends_up < network.reservoirs.stop) & network.feeds[network.reservoirs].any(axis=0)
+    places = _places(water, lambda problem: np.isfinite(problem.network.flood_flow) & between[network.junctions])
+    if not places.size:
+        return []
+    flow = water.leaving(network.junctions.start + places)
+    return [_at_most(water, flow, lambda problem: problem.network.flood_flow[day][:, places] / 2)]
+
+
+def beyond_the_best_load(water: Water) -> list[SoftLimit]:
+    """For energy at this morning's heads: turbine flow beyond each bend of a plant's curve."""
+    links, states = bending_plants(water.network), water.problem.tree.states
+    if not links.size:
+        return []
+    flow = water.along(np.eye(len(water.network.source))[:, links])
+    return [_at_most(water, flow, lambda problem: np.tile(problem.yields.bends, (len(states), 1)))]
+
+
+def _flood_space(problem: Problem) -> Floats:
+    """[day, reservoir] It counts for less where it would fill sooner than the basin's, so that room is kept there.
+
+    It is at least a twentieth of the lake, so that a curve may touch the top.
+    """
+    top, dams = problem.network.max_storage, problem.network.reservoirs
+    space = np.maximum(top - problem.aims.flood_limit, top / 20)
+    inflow = np.maximum(problem.inflow[..., dams].sum(axis=1).max(axis=0), 0.0) + _SMALLEST
+    days_to_fill = space / inflow / (space.sum(axis=1, keepdims=True) / inflow.sum())
+    return np.asarray(space * np.clip(days_to_fill, 1 / _UNEVEN, _UNEVEN))
 
 
 def _places(water: Water, applies: Callable[[Problem], Bools]) -> Ints:
     """Those where a [day, place] limit applies on any day."""
-    return water.givens.built_in(lambda problem: np.flatnonzero(applies(problem).any(axis=0)))
+    return water.given.built_in(lambda problem: np.flatnonzero(applies(problem).any(axis=0)))
 
 
 def _at_most(
@@ -187,24 +273,5 @@ def _at_most(
     """`amount` should not exceed `limit`. Both are [state, place], for the states `at` if given."""
     row_of = np.full(len(water.problem.tree.states), -1)
     row_of[slice(None) if at is None else at] = np.arange(amount.shape[0])
-    excess = water.givens.variable(amount.shape)
-    return SoftLimit(excess, row_of, [amount - excess <= water.givens.parameter(limit)], rates, size)
-
-
-def _change_within(water: Water, dams: Ints, ramps: Reader) -> SoftLimit:
-    """From one day to the next, release rises and falls by at most [up or down, decision node, dam] `ramps`.
-
-    Today's is free if yesterday's is not known.
-    """
-    network, tree = water.network, water.problem.tree
-    release = water.release @ sparse.csr_array(network.leaves[network.is_release][:, dams])
-    change = release - pick(tree.node_parent, tree.node_count) @ release
-
-    def allowed(problem: Problem, sign: int) -> Floats:
-        yesterday = np.nan_to_num(sign * problem.start.last_release[dams], nan=np.inf)
-        return np.asarray(ramps(problem)[int(sign < 0)] + np.where(tree.node_day[:, None] == 0, yesterday, 0.0))
-
-    excess = water.givens.variable(change.shape)
-    rise = change - excess <= water.givens.parameter(lambda problem: allowed(problem, 1))
-    fall = -change - excess <= water.givens.parameter(lambda problem: allowed(problem, -1))
-    return SoftLimit(excess, tree.states.node, [rise, fall])
+    excess = water.given.variable(amount.shape)
+    return SoftLimit(excess, row_of, [amount - excess <= water.given.term(limit)], rates, size)

@@ -3,14 +3,13 @@
 import numpy as np
 
 from reservoir_ops.basin import Floats, Ints
+from reservoir_ops.planning.changes import Changes
 from reservoir_ops.planning.cost import Cost
-from reservoir_ops.planning.fixed import decided_releases, fixed_releases
-from reservoir_ops.planning.givens import Givens
-from reservoir_ops.planning.limits import changes_of_release, soft_limits
+from reservoir_ops.planning.limits import beyond_the_best_load, high_water, off_the_guide_curve, soft_limits
+from reservoir_ops.planning.parameters import Parameters
 from reservoir_ops.planning.problem import Problem
-from reservoir_ops.planning.ratings import ratings
+from reservoir_ops.planning.structures import fixed_releases, licences, ratings, spillways
 from reservoir_ops.planning.water import Water, evaporated, spill_so_far
-from reservoir_ops.planning.works import licences, spillways
 from reservoir_ops.simulation.simulator import Trajectory, simulate
 from reservoir_ops.solver.balances import junction_balance, mass_balance, return_flows
 from reservoir_ops.solver.program import Program
@@ -19,17 +18,20 @@ from reservoir_ops.solver.program import Program
 class TreeModel:
     """The programme, and the column in which each quantity is found, by [state, ...]."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, limits_only: bool = False) -> None:
+        """`limits_only` leaves out what just steadiness and `balance` need."""
         network, states = problem.network, problem.tree.states
-        self.givens = givens = Givens(problem)
-        self.water = water = Water.declare(givens)
+        self.given = given = Parameters(problem)
+        self.water = water = Water.declare(given)
         self.limits = soft_limits(water)
-        is_steadied = givens.built_in(lambda problem: np.array(problem.steadiness > 0))
-        self.changes = changes_of_release(water) if is_steadied else None
+        self.changes = Changes.of(water) if network.basin.steadiness and not limits_only else None
+        families = off_the_guide_curve, high_water, beyond_the_best_load
+        self.off_guide, self.high_water, self.bends = ([] if limits_only else family(water) for family in families)
         self.ratings, self.spillways = list(ratings(water)), list(spillways(water))
         self.balance = mass_balance(water, water.morning, water.storage, evaporated(water))
-        limits = [limit for family in self.limits.values() for limit in family]
-        limits += [self.changes] if self.changes else []
+        limits = [
+            limit for family in (*self.limits.values(), self.off_guide, self.high_water, self.bends) for limit in family
+        ]
         spilled, crest_bounds = spill_so_far(water)
         junctions = junction_balance(water, network.junctions)
         constraints = [
@@ -38,13 +40,13 @@ class TreeModel:
             *return_flows(water),
             *crest_bounds,
             *fixed_releases(water),
-            *decided_releases(water),
+            *([self.changes.constraint] if self.changes else []),
             *licences(water),
             *(constraint for works in self.ratings for constraint in works.constraints),
             *(constraint for works in self.spillways for constraint in works.constraints),
             *(constraint for limit in limits for constraint in limit.constraints),
         ]
-        self.program = program = Program(givens.variables, constraints, network.basin.planning.seed, givens.parameters)
+        self.program = program = Program(given.variables, constraints, network.basin.planning.seed, given.terms)
         self.pose(problem)
         self.costs: dict[str, Cost] = {}
         """By goal, kept here for as long as the model is."""
@@ -64,9 +66,17 @@ class TreeModel:
             )
 
     def pose(self, problem: Problem) -> None:
-        """Take the numbers of a morning that `givens` fit."""
+        """Take the numbers of a morning that `given` fit."""
         self.problem, self.losses = problem, problem.losses
-        self.givens.load(problem, self.program)
+        self.given.load(problem, self.program)
+
+    def expected(self, cost: Cost) -> Floats:
+        """[column] what to minimise for the mean of a cost over the paths."""
+        return cost.expected(self.problem.tree.states, self.program.size)
+
+    def water_value(self) -> Floats:
+        """[reservoir] by how much the last linear objective would fall with one more hm3 in store this morning."""
+        return np.asarray(-self.program.marginal_cost(self.balance)[self.problem.tree.states.day == 0].sum(axis=0))
 
     def by_path(self, columns: Ints) -> Floats:
         """[path, day, ...] the solution in [state, ...] columns."""

@@ -1,17 +1,19 @@
 """What a planner is given and what it returns."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import ClassVar, Protocol
+from pkgutil import resolve_name
+from typing import ClassVar, Protocol, cast
 
 import numpy as np
 
-from reservoir_ops.basin import Curve, Floats, Network, Record, State
+from reservoir_ops.basin import Curve, Floats, Ints, Network, Record, State
+from reservoir_ops.basin.energy import Yields
 from reservoir_ops.basin.schema.goals import FEARS_FLOOD, Goal, Priority, Risk
 from reservoir_ops.basin.schema.varying import Conditions
 from reservoir_ops.inflow.arma import SeasonalArma
-from reservoir_ops.planners import Method
+from reservoir_ops.planners import PLANNERS, Method
 from reservoir_ops.planning.evaporation import Losses
 from reservoir_ops.scenarios.tree import Foresight, ScenarioTree
 from reservoir_ops.simulation.breaches import Binding, Margin, Violation, binding, goal_of_rule, margins, violations
@@ -65,26 +67,22 @@ class Problem:
     """[reservoir] in place of the basin file's water values."""
     fixed_release: Floats | None = None
     """[day, reservoir] a release that the operator has decided; NaN where the planner is free."""
-    steadiness: float = 0.0
-    """What a change of release costs; see `planning.steadiness`."""
-    risks: Mapping[Goal, Risk] | None = None
-    """In place of `planning.risk`."""
-    priorities: Sequence[Priority] = ()
-    """In place of the order that the tree planner would choose, so that two plans can be compared level by level."""
     decided: Floats | None = None
-    """[path, link that leaves a reservoir] today's releases, once they are settled."""
+    """[link] today's flows, once they are settled. Only those that leave reservoirs are fixed."""
     reserve: Floats | None = None
-    """[path, day, reservoir] storage that must be left."""
+    """[day, reservoir] storage that must be left."""
+    values_water: bool = True
+    """If not, no solve is made just to find what water is worth. The releases are the same."""
     network_if: Callable[[Conditions], Network] | None = None
     """The file's limits, if these [day] conditions took the place of this morning's."""
 
     def risk_of(self, goal: Goal) -> Risk:
-        return (self.network.basin.planning.risk if self.risks is None else self.risks).get(goal, _BY_PROBABILITY)
+        return self.network.basin.risks.get(goal, _BY_PROBABILITY)
 
     def counted(self, goal: Goal) -> Floats:
         """[state] 0 where a tolerance excuses it: each day's wettest so far for a flood goal, else its driest."""
         tree, states, risk = self.tree, self.tree.states, self.risk_of(goal)
-        if not risk.tolerance:
+        if not risk.tolerance or len(tree.probability) == 1:
             return np.ones(len(states))
         tolerated = risk.tolerated(tree.node.shape[1])
         if tree.quantile is not None:
@@ -118,8 +116,34 @@ class Problem:
 
     @cached_property
     def inflow(self) -> Floats:
-        """[path, day, node]"""
-        return self.network.local_inflow(self.tree.inflow)
+        """[path, day, node] On design paths, a side stream is taken nearer to its median where a margin for it is
+        not needed, or cannot be afforded.
+
+        Above a watched gauge, the operator makes up for today's. And room in the river is worth less as the flood space
+        above it fills.
+        """
+        network, quantile = self.network, self.tree.quantile
+        inflow = network.local_inflow(self.tree.inflow)
+        if quantile is None:
+            return inflow
+        median, guide = inflow[np.abs(quantile - 0.5).sum(axis=1).argmin()], self.aims.flood_limit[0]
+        above = network.feeds[network.reservoirs, network.junctions]
+        filled, space = (np.maximum(own - guide, 0.0) @ above for own in (self.start.storage, network.max_storage[0]))
+        unaffordable = np.minimum(filled / np.maximum(space, 1e-9), 1.0)
+        is_early = np.arange(len(median))[:, None] < network.basin.days_to_reach
+        inflow[..., network.junctions] -= is_early * unaffordable * (inflow - median)[..., network.junctions].clip(0)
+        if network.basin.is_watched:
+            inflow[:, 0] = np.where(network.is_trimmed_for, median[0], inflow[:, 0])
+        return inflow
+
+    @cached_property
+    def last_flow(self) -> Floats:
+        """[link] yesterday's; NaN where it is not known. A dam's release tells that of its only outlet."""
+        network, start = self.network, self.start
+        if start.last_flow is not None:
+            return start.last_flow
+        is_sole = network.is_release & (network.leaves.sum(axis=0)[network.source] == 1)
+        return np.where(is_sole, start.last_release[network.source * is_sole], np.nan)
 
     @cached_property
     def losses(self) -> Losses:
@@ -130,7 +154,11 @@ class Problem:
         losses = Losses.near(morning, self.network, self.start.storage, self.inflow, states)
         if self.reserve is None:
             return losses
-        return replace(losses, floor=np.maximum(losses.floor, self.reserve[states.path, states.day]))
+        return replace(losses, floor=np.maximum(losses.floor, self.reserve[states.day]))
+
+    @cached_property
+    def yields(self) -> Yields:
+        return Yields.at(self.network, self.start.storage)
 
     @cached_property
     def water_values(self) -> list[Curve]:
@@ -145,19 +173,22 @@ class Achieved:
 
     goals: Priority
     value: float
+    least: float
+    """All that was minimised, by which plans are compared. It is 0 for a goal that was left to `balance`."""
     water_value: Floats
     """[reservoir] by how much the value would fall with one more hm3 in store this morning."""
     linearisations: int = 0
     converged: bool = True
-    spreading: float = 0.0
-    """The part of `value` that went on making a shortage or a flood even."""
     steadying: float = 0.0
-    """The price of steadiness, which was minimised together with `value`."""
+    """The price of steadiness, which is part of `least`."""
 
-    @property
-    def least(self) -> float:
-        """What plans are compared by."""
-        return self.value - self.spreading + self.steadying
+    def plus(self, part: "Achieved", dams: Ints) -> "Achieved":
+        water_value = self.water_value.copy()
+        water_value[dams] = part.water_value
+        sums = {
+            key: getattr(self, key) + getattr(part, key) for key in ("value", "least", "linearisations", "steadying")
+        }
+        return replace(self, **sums, water_value=water_value, converged=self.converged and part.converged)
 
 
 @dataclass(frozen=True)
@@ -181,13 +212,27 @@ class Plan:
     run: Trajectory
     """The simulator's account of the planned releases."""
     levels: tuple[Achieved, ...]
+    """One for each priority."""
     gap: Gap | None
     allowance: float
     """hm3 by which the programme's evaporation differs from the simulator's."""
     build_s: float
     solve_s: float
     solver_s: float
-    """The part of `solve_s` spent inside HiGHS."""
+    """The part of `solve_s` spent inside the solvers."""
+    balance: Achieved | None = field(default=None, kw_only=True)
+    """What settled all that the priorities left open."""
+    is_shared: bool = field(default=True, kw_only=True)
+    """False if the squares defeated the solver, so that this is only one of the plans that the goals allow."""
+
+    @classmethod
+    def of_several(
+        cls, problem: Problem, run: Trajectory, levels: tuple[Achieved, ...], plans: "Sequence[Plan]"
+    ) -> "Plan":
+        gap = min((plan.gap for plan in plans if plan.gap), key=lambda gap: gap.priority, default=None)
+        seconds = (sum(getattr(plan, key) for plan in plans) for key in ("build_s", "solve_s", "solver_s"))
+        allowance = sum(plan.allowance for plan in plans)
+        return cls(problem, run, levels, gap, allowance, *seconds, is_shared=all(plan.is_shared for plan in plans))
 
     @cached_property
     def margins(self) -> list[Margin]:
@@ -268,3 +313,7 @@ class Planner(Protocol):
 
     def plan(self, problem: Problem) -> Plan:
         """The same releases for today, and what follows in every scenario."""
+
+
+def planner_for(method: str) -> Planner:
+    return cast("Planner", resolve_name(PLANNERS[method])())

@@ -7,13 +7,15 @@ import numpy as np
 
 from reservoir_ops.basin import Bools, Floats
 from reservoir_ops.planning.indicators import Indicators, readings
-from reservoir_ops.planning.lexicographic import Levels, Priorities, shortfall
 from reservoir_ops.planning.model import TreeModel
+from reservoir_ops.planning.priorities import Levels, Priorities, shortfall
+from reservoir_ops.planning.problem import Gap
 from reservoir_ops.simulation.simulator import Trajectory
 from reservoir_ops.solver.program import Infeasible
 
 _WORTH_A_STEP = 1e-4
 _FEWEST_STEPS, _MOST_STEPS = 3, 30
+_FEW_COLUMNS = 3000
 _EFFORT = 12_000
 """Steps times states. Counting work in place of seconds gives the same plan on every machine."""
 
@@ -82,17 +84,21 @@ class _Attempt:
     solution: Solution
 
 
-def search(priorities: Priorities, families: list[Indicators], bound: Levels) -> tuple[Setting, Levels]:
+def search(priorities: Priorities, families: list[Indicators], bound: Levels) -> tuple[Setting, Gap | None]:
     """Round the relaxed plan in two ways, then move indicators for as long as that helps and steps remain.
 
-    `bound` is the relaxation's top priorities. It is returned with as many more as were needed.
+    `bound` is the relaxation's sketch, if one has been made.
 
-    On a large tree, settings are compared only down to the first priority that falls short of the bound.
+    In a large programme, settings are compared only down to the first priority that falls short of the bound.
     """
     model = priorities.model
     steps = int(np.clip(_EFFORT // len(model.problem.tree.states), _FEWEST_STEPS, _MOST_STEPS))
-    in_full = steps == _MOST_STEPS
+    in_full = model.program.size <= _FEW_COLUMNS
     tried: set[bytes] = set()
+    relaxed = Solution.of(model)
+    if not bound:
+        model.restart_near(relaxed.run)
+        bound = priorities.sketch()
 
     def falls_short(levels: Levels) -> bool:
         return shortfall(levels, bound, _WORTH_A_STEP) is not None
@@ -101,6 +107,8 @@ def search(priorities: Priorities, families: list[Indicators], bound: Levels) ->
         tried.add(np.concatenate(setting.is_open).tobytes())
         setting.apply(model)
         levels = priorities.sketch(lambda so_far: not in_full and falls_short(so_far))
+        if is_small(model) and falls_short(levels):
+            priorities.settle()
         return _Attempt(setting, levels, Solution.of(model))
 
     def improvement(settings: Iterator[Setting]) -> _Attempt | None:
@@ -113,14 +121,9 @@ def search(priorities: Priorities, families: list[Indicators], bound: Levels) ->
                     continue
         return None
 
-    best = attempt(Solution.of(model).as_simulated(families))
+    best = attempt(relaxed.as_simulated(families))
     rounded_at = 0
-    while len(tried) < steps:
-        if not falls_short(best.levels) and len(bound) < len(priorities.levels):
-            model.restart_near(best.solution.run)
-            bound = priorities.sketch(lambda so_far: shortfall(best.levels, so_far, _WORTH_A_STEP) is not None)  # noqa: B023
-        if not (gap := shortfall(best.levels, bound, _WORTH_A_STEP)):
-            break
+    while len(tried) < steps and (gap := shortfall(best.levels, bound, _WORTH_A_STEP)):
         if gap.priority > rounded_at:
             rounded_at = gap.priority
             for setting in _spilling_early(priorities, families, best.solution.run, gap.priority).roundings(families):
@@ -129,7 +132,13 @@ def search(priorities: Priorities, families: list[Indicators], bound: Levels) ->
             best = better
         else:
             break
-    return next(best.solution.neighbours(families)), bound
+    setting = next(best.solution.neighbours(families)) if falls_short(best.levels) else best.setting
+    return setting, shortfall(best.levels, bound, 1e-7)
+
+
+def is_small(model: TreeModel) -> bool:
+    """If so, each plan that the search steers by is settled, so that the solver's choice of corner has no say."""
+    return len(model.problem.tree.states) * _MOST_STEPS <= _EFFORT
 
 
 def exactly(priorities: Priorities, families: list[Indicators]) -> Setting:
@@ -138,7 +147,7 @@ def exactly(priorities: Priorities, families: list[Indicators]) -> Setting:
     model.restart_near(run)
     all_water = run.start.storage.sum() + run.start.in_transit.sum() + np.abs(run.inflow).sum(axis=(1, 2)).max()
     binaries = [family.as_binaries(model.program, all_water) for family in families]
-    priorities.sketch(lambda _: False)
+    priorities.sketch()
     return Setting(families, [model.program.values[columns] > 0.5 for columns in binaries], run)
 
 
@@ -153,5 +162,9 @@ def _spilling_early(priorities: Priorities, families: list[Indicators], near: Tr
     late_costs_more = np.zeros(model.program.size)
     for family in families:
         late_costs_more[family.flow] = (1.0 + family.day) * (not family.is_a_choice)
-    priorities.sketch(lambda so_far: len(so_far) == depth, then=late_costs_more)
+    priorities.sketch(lambda so_far: len(so_far) == depth)
+    model.program.minimise(late_costs_more)
+    if is_small(model):
+        model.program.hold()
+        priorities.settle()
     return Solution.of(model)

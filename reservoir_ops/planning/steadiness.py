@@ -1,33 +1,86 @@
-"""The price of changing a release. Without it, a linear programme jumps between plans that all but tie."""
+"""What a priority's goals are traded against: changes of flow, and for overflow the harm done in avoiding it."""
+
+from collections.abc import Mapping
 
 import numpy as np
 
-from reservoir_ops.basin import Floats
+from reservoir_ops.basin import Network
+from reservoir_ops.basin.schema.goals import Priority, goal_of
 from reservoir_ops.planning.cost import Cost
+from reservoir_ops.planning.energy import head_wasted
+from reservoir_ops.planning.goals import goal_cost, water_in_hand, weighted
 from reservoir_ops.planning.model import TreeModel
 
-_BELOW = 0.3
-"""What a unit less in store tonight costs, against a unit above the flood limit."""
-_FADING = 0.7
-"""That cost shrinks by this factor each day, so that water saved for later never pays for days above the limit."""
-_OF_ENERGY = 0.03
-"""What a unit of change costs, as a share of what a unit of water yields in a turbine."""
+_UNSTEADIED = ("overflow", "losses", "max_ramp", "flood_flow", "min_flow", "demand", "forecast_limit")
+_CHANGE = 0.1**0.5
+"""What a unit of change costs, in units of a goal's own cost. A round number could tie with a count of days."""
+_WARY = 5**0.5
+"""Beside a target. Also where a reach spreads the flow: there, a day's cut must be made up by a far larger pulse."""
+_BESIDE_A_TRADE = 0.03
+"""Beside energy, where that has prices to follow or is traded against another goal."""
+_BESIDE_A_GUIDE, _BYPASS = 1.7, 3.0
+"""In days above the flood limit: what a unit of change is worth, and a unit that bypasses a plant."""
+_DAILY = ("storage", "zones", "rule_curve")
+"""A unit of water counts for these on every day that it is kept: on average, half the plan's."""
+_SWING = 0.02
+_HARM = 0.25
+"""A unit over the banks or the ramps, against one of overflow. That floods the river too, so one in five is enough."""
 
 
-def changes(model: TreeModel) -> Cost:
-    """Each rise and fall of each dam's release, at the problem's steadiness."""
-    if model.changes is None:
-        return Cost.total([], model.problem.tree.states)
-    return Cost.of(model.program.columns(model.changes.slack)[model.changes.row_of], model.problem.steadiness)
+def is_a_guide(model: TreeModel, goals: Priority) -> bool:
+    """A lake returns over a few days to a flood limit that the file does not rank. A projection allows for that."""
+    problem = model.problem
+    return "flood_limit" in goals and not problem.network.basin.ranks("flood_limit") and problem.decided is None
 
 
-def against_flood_limit(model: TreeModel, counted: Floats) -> Cost:
-    """Per hm3-day above the limit: what speaks against chasing it, or going below it, in the [state]s `counted`."""
-    # A plan of few days sees little of what an excess will cost. At too high a price it would never work one off.
-    days, problem = len(model.problem.network.days), model.problem
-    price = changes(model) * min(days * (days + 1) / 6 / problem.steadiness, 1.0)
-    return price + Cost.of(model.storage, -_BELOW) * (_FADING**problem.tree.states.day * counted)
+def steadiness(model: TreeModel, goals: Priority, costs: Mapping[str, Cost]) -> Cost | None:
+    """Beside goals with these weighted costs. Where several are traded, the least of their prices counts."""
+    if not model.changes or all(goal_of(entry) in _UNSTEADIED for entry in goals):
+        return None
+    prices = [_price(model, goals, entry, cost) for entry, cost in costs.items() if cost.rates.any()]
+    price = model.changes.cost(model.problem, model.program, min(prices, default=0.0))
+    if is_a_guide(model, goals):
+        price += weighted(model, "flood_limit", water_in_hand(model, 0.3, 0.7) + head_wasted(model) * _BYPASS)
+    return price
 
 
-def against_energy(model: TreeModel, energy: Cost) -> Cost:
-    return changes(model) * (_OF_ENERGY * float(np.abs(energy.rates).mean()))
+def swing_squares(model: TreeModel, weight: float) -> Cost | None:
+    """Where a reach spreads a release over days, the most even shares would take releases that swing between nothing
+    and double. Squares of the later days' changes damp that, and leave a constant release alone."""
+    problem, network = model.problem, model.problem.network
+    if not model.changes or not _spreads(network):
+        return None
+    water = (problem.start.storage - network.min_storage[0]).clip(0).sum() + problem.inflow.sum(axis=(1, 2)).max()
+    rate = _SWING * weight / network.basin.units.volume.scale * len(network.days) / max(float(water), 1e-6)
+    return model.changes.cost(problem, model.program, rate) * (problem.tree.states.day > 0)
+
+
+def harm(model: TreeModel) -> Cost | None:
+    """Unless the file itself ranks overflow, no bank or ramp is broken for certain for fear of an unlikely one."""
+    tree, basin = model.problem.tree, model.problem.network.basin
+    if basin.ranks("overflow") or len(tree.probability) == 1 or not basin.harms_before_overflow:
+        return None
+    harms = [weighted(model, goal, goal_cost(model, goal), _HARM) for goal in basin.harms_before_overflow]
+    return Cost.total(harms, tree.states)
+
+
+def _price(model: TreeModel, goals: Priority, entry: str, cost: Cost) -> float:
+    network, basin, days = model.problem.network, model.problem.network.basin, len(model.problem.network.days)
+    unit, own = goals[entry] / basin.units.volume.scale, _WARY if _spreads(network) else _CHANGE
+    if entry == "energy":
+        unit = goals[entry] * model.problem.yields.typical * float(np.abs(network.price).mean())
+        own = _BESIDE_A_TRADE if len(goals) > 1 or basin.has_prices else own
+    elif entry in ("end_storage", "zones"):
+        unit = float(np.abs(cost.rates).max(axis=0).min())
+    elif entry == "storage_target":
+        own = _WARY
+    elif entry == "flood_limit" and is_a_guide(model, goals):
+        own = _BESIDE_A_GUIDE
+    # A plan of few days sees little of what a change will gain. At too high a price it would never make one.
+    gains = days * (days + 1) / 2 if entry in (*_DAILY, "flood_limit") else days
+    return unit * min(own * basin.steadiness * (days / 2 if entry in _DAILY else 1), _CHANGE * gains)
+
+
+def _spreads(network: Network) -> bool:
+    """Whether any reach delivers one day's flow over several."""
+    return bool((network.travel.max(axis=0) < 1).any())

@@ -10,21 +10,27 @@ from reservoir_ops.basin.schema.conditions import Reading
 from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.simulation.audit import tolerance
 
+_FLOWS = ("min_flow", "link_min_flow", "demand", "flood_flow")
+
 
 def within_its_own_capacity(plan: Plan) -> Problem | None:
     """The problem, less the capacity that the plan uses on its wettest path and would not have. None if it has it all.
 
-    Limits are only ever lowered, so no plan gains by crossing a threshold.
+    Capacity is only ever lowered, so no plan gains by crossing a threshold. On those days, the other limits on flows
+    follow the same conditions.
     """
     problem, run = plan.problem, plan.run
     network, path = problem.network, int(run.inflow.sum(axis=(1, 2)).argmax())
     if not (problem.network_if and (conditions := _as_planned(plan, path))):
         return None
-    then = problem.network_if(conditions).max_flow
-    lacking = (run.flow[path] > then + tolerance(network)) & (then < problem.network_if({}).max_flow)
+    then, now = problem.network_if(conditions), problem.network_if({})
+    lacking = (run.flow[path] > then.max_flow + tolerance(network)) & (then.max_flow < now.max_flow)
     if not lacking.any():
         return None
-    return replace(problem, network=network.with_limits(max_flow=np.where(lacking, then, network.max_flow)))
+    moves = {name: lacking.any(axis=1, keepdims=True) & (then.limits[name] != now.limits[name]) for name in _FLOWS}
+    moves["max_flow"] = lacking
+    moved = {name: np.where(where, then.limits[name], network.limits[name]) for name, where in moves.items()}
+    return replace(problem, network=network.with_limits(**moved))
 
 
 def _as_planned(plan: Plan, path: int) -> dict[str, Floats]:

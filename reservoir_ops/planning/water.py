@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from reservoir_ops.basin import Bools, Floats, Ints, Network
-from reservoir_ops.planning.givens import Givens, Reader
+from reservoir_ops.planning.parameters import Parameters, Reader
 from reservoir_ops.planning.problem import Problem
 
 
@@ -22,7 +22,7 @@ def pick(rows: Ints, count: int) -> sparse.csr_array:
 class Water:
     """Releases are decided per node of the tree. All else follows each state's own inflow."""
 
-    givens: Givens
+    given: Parameters
     release: cp.Variable
     """[decision node, link that leaves a reservoir]"""
     routed: cp.Variable
@@ -37,16 +37,16 @@ class Water:
     """[state, junction with a loss] the part of the loss that finds no water."""
 
     @classmethod
-    def declare(cls, givens: Givens) -> "Water":
-        network, tree = givens.problem.network, givens.problem.tree
+    def declare(cls, given: Parameters) -> "Water":
+        network, tree = given.problem.network, given.problem.tree
         states, is_release = tree.states, network.is_release
 
         def up_to(upper: Reader, lower: Reader | float = 0.0) -> cp.Variable:
-            return givens.variable(upper(givens.problem).shape, lower, upper)
+            return given.variable(upper(given.problem).shape, lower, upper)
 
         return cls(
-            givens,
-            release=up_to(lambda problem: problem.network.max_flow[tree.node_day][:, is_release]),
+            given,
+            release=up_to(lambda problem: _release_bounds(problem)[1], lambda problem: _release_bounds(problem)[0]),
             routed=up_to(lambda problem: problem.network.max_flow[states.day][:, ~is_release]),
             storage=up_to(
                 lambda problem: problem.network.max_storage[states.day], lambda problem: problem.losses.floor
@@ -59,7 +59,7 @@ class Water:
     @property
     def problem(self) -> Problem:
         """The one that the model was built for."""
-        return self.givens.problem
+        return self.given.problem
 
     @property
     def network(self) -> Network:
@@ -73,7 +73,7 @@ class Water:
     def morning(self) -> cp.Expression:
         """[state, reservoir]"""
         states = self.problem.tree.states
-        first = self.givens.parameter(lambda problem: np.outer(states.day == 0, problem.start.storage))
+        first = self.given.term(lambda problem: np.outer(states.day == 0, problem.start.storage))
         return pick(states.parent, len(states)) @ self.storage + first
 
     def along(self, ends: Floats, of: Ints | None = None) -> cp.Expression:
@@ -105,7 +105,7 @@ class Water:
         for delay in range(1, network.longest_delay + 1):
             if (ends := (network.travel[delay][:, None] * enters)[:, nodes]).any():
                 total = total + self.sent(ends, states.days_before(delay))
-        return total + self.givens.parameter(lambda problem: _coming_anyway(problem)[:, nodes])
+        return total + self.given.term(lambda problem: _coming_anyway(problem)[:, nodes])
 
     def leaving(self, nodes: slice | Ints) -> cp.Expression:
         """[state, node] all the water that leaves reservoirs or junctions."""
@@ -118,11 +118,20 @@ class Water:
         return total + (summed if of is None else pick(of, variable.shape[0]) @ summed)
 
 
+def _release_bounds(problem: Problem) -> Floats:
+    """[lower or upper, decision node, link that leaves a reservoir]"""
+    network, day = problem.network, problem.tree.node_day
+    bounds = np.array([np.zeros_like(network.max_flow), network.max_flow])
+    if problem.decided is not None:
+        bounds[:, 0] = problem.decided
+    return bounds[:, day][..., network.is_release]
+
+
 def evaporated(water: Water) -> cp.Expression | float:
     """[state, reservoir] as a straight line in the morning's storage."""
-    if not (dams := water.givens.built_in(lambda problem: problem.losses.dams)).size:
+    if not (dams := water.given.built_in(lambda problem: problem.losses.dams)).size:
         return 0.0
-    slope = water.givens.built_in(lambda problem: problem.losses.slope)[water.problem.tree.states.day]
+    slope = water.given.built_in(lambda problem: problem.losses.slope)[water.problem.tree.states.day]
     return water.base_loss @ pick(dams, water.network.reservoirs.stop) + cp.multiply(slope, water.morning)
 
 
@@ -135,8 +144,8 @@ def spill_so_far(water: Water) -> tuple[cp.Variable, list[cp.Constraint]]:
     fed_from_above = np.isin(np.arange(network.node_count), network.target)
     links = np.flatnonzero((network.crest > 0) & ~fed_from_above[network.source])
     if not links.size:
-        return water.givens.variable((tree.node_count, 0)), []
-    total = water.givens.variable((tree.node_count, len(links)), upper=lambda problem: _above_crest(problem, links))
+        return water.given.variable((tree.node_count, 0)), []
+    total = water.given.variable((tree.node_count, len(links)), upper=lambda problem: _above_crest(problem, links))
     spill = water.release[:, np.cumsum(network.is_release)[links] - 1]
     return total, [total == pick(tree.node_parent, tree.node_count) @ total + spill]
 

@@ -30,10 +30,10 @@ def design_paths(members: Floats, basin: Basin) -> ScenarioTree:
     if (members == members[0]).all():
         return ScenarioTree.certain(members[0])
     quantile, weight = _quantiles(basin, members.shape[1])
-    inflow = _along(members, quantile)
-    left_out = (members.sum(axis=1).max(axis=0) - inflow.sum(axis=1).max(axis=0)) @ basin.inflow_weights
-    fan = ScenarioTree.fan(inflow, weight / weight.sum())
-    return replace(fan, quantile=quantile, wetter_by=max(float(left_out.max()), 0.0))
+    reached = list(zip(basin.junctions.values(), basin.days_to_reach, strict=True))
+    side_days = [max((days for one, days in reached if name in one.inflow), default=0) for name in basin.inflow_series]
+    inflow = _along(members, quantile, np.array(side_days))
+    return replace(ScenarioTree.fan(inflow, weight / weight.sum()), quantile=quantile)
 
 
 def foresight(members: Floats, as_supplied: Floats, basin: Basin, trusted_days: Ints) -> Foresight:
@@ -44,14 +44,39 @@ def foresight(members: Floats, as_supplied: Floats, basin: Basin, trusted_days: 
     return Foresight(np.maximum(np.diff(so_far, axis=0, prepend=0.0), members.min(axis=0)), median, trusted_days)
 
 
-def _along(members: Floats, quantile: Floats) -> Floats:
-    """[path, day, series] inflows whose sums so far are at these [path, day] quantiles of the members'."""
-    count, day = len(members), np.arange(members.shape[1])
-    so_far, rank = np.sort(members.cumsum(axis=1), axis=0), np.clip(quantile * count - 0.5, 0, count - 1)
-    below, above = np.floor(rank).astype(np.int64), np.ceil(rank).astype(np.int64)
-    volume = so_far[below, day] + (rank - below)[..., None] * (so_far[above, day] - so_far[below, day])
+def surprises(flows: Floats) -> Floats:
+    """[path, day, place] each flow, less the median of the paths that were most like it the day before."""
+    expected, nearest = flows.copy(), min(max(len(flows) // 4, 2), len(flows) - 1)
+    for day in range(1, flows.shape[1]):
+        apart = np.abs(flows[:, None, day - 1] - flows[:, day - 1])
+        is_like = apart <= np.sort(apart, axis=1)[:, [nearest]]
+        rising, count = np.sort(np.where(is_like, flows[:, day], np.inf), axis=1), is_like.sum(axis=1, keepdims=True)
+        expected[:, day] = (
+            sum(np.take_along_axis(rising, middle, 1)[:, 0] for middle in ((count - 1) // 2, count // 2)) / 2
+        )
+    return flows - expected
+
+
+def _along(members: Floats, quantile: Floats, day_by_day: Ints | int = 0) -> Floats:
+    """[path, day, series] inflows whose sums so far are at these [path, day] quantiles of the members'.
+
+    On its first [series] `day_by_day` days, each day's own flow is at the quantile: that is what a gauge feels.
+    """
+    volume = _at(quantile, members.cumsum(axis=1))
+    if (first := int(np.max(day_by_day))) > 1:
+        is_early = np.arange(members.shape[1])[:first, None] < day_by_day
+        by_day = _at(quantile[:, :first], members[:, :first]).cumsum(axis=1)
+        volume[:, :first] = np.where(is_early, by_day, volume[:, :first])
     # A quantile that falls with the lead must not take back water that has come.
     return np.asarray(np.maximum(np.diff(volume, axis=1, prepend=0.0), members.min(axis=0)))
+
+
+def _at(quantile: Floats, members: Floats) -> Floats:
+    """[path, day, series] the [path, day] quantiles of [member, day, series] values."""
+    count, day = len(members), np.arange(members.shape[1])
+    rising, rank = np.sort(members, axis=0), np.clip(quantile * count - 0.5, 0, count - 1)
+    below, above = np.floor(rank).astype(np.int64), np.ceil(rank).astype(np.int64)
+    return np.asarray(rising[below, day] + (rank - below)[..., None] * (rising[above, day] - rising[below, day]))
 
 
 def _quantiles(basin: Basin, days: int) -> tuple[Floats, Floats]:

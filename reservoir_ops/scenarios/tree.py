@@ -56,8 +56,6 @@ class ScenarioTree:
     """The design paths, if today's release is to be decided on those."""
     quantile: Floats | None = None
     """[path, day] in a tree of design paths: the chance of less water so far."""
-    wetter_by: float = 0.0
-    """hm3 that the wettest member brings beyond any of these paths."""
     foresight: Foresight | None = None
     """Only for a basin with a forecast limit."""
 
@@ -90,14 +88,13 @@ class ScenarioTree:
             arrays["node"],
             design=cls.from_arrays(design) if design else None,
             quantile=arrays.get("quantile"),
-            wetter_by=float(np.sum(arrays.get("wetter_by", 0.0))),
             foresight=Foresight(arrays["wet"], arrays["median"], arrays["trusted"]) if "trusted" in arrays else None,
         )
 
     def as_arrays(self) -> dict[str, NDArray[Any]]:
         arrays: dict[str, NDArray[Any]] = {"inflow": self.inflow, "probability": self.probability, "node": self.node}
         if self.quantile is not None:
-            arrays |= {"quantile": self.quantile, "wetter_by": np.array([self.wetter_by])}
+            arrays["quantile"] = self.quantile
         if ahead := self.foresight:
             arrays |= {"wet": ahead.wet, "median": ahead.median, "trusted": ahead.trusted_days}
         return arrays | {_DESIGN + key: own for key, own in (self.design.as_arrays() if self.design else {}).items()}
@@ -105,9 +102,7 @@ class ScenarioTree:
     def scaled(self, factor: float) -> "ScenarioTree":
         design = self.design and self.design.scaled(factor)
         ahead = self.foresight and self.foresight.scaled(factor)
-        return replace(
-            self, inflow=self.inflow * factor, design=design, wetter_by=self.wetter_by * factor, foresight=ahead
-        )
+        return replace(self, inflow=self.inflow * factor, design=design, foresight=ahead)
 
     def cut(self, first: int, days: int) -> "ScenarioTree":
         """Only these days. Decisions part, and tolerances rise, as many days after the start as they did before."""

@@ -59,7 +59,9 @@ class Trajectory:
     def end(self, network: Network, record: Record) -> State:
         """The morning after, on the first path. A basin that has conditions must be run a day at a time."""
         basin, storage, outflow = network.basin, self.storage[0, -1], self.outflow(network)[0, -1]
-        state = replace(self.start, storage=storage, last_release=outflow, in_transit=self.in_transit[0])
+        state = replace(
+            self.start, storage=storage, last_release=outflow, in_transit=self.in_transit[0], last_flow=self.flow[0, -1]
+        )
         if not basin.conditions:
             return state
         (day,) = network.days.tolist()

@@ -5,11 +5,10 @@ import numpy as np
 from reservoir_ops.basin import OUTSIDE, Bools, Floats, Network
 
 
-def in_transit(network: Network, inflow: Floats, release: Floats, measured: Floats) -> tuple[Floats, Bools]:
-    """[day ahead, link] arrivals, and the [link]s for which they rest on a guess. It takes what `past_flows` does."""
-    flows, guessed = past_flows(network, inflow, release, measured)
+def in_transit(network: Network, flows: Floats) -> Floats:
+    """[day ahead, link] what has still to arrive of the past [day, link] flows."""
     arriving = np.array([np.convolve(flow, shares) for flow, shares in zip(flows.T, network.travel.T, strict=True)]).T
-    return arriving[len(flows) :], guessed & (network.travel[0] < 1)
+    return arriving[len(flows) :]
 
 
 def past_flows(network: Network, inflow: Floats, release: Floats, measured: Floats) -> tuple[Floats, Bools]:

@@ -13,10 +13,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from reservoir_ops.basin import Bools, Floats, Ints
+from reservoir_ops.basin import Floats, Ints
 from reservoir_ops.errors import PlanningError
 from reservoir_ops.solver.compilation import compile_constraints
 from reservoir_ops.solver.deadline import TimedOut, time_left
+from reservoir_ops.solver.quadratic import least_with_squares
 
 FEASIBLE = 1e-6
 """How far a solution may miss a constraint, relative to its largest value."""
@@ -55,7 +56,7 @@ class Program:
     ) -> None:
         """`parameters` get no columns: `pose` gives their values, which go to the right-hand side."""
         self.solver_s = 0.0
-        """Time spent inside HiGHS since the programme was posed."""
+        """Time spent inside the solvers since the programme was posed."""
         compiled = compile_constraints(variables, constraints, parameters)
         self._columns_of, self._first_row = compiled.columns, compiled.first_row
         self._per_parameter, self._constant = compiled.per_parameter, compiled.constant
@@ -69,8 +70,10 @@ class Program:
             self._highs.setOptionValue(option, value)
         self._columns, self._rows = np.empty((2, 0)), np.empty((2, 0))
         self._blocks: list[sparse.csr_array] = []
-        self._bases: dict[Hashable, highspy.HighsBasis] = {}
+        self._bases: dict[tuple[Hashable, int, int], highspy.HighsBasis] = {}
         self._first_integer = np.inf
+        self.ignores_squares = False
+        """For a programme whose squares have defeated the solver."""
         self.values: Floats = np.empty(0)
         """[column] the last solution."""
         self._cost = self._row_duals = self._reduced_costs = self._row_values = self.values
@@ -85,8 +88,9 @@ class Program:
     @property
     def rows(self) -> tuple[sparse.csr_array, Floats]:
         """The [row, column] matrix as it stands, and its [lower or upper, row] bounds."""
-        parts = [sparse.csr_array((b.data, b.indices, b.indptr), shape=(b.shape[0], self.size)) for b in self._blocks]
-        matrix = sparse.vstack(parts, format="csr")
+        data, indices = (np.concatenate([getattr(one, name) for one in self._blocks]) for name in ("data", "indices"))
+        starts = np.cumsum(np.concatenate([[0], *(np.diff(block.indptr) for block in self._blocks)]))
+        matrix = sparse.csr_array((data, indices, starts), shape=(len(starts) - 1, self.size))
         matrix.eliminate_zeros()
         return matrix, self._rows.copy()
 
@@ -98,13 +102,9 @@ class Program:
         """The column of each element, in the variable's shape."""
         return self._columns_of[variable.id]
 
-    def is_free(self, columns: Ints) -> Bools:
-        """Whether anything is left to decide."""
-        return np.asarray(self._columns[0, columns] < self._columns[1, columns])
-
-    def is_binding(self, rows: Ints) -> Bools:
-        """Whether the last objective would improve without them."""
-        return np.asarray(np.abs(self._row_duals[rows]) > _BINDING)
+    def padded(self, by_column: Floats) -> Floats:
+        """With zeros for the columns that have been added since."""
+        return np.append(by_column, np.zeros(self.size - len(by_column)))
 
     def marginal_cost(self, constraint: cp.Constraint) -> Floats:
         """How the last objective changes per unit added to the right-hand side of each element of `left == right`."""
@@ -126,7 +126,7 @@ class Program:
 
     def minimise(self, cost: Floats, like: Hashable = None) -> float:
         """A solve starts from where the last one `like` it ended, if that is given and there has been one."""
-        key, cost = (like, self.size, self._rows.shape[1]), np.append(cost, np.zeros(self.size - len(cost)))
+        key, cost = (like, self.size, self._rows.shape[1]), self.padded(cost)
         if self._is_solved and np.array_equal(cost, self._cost):
             return float(cost @ self.values)
         if key in self._bases:
@@ -147,6 +147,24 @@ class Program:
             self._bases[key] = self._highs.getBasis()
         return float(self._cost @ self.values)
 
+    def minimise_with_squares(self, cost: Floats, squares: Floats) -> None:
+        """`cost @ x + squares @ x**2`. It gives no duals, so what it settles is held by `fix`."""
+        cost, squares = self.padded(cost), self.padded(squares)
+        if self.ignores_squares or not self._last_solution_fits():
+            self.minimise(cost)
+        if self.ignores_squares:
+            return
+        (matrix, rows), started = self.rows, time.perf_counter()
+        values = least_with_squares(self.values, cost, squares, matrix, rows, self._columns)
+        self.solver_s += time.perf_counter() - started
+        if values is None or not self._missed_by(values) <= FEASIBLE * max(1.0, np.abs(values).max()):
+            raise SolverError("PIQP found no solution that can be trusted.")
+        self.values, self._is_solved = np.clip(values, *self._columns), False
+
+    def fix(self, columns: Ints) -> None:
+        """At their last values."""
+        self.restrict(columns, self.values[columns], self.values[columns])
+
     def hold(self) -> None:
         """Keep all later solutions optimal for the last objective.
 
@@ -155,17 +173,18 @@ class Program:
         Integer programmes have no duals, so they get that bound.
         """
         if self.has_integers:
-            self.hold_within(1e-6 * abs(float(self._cost @ self.values)) + 1e-2 / self._cost_scale)
+            self.hold_at_most(self._cost, float(self._cost @ self.values))
             return
         columns, rows = self._columns.copy(), self._rows.copy()
         priced, binding = np.abs(self._reduced_costs) > _BINDING, np.abs(self._row_duals) > _BINDING
         columns[:, priced], rows[:, binding] = self.values[priced], self._row_values[binding]
         self._move_to(columns, rows)
 
-    def hold_within(self, loss: float) -> None:
-        """Keep all later solutions from doing worse on the last objective by more than `loss`."""
-        worst = (float(self._cost @ self.values) + loss) * self._cost_scale
-        self.add_rows(sparse.csr_array(self._cost[None] * self._cost_scale), -np.inf, worst)
+    def hold_at_most(self, cost: Floats, most: float) -> None:
+        """Keep all later solutions from costing more."""
+        scale = float(np.linalg.norm(cost)) or 1.0
+        rounding = (1e-6 * abs(most) + 1e-4 * np.abs(cost).max()) / scale * self.has_integers
+        self.add_rows(sparse.csr_array(self.padded(cost)[None] / scale), -np.inf, most / scale + rounding)
 
     def restrict(self, columns: Ints, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> None:
         """Tighten bounds. A column may be named more than once."""
@@ -210,7 +229,9 @@ class Program:
         self._move_to(checkpoint.columns.copy(), checkpoint.rows.copy())
 
     def pose(self, parameters: Sequence[Floats]) -> None:
-        """Restart with these values. The bases of earlier solves are kept."""
+        """Restart with these values. The bases of earlier solves are kept, unless they had more rows: under a
+        dense row, going on from the solve before is quicker."""
+        self._bases = {key: basis for key, basis in self._bases.items() if key[2] == len(self._constant)}
         values = np.concatenate([np.empty(0), *(one.ravel(order="F") for one in parameters)])
         self._row_bounds = self._sides(self._constant - self._per_parameter @ values)
         self.solver_s = 0.0

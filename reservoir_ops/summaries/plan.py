@@ -24,6 +24,11 @@ def plan_summary(
     network, run, tree = plan.problem.network, plan.run, plan.problem.tree
     basin, dams, energy = network.basin, network.reservoirs, run.energy(network)
     degraded = [*degraded, *(plan.shortcomings if isinstance(plan, AffinePlan) else ())]
+    if not plan.is_shared:
+        unshared = (
+            "It keeps the goals in their order, but shares no shortage or flood out and does not balance the lakes."
+        )
+        degraded = [*degraded, f"The solver could not settle this plan. {unshared}"]
     if not all(level.converged for level in plan.levels):
         degraded = [*degraded, "Energy had not converged when linearising stopped; a slightly better plan may exist."]
 
@@ -121,6 +126,7 @@ def plan_arrays(plan: Plan) -> dict[str, NDArray[Any]]:
         **({} if problem.fixed_release is None else {"fixed_release": problem.fixed_release}),
         "start_storage": problem.start.storage,
         "last_release": problem.start.last_release,
+        "last_flow": problem.last_flow,
         "in_transit": problem.start.in_transit,
         "storage": run.storage,
         "release": run.release(network),

@@ -63,7 +63,7 @@ def test_inflow_beyond_its_range_counts_as_the_edge():
 @pytest.mark.parametrize("seed", range(8))
 def test_without_uncertainty_it_is_the_deterministic_plan(seed):
     rng = np.random.default_rng(seed)
-    basin, inflow = random_basin(rng, linear=True), rng.lognormal(1, 1, (7, 2))
+    basin, inflow = random_basin(rng, linear=True, steadiness=0), rng.lognormal(1, 1, (7, 2))
     posed = problem(basin, inflow[None], last_release=3)
     by_rule = plan_by_rule(posed, box(inflow, 0, basin.inflow_weights))
     assert by_rule.levels[0].value == approx(plan_on_tree(posed).levels[0].value, rel=1e-6)
@@ -71,7 +71,7 @@ def test_without_uncertainty_it_is_the_deterministic_plan(seed):
 
 
 def test_without_uncertainty_it_finds_the_tree_planners_releases_under_a_varying_head():
-    posed = problem(cascade(), [6] * 12, last_release=3, in_transit=UNDER_WAY)
+    posed = problem(cascade().with_planning(steadiness=0), [6] * 12, last_release=3, in_transit=UNDER_WAY)
     by_rule, by_tree = plan_by_rule(posed, box([6] * 12, 0)), plan_on_tree(posed)
     assert by_rule.levels[-1].value == approx(by_tree.levels[-1].value, rel=1e-4)
     assert by_rule.run.flow[0, :, 0] == approx(by_tree.run.flow[0, :, 0], abs=0.02)

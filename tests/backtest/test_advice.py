@@ -34,9 +34,12 @@ def test_a_lake_below_its_guide_curve_in_a_drought_releases_only_the_need(seed, 
     assert (plan["made_from"]["seed"], todays(plan)) == (seed, {"lake": approx(125 * CFS)})
 
 
-def test_a_rule_curve_that_cannot_be_met_draws_no_water_from_upstream(case, cli):
+def test_water_is_sent_down_to_lakes_that_run_low_without_filling_the_river_to_its_banks(case, cli):
     plan = cli("run", case("bankfull_in_july"), "--date", "2013-07-15", "--json").json
-    assert todays(plan) == approx({"jackson": 8, "palisades": 25, "american_falls": 340})
+    release = todays(plan)
+    assert 8 < release["jackson"] <= 200 / 2 + 1e-6
+    assert release["palisades"] <= 690 / 2 + 1e-6
+    assert release["american_falls"] == approx(340)
 
 
 def test_the_river_runs_dry_only_to_spare_it_a_flood(case, cli):

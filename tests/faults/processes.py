@@ -10,7 +10,7 @@ CONTEXT.set_forkserver_preload(
     [
         "great_expectations",
         "reservoir_ops.job",
-        "reservoir_ops.planning.fallbacks",
+        "reservoir_ops.pipeline.plans.ladder",
         "reservoir_ops.charts.figures",
         "statsmodels.tsa.statespace.sarimax",
     ]

@@ -15,7 +15,7 @@ SEEDS = int(os.environ.get("RESERVOIR_OPS_SEEDS", "12"))
 TOLERANCE = 1e-3
 """As a share of the mean flow in the links that carry any."""
 
-pytestmark = [pytest.mark.parametrize("seed", range(SEEDS)), pytest.mark.parametrize("policy", ["rule"])]
+pytestmark = [pytest.mark.parametrize("seed", range(SEEDS)), pytest.mark.parametrize("policy", POLICIES)]
 
 
 @cache

@@ -29,7 +29,7 @@ def test_reservoir_is_drawn_down_before_a_forecast_flood():
 
 
 def test_water_is_spilled_no_sooner_than_it_must_be():
-    result = plan(tiny(outlet={"spill": True}), [0, 0, 80])
+    result = plan(tiny(outlet={"spill": True}, planning={"steadiness": 0}), [0, 0, 80])
     assert flow(result, "outlet") == approx([0, 0, 30])
 
 

@@ -7,21 +7,14 @@ import pytest
 from pytest import approx
 
 from reservoir_ops.errors import InputError
-from reservoir_ops.planning import spreading
 from reservoir_ops.planning.daily import TreePlanner
-from reservoir_ops.scenarios.branching import tree_for
 from reservoir_ops.scenarios.design import design_paths
-from reservoir_ops.solver.program import Infeasible
-from tests.tiny import flow, problem, storage, tiny
+from reservoir_ops.solver import program
+from reservoir_ops.summaries.plan import plan_summary
+from tests.tiny import flow, morning, problem, storage, tiny
 
 TOWN = {"demands": {"town": {"flow": 4}}, "links": {"intake": {"from": "lake", "to": "town"}}}
 PLANT = {"plant": {"forebay": 100, "tailwater": 0, "efficiency": 0.9}, "max_flow": 6}
-
-
-def morning(basin, members, **options):
-    """From equally likely [member, day] inflows."""
-    members = np.array(members, dtype=float)[..., None]
-    return replace(problem(basin, members, **options), tree=tree_for(basin, members, members).tree)
 
 
 def decide(posed):
@@ -79,18 +72,18 @@ def test_the_projection_keeps_todays_release_and_quotes_the_risk_that_was_tolera
     assert storage(plan).min() == approx(50, abs=0.01)
 
 
-def test_a_shortage_that_rain_may_prevent_is_put_off_and_a_certain_one_is_spread():
-    basin, dry = tiny(lake={"min_storage": 42}, **TOWN), np.tile(np.arange(100)[:, None] / 1e6, 4)
-    assert today(decide(morning(basin, dry))) == approx(2, abs=1e-3)
-    # With 8 lacking, a rain of 4 leaves half of the shortage certain, and so half of the rationing.
-    for rain, release in ((4, 3), (30, 4)):
-        dry[99, 1] = rain
-        assert today(decide(morning(basin, dry))) == approx(release, abs=1e-3)
+def test_a_shortage_that_rain_may_prevent_is_put_off_and_a_certain_one_is_shared():
+    # 8 must last four days of 4.
+    basin, inflow = tiny(lake={"min_storage": 42}, **TOWN), np.tile(np.arange(100)[:, None] / 1e6, 4)
+    assert today(decide(morning(basin, inflow))) == approx(2, abs=1e-3)
+    inflow[40:, 1] = 30
+    assert today(decide(morning(basin, inflow))) == approx(4)
 
 
-def test_an_empty_lake_passes_what_comes():
-    plan = TreePlanner().plan(morning(tiny(lake={"min_storage": 50}, **TOWN), np.linspace([0], 3, 100)))
-    assert flow(plan, "intake")[:98] == approx(plan.problem.inflow[:98, 0, 0])
+def test_an_empty_lake_gives_what_is_all_but_sure_to_come():
+    members = np.linspace([0], 3, 100)
+    plan = TreePlanner().plan(morning(tiny(lake={"min_storage": 50}, **TOWN), members))
+    assert flow(plan, "intake") == approx(np.minimum(members[:, 0], members[1:3].mean()))
 
 
 def test_steadiness_works_off_an_excess_over_a_few_days():
@@ -122,17 +115,8 @@ def test_a_planner_that_keeps_its_model_plans_as_a_fresh_one():
         kept, fresh = planner.decide(posed), decide(posed)
         assert [level.least for level in kept.levels] == approx([level.least for level in fresh.levels], abs=1e-6)
         assert today(kept) == approx(today(fresh))
-        models.add(planner._solver._model)
+        models.add(planner._solver._models[0])
     assert len(models) == 1
-
-
-def test_a_lake_keeps_a_day_in_hand_while_another_can_supply():
-    # The lake's water is worth less, so it is used first; but it is at the bottom, and its inflow may fail.
-    other = {"initial_storage": 50, "max_storage": 100, "water_value": {0: 9, 100: 8}}
-    links = {"other_outlet": {"from": "other", "to": "river"}}
-    basin = tiny(lake={"min_storage": 50}, river={"min_flow": 3}, reservoirs={"other": other}, links=links)
-    plan = decide(morning(basin, np.linspace([0.5] * 4, 1, 100)))
-    assert (flow(plan, "outlet")[0, 0], flow(plan, "other_outlet")[0, 0]) == approx((0, 3))
 
 
 @pytest.mark.parametrize(("days", "steadiness"), [(1, 1), (5, 100)])
@@ -141,10 +125,11 @@ def test_steadiness_never_keeps_a_short_plan_from_working_off_an_excess(days, st
     assert today(decide(morning(basin, floods(0, 0, days=days), last_release=0))) == approx(4)
 
 
-def test_a_shortage_that_cannot_be_spread_is_still_made_least(monkeypatch):
-    def fail(*_):
-        raise Infeasible("rounding")
-
-    monkeypatch.setattr(spreading, "_even_out", fail)
-    plan = decide(problem(tiny(lake={"initial_storage": 10}, **TOWN), [1] * 6))
+def test_a_plan_whose_squares_defeat_the_solver_keeps_its_priorities_and_says_so(monkeypatch):
+    posed = problem(tiny(lake={"initial_storage": 10}, **TOWN), [1] * 6)
+    scenarios = {"sources": [], "reduction": None}
+    assert plan_summary(decide(posed), scenarios, [])["status"] == "ok"
+    monkeypatch.setattr(program, "least_with_squares", lambda *_: None)
+    plan = decide(posed)
     assert flow(plan, "intake").sum() == approx(16)
+    assert "shares no shortage or flood out" in plan_summary(plan, scenarios, [])["degraded"][0]

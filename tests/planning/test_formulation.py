@@ -22,7 +22,8 @@ def test_each_function_is_where_the_manual_says():
 
 
 def test_the_daily_example():
-    result = plan(tiny(lake={"flood_limit": 60}, river={"min_flow": 1, "flood_flow": 10}), [2, 30, 2])
+    basin = tiny(lake={"flood_limit": 60}, river={"min_flow": 1, "flood_flow": 10}, planning={"steadiness": 0})
+    result = plan(basin, [2, 30, 2])
     assert (flow(result, "outlet"), storage(result)) == (approx([10, 10, 4]), approx([42, 62, 60]))
 
 

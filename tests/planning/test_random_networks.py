@@ -1,12 +1,12 @@
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import example, given, settings
+from hypothesis import Phase, example, given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from reservoir_ops.planning.lexicographic import Priorities
 from reservoir_ops.planning.model import TreeModel
+from reservoir_ops.planning.priorities import Priorities
 from reservoir_ops.planning.tree_solver import plan_on_tree
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.simulation.rule import follow_rule
@@ -15,6 +15,8 @@ from tests.random_basins import random_basin, random_inflows, random_manual, two
 from tests.tiny import problem
 
 SEEDS = st.integers(0, 10**6)
+NO_SHRINKING = (Phase.explicit, Phase.generate)
+"""A smaller seed is no simpler river."""
 
 
 def random_problem(seed, make=random_basin, **options):
@@ -25,7 +27,7 @@ def random_problem(seed, make=random_basin, **options):
     return replace(posed, start=replace(posed.start, in_transit=due))
 
 
-@settings(max_examples=40)
+@settings(max_examples=40, phases=NO_SHRINKING)
 @given(SEEDS)
 @example(349)  # In these two, spreading leaves less room than the solver's rounding.
 @example(493)
@@ -35,7 +37,7 @@ def test_every_plan_conserves_water_and_keeps_the_physical_limits(seed):
     assert_shared(result)
 
 
-@settings(max_examples=40)
+@settings(max_examples=40, phases=NO_SHRINKING)
 @given(SEEDS)
 @example(797)
 def test_so_do_plans_the_rule_and_any_request_under_a_manuals_rules(seed):
@@ -84,7 +86,7 @@ def assert_possible(network, run):
         )
 
 
-@settings(max_examples=20)
+@settings(max_examples=20, phases=NO_SHRINKING)
 @given(SEEDS)
 def test_foresight_beats_the_tree_and_the_tree_beats_planning_for_the_mean(seed):
     posed = random_problem(seed, linear=True)
@@ -107,12 +109,12 @@ def test_foresight_beats_the_tree_and_the_tree_beats_planning_for_the_mean(seed)
     assert stochastic <= mean + 1e-6 * abs(mean)
 
 
-@settings(max_examples=20)
+@settings(max_examples=20, phases=NO_SHRINKING)
 @given(SEEDS)
 def test_the_final_plan_still_has_what_each_priority_reached(seed):
     model = TreeModel(random_problem(seed))
     priorities = Priorities(model)
-    reached = [level.value for level in priorities.solve()]
+    reached = [level.value for level in priorities.solve() if level.goals in [one.goals for one in priorities.levels]]
     final = model.program.values
-    at_the_end = [(level.near(final) if "energy" in level.goals else level).value(final) for level in priorities.levels]
+    at_the_end = [level.value(final) for level in priorities.levels]
     assert at_the_end == approx(reached, rel=1e-5, abs=1e-6)

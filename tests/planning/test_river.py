@@ -11,6 +11,7 @@ from reservoir_ops.simulation.simulator import simulate
 from tests.tiny import flow, plan, storage, tiny
 
 GATES = {"from": "lake", "to": "river", "spill": True}
+ABRUPT = {"steadiness": 0}
 MWH = 9.80665 / 3.6
 
 
@@ -49,6 +50,7 @@ def test_water_on_its_way_to_a_reservoir_keeps_its_worth():
                 "plant": {"forebay": 10, "tailwater": 0, "efficiency": 1},
             }
         },
+        goals=["end_storage", "energy"],
     )
     assert flow(plan(basin, [0, 0]), "tunnel") == approx([5, 5])
 
@@ -67,7 +69,7 @@ def test_evaporation_follows_the_surface():
 
 def test_a_plan_lands_on_its_limit_although_the_surface_is_curved():
     lake = {"areas": {0: 0, 20: 8, 100: 10}, "evaporation": 100, "flood_limit": 10}
-    result = plan(tiny(lake=lake, units={"area": "km2"}), [2, 2, 2])
+    result = plan(tiny(lake=lake, units={"area": "km2"}, planning=ABRUPT), [2, 2, 2])
     assert storage(result) == approx([10, 10, 10], abs=1e-3)
     assert result.run.evaporated.ravel() == approx([0.875, 0.4, 0.4], abs=1e-3)
 
@@ -86,14 +88,16 @@ def test_an_outlet_passes_less_as_the_lake_falls(rating, expected):
 
 
 def test_ramps_up_and_down_may_differ():
-    basin = tiny(lake={"max_ramp_up": 10, "max_ramp_down": 2, "flood_limit": 0})
+    basin = tiny(lake={"max_ramp_up": 10, "max_ramp_down": 2, "flood_limit": 0}, planning=ABRUPT)
     # All 50 must go, as soon as may be, and the last day can be only 2 below the one before.
     assert flow(plan(basin, [0, 0, 0], last_release=1), "outlet") == approx([11, 20.5, 18.5])
 
 
 def test_the_lake_is_drawn_down_ahead_of_an_outage():
     outages = [{"from": "2021-03-02", "to": "2021-03-02"}, {"from": "2021-03-03", "to": "2021-03-09", "max_flow": 1}]
-    result = plan(tiny(lake={"flood_limit": 50}, outlet={"max_flow": 20, "outages": outages}), [4, 4, 4])
+    result = plan(
+        tiny(lake={"flood_limit": 50}, outlet={"max_flow": 20, "outages": outages}, planning=ABRUPT), [4, 4, 4]
+    )
     assert flow(result, "outlet") == approx([11, 0, 1])
 
 
@@ -104,7 +108,7 @@ def test_gates_spill_down_to_the_crest_and_turbines_do_the_rest(method, crest):
         lake={"storage_target": 0, "levels": {0: 100, 100: 110}},
         outlet={"max_flow": 2},
         links={"gates": GATES | crest},
-        planning={"crest_method": method},
+        planning=ABRUPT | {"crest_method": method},
     )
     result = plan(basin, [0, 0, 0, 0])
     assert flow(result, "gates")[1:] == approx([0, 0, 0])
@@ -154,6 +158,7 @@ def test_energy_on_the_true_curves_is_as_good_as_a_grid_search(plant):
         lake={"levels": {0: 20, 100: 80}},
         outlet={"max_flow": 30, "plant": plant},
         goals=[{"energy": 1, "end_storage": 60}],
+        planning=ABRUPT,
     )
     result = plan(basin, [5, 5, 5])
     network, start = result.problem.network, result.problem.start

@@ -35,6 +35,11 @@ def affine_problems(basin: Basin) -> Iterator[KeyProblem]:
 
 def inexpressible(basin: Basin) -> Iterator[KeyProblem]:
     yield from METHODS["affine"].refusals(basin)
+    if basin.ranks("balance"):
+        what = "the goal balance, whose cost is not linear"
+        yield KeyProblem(
+            f"the affine method cannot express {what}. Remove it, or use the method tree.", "planning", "goals"
+        )
     for section, nodes in (("reservoirs", basin.reservoirs), ("junctions", basin.junctions)):
         for name, node in nodes.items():
             if min(node.inflow.values(), default=0) < 0:

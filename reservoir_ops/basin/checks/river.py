@@ -182,7 +182,7 @@ def _goals(basin: Basin) -> Iterator[KeyProblem]:
         for entry in level:
             where = ("planning", "goals", position)
             if (goal := goal_of(entry)) not in basin.possible_goals:
-                lacking = "plant" if goal == "energy" else goal
+                lacking = {"energy": "plant", "balance": "second reservoir"}.get(goal, goal)
                 yield KeyProblem(f"the basin has no {lacking}. Add one or remove the goal.", *where)
             if demand_priority(entry) not in (None, *basin.demand_priorities):
                 yield KeyProblem(f'no demand has the priority that "{entry}" names.', *where)

@@ -29,12 +29,13 @@ Goal = Literal[
     "outflow",
     "spill",
     "storage",
+    "balance",
 ]
 DEFAULT_ORDER: tuple[Goal, ...] = get_args(Goal)
 
 SAFETY: tuple[Goal, ...] = ("overflow", "losses", "max_ramp")
 """Goals that come first unless the file places them."""
-PREFERENCES: tuple[Goal, ...] = ("end_storage", "energy", "outflow", "spill", "storage")
+PREFERENCES: tuple[Goal, ...] = ("end_storage", "energy", "outflow", "spill", "storage", "balance")
 """Goals that state no limit, so that nothing is ignored when a file leaves them out."""
 NEEDS: tuple[Goal, ...] = ("min_flow", "demand")
 FEARS_FLOOD: tuple[Goal, ...] = ("overflow", "flood_flow", "forecast_limit", "flood_limit")

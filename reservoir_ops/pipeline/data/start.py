@@ -19,7 +19,7 @@ from reservoir_ops.basin import (
 )
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.data.conditions import morning_conditions
-from reservoir_ops.simulation.transit import in_transit
+from reservoir_ops.simulation.transit import in_transit, past_flows
 
 
 def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[str]]:
@@ -41,17 +41,15 @@ def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[
     ]
     conditions, doubts = morning_conditions(basin, record, day)
     notes += doubts
-    if look_back == 1:
-        return State(storage, release[-1], np.zeros((0, len(basin.links))), conditions=conditions), notes
     network = Network.over(basin, days, limits_held_back(basin, record, day), conditions)
     measured = observed_or_nan(record, [link.observed_flow for link in basin.links.values()], days)
-    due, guessed = in_transit(
-        network, network.local_inflow(table(record, basin.inflow_series, days)), release, measured
-    )
-    if guessed.any():
-        names = ", ".join(np.array(list(basin.links))[guessed])
+    inflow = network.local_inflow(table(record, basin.inflow_series, days))
+    flows, guessed = past_flows(network, inflow, release, measured)
+    if (on_its_way := guessed & (network.travel[0] < 1)).any():
+        names = ", ".join(np.array(list(basin.links))[on_its_way])
         notes.append(f"Water on its way in {names} is estimated without a full record of releases and inflows.")
-    return State(storage, release[-1], due, conditions=conditions), notes
+    last_flow = np.where(guessed, np.nan, flows[-1])
+    return State(storage, release[-1], in_transit(network, flows), conditions=conditions, last_flow=last_flow), notes
 
 
 def limits_held_back(basin: Basin, record: Record, day: date) -> Record:

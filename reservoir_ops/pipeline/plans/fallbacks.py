@@ -20,7 +20,7 @@ from reservoir_ops.store.results import Content, Version
 from reservoir_ops.summaries.plan import plan_arrays, plan_summary
 
 if TYPE_CHECKING:
-    from reservoir_ops.planning.fallbacks import Step
+    from reservoir_ops.pipeline.plans.ladder import Step
 
 
 def state_with_fallback(workspace: Workspace, inputs: Inputs) -> tuple[State, list[str]]:
@@ -102,7 +102,7 @@ def publish_fallback(
     record: Record,
 ) -> Version:
     """Under an identity of its own, so that the next run tries the planner again."""
-    from reservoir_ops.planning.fallbacks import fall_back
+    from reservoir_ops.pipeline.plans.ladder import fall_back
 
     day = problem.network.days[0].item()
     fallback = fall_back(problem, failure, _earlier_plans(workspace, day))

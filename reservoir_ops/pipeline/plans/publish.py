@@ -20,8 +20,7 @@ from reservoir_ops.pipeline.plans.fallbacks import publish_fallback, state_with_
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.posing import pose
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.planners import planner_for
-from reservoir_ops.planning.problem import Plan, Planner, Problem
+from reservoir_ops.planning.problem import Plan, Planner, Problem, planner_for
 from reservoir_ops.solver.deadline import within
 from reservoir_ops.store import desk, precedence
 from reservoir_ops.store.results import Content, Version
@@ -56,6 +55,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         tree.content_hash,
         start.storage,
         start.last_release,
+        problem.last_flow,
         start.in_transit,
         problem.aims.rule_curve,
         problem.aims.flood_limit,

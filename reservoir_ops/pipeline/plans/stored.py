@@ -19,8 +19,7 @@ from reservoir_ops.pipeline.models.inflow_model import knowledge_of
 from reservoir_ops.pipeline.models.scenarios import tree_of
 from reservoir_ops.pipeline.posing import guidance_for, pose, stated_network, steered
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.planners import planner_for
-from reservoir_ops.planning.problem import InflowKnowledge, Plan, Problem
+from reservoir_ops.planning.problem import InflowKnowledge, Plan, Problem, planner_for
 from reservoir_ops.rule_curves.curves import RuleCurves
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.seasonal.guidance import SeasonalPolicy
@@ -182,7 +181,8 @@ class StoredPlan:
         arrays = self.version.content.arrays
         percent, held = arrays.get("stage", np.zeros(2, dtype=int)).tolist()
         conditions = dict(zip(self.basin.conditions, map(float, arrays.get("conditions", ())), strict=True))
-        return State(arrays["start_storage"], arrays["last_release"], arrays["in_transit"], (percent, held), conditions)
+        water = (arrays["start_storage"], arrays["last_release"], arrays["in_transit"])
+        return State(*water, (percent, held), conditions, arrays.get("last_flow"))
 
     @cached_property
     def _tree(self) -> ScenarioTree:

@@ -48,7 +48,7 @@ class OnePath:
     def __init__(self, problem: Problem, inflows: InflowSet) -> None:
         self.inflows, self.network = inflows, problem.network
         self.model, wettest = (
-            TreeModel(replace(problem, tree=ScenarioTree.certain(inflows.inflow(extra))))
+            TreeModel(replace(problem, tree=ScenarioTree.certain(inflows.inflow(extra))), limits_only=True)
             for extra in (inflows.least, inflows.most)
         )
         self._wettest_right = wettest.program.rows[1][1]

@@ -1,7 +1,5 @@
 """Finding the best rule: priorities from the top, and energy by trust-region successive linear programming."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from reservoir_ops.basin import Floats
@@ -12,7 +10,7 @@ from reservoir_ops.planning.affine.levels import RuleLevel, weighted_priorities
 from reservoir_ops.planning.affine.production import Production
 from reservoir_ops.planning.affine.river import OnePath, longest_route
 from reservoir_ops.planning.affine.rule import Iteration
-from reservoir_ops.planning.goals import tie_break
+from reservoir_ops.planning.goals import goal_cost, spill
 from reservoir_ops.planning.problem import Achieved, Problem
 from reservoir_ops.simulation.tolerances import storage_tolerance
 
@@ -48,7 +46,8 @@ class Search:
             achieved.append(self._achieve(level))
             self._serve_soonest(level)
         cost = _PLAIN * counterpart.swing
-        cost[: counterpart.count] = tie_break(model).expected(model.problem.tree.states, counterpart.count)
+        waste = spill(model) + goal_cost(model, "storage") * (0.1 / len(model.problem.network.days))
+        cost[: counterpart.count] = waste.expected(model.problem.tree.states, counterpart.count)
         counterpart.program.minimise(cost)
         return tuple(achieved)
 
@@ -86,12 +85,12 @@ class Search:
         if level.only_penalises and level.value(counterpart.terms) <= _NOTHING * level.rates.max():
             columns = counterpart.columns(np.flatnonzero(level.rates))
             program.restrict(columns, upper=program.values[columns])
-            return Achieved(level.goals, 0.0, np.zeros(self.river.network.reservoirs.stop))
+            return Achieved(level.goals, 0.0, 0.0, np.zeros(self.river.network.reservoirs.stop))
         if level.production:
             return self._by_linearisation(level, level.production)
         program.minimise(level.rates)
         program.hold()
-        return Achieved(level.goals, level.value(counterpart.terms), self._water_value())
+        return Achieved(level.goals, value := level.value(counterpart.terms), value, self._water_value())
 
     def _serve_soonest(self, level: RuleLevel) -> None:
         """Of the rules that lack the least, keep those that lack it last.
@@ -136,8 +135,8 @@ class Search:
         # With the output fixed, energy is linear, so lower goals cannot lose any without the programme knowing.
         outputs = counterpart.columns(np.unique(production.output.indices)) if heads.size else heads
         program.restrict(outputs, program.values[outputs], program.values[outputs])
-        achieved = Achieved(level.goals, level.value(counterpart.terms), water_value)
-        return replace(achieved, linearisations=len(self.iterations) - 1, converged=converged)
+        value = level.value(counterpart.terms)
+        return Achieved(level.goals, value, value, water_value, len(self.iterations) - 1, converged)
 
     def _note(self, level: RuleLevel, terms: Terms, promised: float, radius: float, *, accepted: bool) -> None:
         flood, energy = float(level.flood_rates @ terms[:, 0]), level.energy(terms) / level.goals["energy"]

@@ -17,7 +17,7 @@ Bound = Reader | Floats | float
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
-class Givens:
+class Parameters:
     """A constraint may take from `problem` itself only the river's layout and the tree's shape. All else comes here."""
 
     def __init__(self, problem: Problem) -> None:
@@ -33,14 +33,14 @@ class Givens:
         return [variable for variable, _, _ in self._bounds]
 
     @property
-    def parameters(self) -> list[cp.Variable]:
+    def terms(self) -> list[cp.Variable]:
         return [parameter for parameter, _ in self._parameters]
 
     def variable(self, shape: tuple[int, ...], lower: Bound = 0.0, upper: Bound = np.inf) -> cp.Variable:
         self._bounds.append((variable := cp.Variable(shape), lower, upper))
         return variable
 
-    def parameter(self, read: Reader) -> cp.Expression:
+    def term(self, read: Reader) -> cp.Expression:
         """A term of a constraint. To CVXPY it is a variable, since its own parameters compile slowly."""
         self._parameters.append((parameter := cp.Variable(read(self.problem).shape), read))
         return parameter

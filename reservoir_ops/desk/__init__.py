@@ -1,0 +1,1 @@
+"""Earlier addresses of code that other programs import."""

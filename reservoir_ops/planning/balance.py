@@ -1,0 +1,60 @@
+"""The goal `balance`, and with it the end of every plan: of all that the goals allow, one is best.
+
+Lakes are drawn down and filled in step, as far as that wastes neither water nor head.
+"""
+
+import numpy as np
+
+from reservoir_ops.planning.cost import Cost
+from reservoir_ops.planning.energy import head_wasted
+from reservoir_ops.planning.goals import goal_cost, spill, water_in_hand, water_kept
+from reservoir_ops.planning.model import TreeModel
+
+_SPILL, _HEAD = 4.0, 4.0
+"""The costs of spilling a unit, and of bypassing a plant with it. A unit that leaves for good costs 1."""
+_WITH_PLANTS = 3.0
+"""Stored water counts for more where it could make energy, or turbines would run just to keep the gates shut."""
+_EMPTY, _FULL = 2.0, 1.0
+"""The weights of empty pool and of filled flood space. They are too small to pay for a spill."""
+_EXCUSED, _SLIGHT = 10.0, 1e-3
+
+
+def waste(model: TreeModel) -> Cost:
+    """Per hm3."""
+    kept = water_kept(model) * (_WITH_PLANTS if model.problem.yields.best.max() > 0 else 1.0)
+    spilt = sum((Cost.of(model.program.columns(one.slack), 1.0) for one in model.high_water), spill(model))
+    return kept + water_in_hand(model, 0.4, 0.3) + spilt * _SPILL + head_wasted(model) * _HEAD
+
+
+def unevenness(model: TreeModel) -> Cost:
+    """Of squares. Those of each lake's empty share of its pool add up to least when all the shares are the same."""
+    problem, days = model.problem, len(model.problem.network.days)
+    sides = zip(model.off_guide, (_EMPTY, _FULL), strict=False)
+    squares = [
+        Cost.of(model.program.columns(one.slack), one.per_size(problem) * weight / days) for one, weight in sides
+    ]
+    return Cost.total(squares, problem.tree.states)
+
+
+def excused(model: TreeModel) -> Cost:
+    """On a tree, no limit is passed just because a tolerance allows it. A design path is left to pass its limit, or it
+    would move today's release after all."""
+    problem = model.problem
+    risks = problem.network.basin.risks if problem.tree.quantile is None else {}
+    passed = [goal_cost(model, goal) * (1 - problem.counted(goal)) for goal, risk in risks.items() if risk.tolerance]
+    return Cost.total(passed, problem.tree.states) * _EXCUSED
+
+
+def slight_squares(model: TreeModel, *, of_changes: bool = True) -> Cost:
+    """With them, no two plans cost the same: outlets side by side share by their size, and so do their changes.
+
+    A link without a limit is taken to be one that would empty the largest lake in ten days.
+    """
+    network = model.problem.network
+    largest = float(network.max_storage.max()) / 10 or 1.0
+    per_size = _SLIGHT / np.clip(network.max_flow.max(axis=0), largest / 1e3, largest)
+    overflow = Cost.of(model.overflow, _SLIGHT / largest * ~network.is_outlet[: network.demands.start])
+    squares = Cost.of(model.flow, per_size) + overflow
+    if model.changes and of_changes:
+        squares += model.changes.cost(model.problem, model.program, per_size[model.changes.links])
+    return squares

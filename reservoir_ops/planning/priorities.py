@@ -1,0 +1,177 @@
+"""Lexicographic goal programming: each priority is optimised among the plans that are optimal for all above it.
+
+What one priority hands down is a set of plans that the river alone defines, never the corner that a solver met first.
+The last cost is strictly convex, so of that set it leaves one plan.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from reservoir_ops.basin import Floats
+from reservoir_ops.basin.schema.goals import Priority
+from reservoir_ops.planning.balance import excused, slight_squares
+from reservoir_ops.planning.level import NOTHING, Level
+from reservoir_ops.planning.linearisation import by_linearisation
+from reservoir_ops.planning.model import TreeModel
+from reservoir_ops.planning.problem import Achieved, Gap
+from reservoir_ops.planning.steadiness import swing_squares
+
+Levels = tuple[Achieved, ...]
+_NONE = 1e-7
+"""hm3"""
+
+
+class Priorities:
+    """The goals of one model, ready to be solved again whenever its indicators move."""
+
+    def __init__(self, model: TreeModel) -> None:
+        self.model, self._values_water, order = (
+            model,
+            model.problem.values_water,
+            model.problem.network.basin.priorities,
+        )
+        self.levels = [Level.of(model, goals) for goals in order if not self._is_left_to_balance(goals)]
+        self._measured = [goals for goals in order if self._is_left_to_balance(goals)]
+        self._last = Level.of(model, {"balance": 1.0})
+        # Close to the priorities, so that most limits hold already and need no solve of their own.
+        first = [level for level in self.levels if level.is_kept_if_possible] or self.levels[:1]
+        costs = [model.expected(level.cost) for level in first]
+        weights = np.geomspace(1, 3e4, len(first))[::-1] / [np.abs(cost).max() or 1.0 for cost in costs]
+        self._opening = weights @ costs
+
+    def solve(self) -> Levels:
+        """One result for each of the basin's priorities, and one for `balance` at the end."""
+        model, order = self.model, self.model.problem.network.basin.priorities
+        model.program.minimise(self._opening, like="opening")
+        achieved = [self._achieve(level) for level in self.levels]
+        measured = [Level.of(model, goals) for goals in self._measured]
+        worth = [self._water_value_alone(level, model.expected(level.cost)) for level in measured]
+        last = self.settle()
+        for level, water_value in zip(measured, worth, strict=True):
+            exact = level.near(model.program.values) if "energy" in level.goals and self._values_water else level
+            own = Achieved(level.goals, exact.value(model.program.values), 0.0, water_value)
+            achieved.insert(order.index(level.goals), own)
+        return (*achieved, last)
+
+    def settle(self) -> Achieved:
+        """The one best plan among those that are left."""
+        model, level, unit = self.model, self._last, self.model.problem.network.basin.units.volume.scale
+        extra, slight = model.expected(excused(model)) / unit, model.expected(slight_squares(model)) / unit
+        model.program.minimise_with_squares(level.expected() + extra, model.program.padded(level.unevenness) + slight)
+        at = model.program.values
+        return level.achieved(np.zeros(model.storage.shape[1]), float(extra @ at + slight @ at**2))
+
+    def sketch(self, enough: Callable[[Levels], bool] = lambda _: False) -> Levels:
+        """A quicker solve of linear programmes alone, which stops once the levels so far are `enough`.
+
+        It shares nothing out, and takes the first guess at energy.
+        """
+        self.model.program.minimise(self._opening, like="opening")
+        achieved: Levels = ()
+        for level in self.levels:
+            if enough(achieved := (*achieved, self._achieve(level, roughly=True))):
+                return achieved
+        if not self._measured:
+            return achieved
+        # What was left to `balance` must have its say in the indicators too.
+        least = self.model.program.minimise(self._last.expected(), like="balance")
+        return (*achieved, Achieved(self._measured[0], least, least, np.zeros(self.model.storage.shape[1])))
+
+    def _achieve(self, level: Level, *, roughly: bool = False) -> Achieved:
+        """Optimise one level, and bind all later solves to what it reached."""
+        program, (own, priced) = self.model.program, level.objective()
+        if level.is_kept_if_possible and _can_be_kept(level, own):
+            return _keep_at_zero(level, 0.0)
+        is_shared = len(level.goals) == 1 and level.is_expected and level.shares.any() and not roughly
+        water_value = np.zeros(self.model.storage.shape[1])
+        if is_priced_apart := level.is_steadied and "energy" not in level.goals:
+            is_passed = level.value(program.values) > NOTHING
+            water_value = self._water_value_alone(level, own)
+            if is_shared and is_passed:
+                return _share(level, priced, water_value)
+        program.minimise(priced, like=tuple(level.goals))
+        if level.only_penalises and level.value(program.values) <= NOTHING:
+            return _keep_at_zero(level, level.paid(program.values))
+        water_value = water_value if is_priced_apart else self.model.water_value()
+        return _share(level, priced, water_value) if is_shared else _trade(level, own, priced, water_value, roughly)
+
+    def _water_value_alone(self, level: Level, own: Floats) -> Floats:
+        """To the level's goals, without any price. Energy at equal storage has no use for more water."""
+        if "energy" in level.goals or not self._values_water or self.model.program.has_integers:
+            return np.zeros(self.model.storage.shape[1])
+        self.model.program.minimise(own, like=(*level.goals, "alone"))
+        return self.model.water_value()
+
+    def _is_left_to_balance(self, goals: Priority) -> bool:
+        """Stored water and energy are part of `balance`, unless the file ranks them or says what they are worth."""
+        problem, basin = self.model.problem, self.model.problem.network.basin
+        if basin.planning.goals is not None or basin.has_prices or not basin.planning.decides_on_quantiles:
+            return False
+        has_values = problem.seasonal_values or any(dam.water_value for dam in basin.reservoirs.values())
+        return "energy" in goals or ("end_storage" in goals and not has_values)
+
+
+def shortfall(levels: Levels, others: Levels, share: float) -> Gap | None:
+    """The first priority at which the two differ by more than a share, if `levels` is the worse there."""
+    for priority, (one, other) in enumerate(zip(levels, others, strict=False), start=1):
+        if abs(one.least - other.least) > share * max(abs(one.least), abs(other.least)) + 1e-6:
+            return Gap(priority, one.least, other.least) if one.least > other.least else None
+    return None
+
+
+def _can_be_kept(level: Level, own: Floats) -> bool:
+    """Whether the level's limits all hold in the last solution, or if it is steadied, in one made for them alone."""
+    program = level.model.program
+    if level.is_steadied and level.value(program.values) > NOTHING:
+        program.minimise(own, like=(*level.goals, "alone"))
+    return level.value(program.values) + (not level.is_steadied) * level.paid(program.values) <= NOTHING
+
+
+def _keep_at_zero(level: Level, paid: float) -> Achieved:
+    level.model.program.restrict(level.cost.columns[level.cost.rates > 0], upper=0.0)
+    return Achieved(level.goals, 0.0, paid, np.zeros(level.model.storage.shape[1]), steadying=paid * level.is_steadied)
+
+
+def _share(level: Level, cost: Floats, water_value: Floats) -> Achieved:
+    """With squares, every shortage or flood has one best amount. Lower priorities take those as given."""
+    program = level.model.program
+    program.minimise_with_squares(cost, level.shares)
+    amounts = level.cost.columns[level.cost.rates > 0] if cost.size else np.flatnonzero(level.shares)
+    if cost.size and not level.is_steadied and (swings := swing_squares(level.model, *level.goals.values())):
+        program.fix(amounts[program.values[amounts] <= _NONE])
+        program.minimise_with_squares(cost, level.shares + level.model.expected(swings))
+    program.fix(amounts)
+    return level.achieved(water_value, float(program.padded(level.shares) @ program.values**2))
+
+
+def _trade(level: Level, own: Floats, priced: Floats, water_value: Floats, roughly: bool) -> Achieved:
+    """From the optimum of the level's linear costs. Weights are exact, so only plans that tie share anything out."""
+    model, program, steps, converged = level.model, level.model.program, 0, True
+    is_curved = "energy" in level.goals and model.problem.network.basin.ranks("energy")
+    if is_curved and not roughly:
+        level, steps, converged = by_linearisation(level)
+    elif level.unevenness.any() and not roughly:
+        program.minimise_with_squares(priced, level.unevenness)
+        program.fix(np.flatnonzero(level.unevenness))
+    if steps > 1 or level.unevenness.any():
+        own, priced = level.objective()
+        if not (level.price and level.is_expected):
+            program.minimise(priced)
+    achieved = (level.near(program.values) if is_curved and roughly else level).achieved(water_value)
+    _hold(level, own)
+    if not level.is_expected:
+        # A tail says nothing of the other paths, which lower goals must not be free to spoil.
+        program.minimise(level.expected())
+        _hold(level, model.expected(level.cost))
+    if not (roughly or level.is_steadied) and program.padded(level.shares) @ program.values**2 > NOTHING**2:
+        _share(level, np.zeros(0), water_value)
+    return replace(achieved, linearisations=steps, converged=converged)
+
+
+def _hold(level: Level, own: Floats) -> None:
+    if level.price:
+        level.model.program.hold_at_most(own, float(own @ level.model.program.values))
+    else:
+        level.model.program.hold()

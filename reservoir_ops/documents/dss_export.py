@@ -26,6 +26,7 @@ _PARAMETERS = {
 def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
     """The file at `path`, if there is one, with the plan added: people keep years of other records in the same file."""
     keys = [key for key in ("place", "quantity", "member") if key in table.columns]
+    is_superseded = "standing" in table.columns and table["standing"][0] == "not in force"
     series = []
     for (place, quantity, *member), rows in table.group_by(keys, maintain_order=True):
         parameter, kind = _PARAMETERS[quantity]
@@ -36,7 +37,7 @@ def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
             parameter,
             "",
             "1Day",
-            f"{tags}PLAN V{stored.version.number}{' NOT IN FORCE' * (rows['standing'][0] == 'not in force')}",
+            f"{tags}PLAN V{stored.version.number}{' NOT IN FORCE' * is_superseded}",
         ]
         unit, factor = _hec_unit(rows["unit"][0])
         # A level beyond the reservoir's table has no row.

@@ -36,6 +36,14 @@ def unevenness(model: TreeModel) -> Cost:
     return Cost.total(squares, problem.tree.states)
 
 
+def off_the_guide(model: TreeModel) -> tuple[Cost, Cost]:
+    """For a whole tree, in place of `unevenness`: the square of storage less the guide, as a line and as squares."""
+    network, day = model.problem.aims, model.problem.tree.states.day
+    guide = np.minimum(network.flood_limit, network.max_storage)
+    per_pool = _EMPTY / len(guide) / np.maximum(guide - network.min_storage, network.max_storage / 20).clip(1e-6)
+    return Cost.of(model.storage, -2 * (guide * per_pool)[day]), Cost.of(model.storage, per_pool[day])
+
+
 def excused(model: TreeModel) -> Cost:
     """On a tree, no limit is passed just because a tolerance allows it. A design path is left to pass its limit, or it
     would move today's release after all."""
@@ -53,7 +61,7 @@ def slight_squares(model: TreeModel, *, of_changes: bool = True) -> Cost:
     network = model.problem.network
     largest = float(network.max_storage.max()) / 10 or 1.0
     per_size = _SLIGHT / np.clip(network.max_flow.max(axis=0), largest / 1e3, largest)
-    overflow = Cost.of(model.overflow, _SLIGHT / largest * ~network.is_outlet[: network.demands.start])
+    overflow = Cost.of(model.overflow, np.where(network.is_outlet[: network.demands.start], 0.0, _SLIGHT / largest))
     squares = Cost.of(model.flow, per_size) + overflow
     if model.changes and of_changes:
         squares += model.changes.cost(model.problem, model.program, per_size[model.changes.links])

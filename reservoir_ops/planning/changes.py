@@ -32,8 +32,8 @@ class Changes:
 
     def cost(self, problem: Problem, program: Program, rates: Floats | float = 1.0) -> Cost:
         """At these [link] rates. Today's change is free where yesterday's flow is not known."""
-        rates = _is_known(problem, self.links) * rates
-        return Cost.of(program.columns(self.rise), rates) + Cost.of(program.columns(self.fall), rates)
+        columns = np.hstack([program.columns(self.rise), program.columns(self.fall)])
+        return Cost(columns, np.tile(_is_known(problem, self.links) * rates, 2), np.zeros(len(columns)))
 
 
 def _set_by_a_person(network: Network) -> Ints:

@@ -21,9 +21,9 @@ class Cost:
 
     @classmethod
     def of(cls, columns: Ints, rates: Floats | float, constant: Floats | float = 0.0) -> "Cost":
-        rates = np.broadcast_to(rates, columns.shape)
+        rates = np.full(columns.shape, rates, dtype=np.float64)
         used = rates.any(axis=0)
-        return cls(columns[:, used], rates[:, used], np.broadcast_to(constant, len(columns)))
+        return cls(columns[:, used], rates[:, used], np.full(len(columns), constant, dtype=np.float64))
 
     @classmethod
     def total(cls, costs: "list[Cost]", states: States) -> "Cost":
@@ -32,7 +32,7 @@ class Cost:
         return sum(costs[1:], costs[0])
 
     def __add__(self, other: "Cost") -> "Cost":
-        columns, rates = np.hstack([self.columns, other.columns]), np.hstack([self.rates, other.rates])
+        columns, rates = np.concatenate([self.columns, other.columns], 1), np.concatenate([self.rates, other.rates], 1)
         return Cost(columns, rates, self.constant + other.constant)
 
     def __mul__(self, factor: Floats | float) -> "Cost":

@@ -27,6 +27,8 @@ def energy_cost(model: TreeModel, near: Floats | None) -> Cost:
 
 def head_wasted(model: TreeModel) -> Cost:
     """What water could have yielded on its way and did not, in hm3 that bypass a typical plant."""
+    if not model.problem.network.basin.powered_links:
+        return Cost.total([], model.problem.tree.states)
     lost = _at_fixed_heads(model, np.ones(model.flow.shape)) + _let_down(model)
     return lost * (1 / model.problem.yields.typical)
 

@@ -202,7 +202,8 @@ def ramping(water: Water) -> Iterator[SoftLimit]:
 def off_the_guide_curve(water: Water) -> list[SoftLimit]:
     """For `balance`: the empty part of each lake's pool, and the filled part of its flood space."""
     day, dams = water.problem.tree.states.day, water.storage.shape[1]
-    if dams == 1:
+    is_a_whole_tree = water.given.built_in(lambda problem: np.array(problem.is_a_whole_tree))
+    if dams == 1 or (is_a_whole_tree and not water.network.basin.pursues("balance")):
         return []
 
     def guide(problem: Problem) -> Floats:

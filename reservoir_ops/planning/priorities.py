@@ -11,7 +11,7 @@ import numpy as np
 
 from reservoir_ops.basin import Floats
 from reservoir_ops.basin.schema.goals import Priority
-from reservoir_ops.planning.balance import excused, slight_squares
+from reservoir_ops.planning.balance import excused, off_the_guide, slight_squares
 from reservoir_ops.planning.level import NOTHING, Level
 from reservoir_ops.planning.linearisation import by_linearisation
 from reservoir_ops.planning.model import TreeModel
@@ -36,10 +36,11 @@ class Priorities:
         self._measured = [goals for goals in order if self._is_left_to_balance(goals)]
         self._last = Level.of(model, {"balance": 1.0})
         # Close to the priorities, so that most limits hold already and need no solve of their own.
-        first = [level for level in self.levels if level.is_kept_if_possible] or self.levels[:1]
-        costs = [model.expected(level.cost) for level in first]
-        weights = np.geomspace(1, 3e4, len(first))[::-1] / [np.abs(cost).max() or 1.0 for cost in costs]
-        self._opening = weights @ costs
+        first = [level for level in self.levels if level.is_kept_if_possible or not level.price] or self.levels[:1]
+        leading = next((place for place, level in enumerate(first) if not level.only_penalises), len(first) - 1)
+        costs = [model.expected(level.cost) for level in first[: leading + 1]]
+        weights = np.append(np.geomspace(30, 3e4, leading)[::-1], 1.0)
+        self._opening = (weights / [np.abs(cost).max() or 1.0 for cost in costs]) @ costs
 
     def solve(self) -> Levels:
         """One result for each of the basin's priorities, and one for `balance` at the end."""
@@ -57,11 +58,22 @@ class Priorities:
 
     def settle(self) -> Achieved:
         """The one best plan among those that are left."""
-        model, level, unit = self.model, self._last, self.model.problem.network.basin.units.volume.scale
+        model, program, level = self.model, self.model.program, self._last
+        unit = model.problem.network.basin.units.volume.scale
         extra, slight = model.expected(excused(model)) / unit, model.expected(slight_squares(model)) / unit
-        model.program.minimise_with_squares(level.expected() + extra, model.program.padded(level.unevenness) + slight)
-        at = model.program.values
-        return level.achieved(np.zeros(model.storage.shape[1]), float(extra @ at + slight @ at**2))
+        cost, squares = level.expected() + extra, program.padded(level.unevenness) + slight
+        if model.problem.is_a_whole_tree:
+            # Squares cost seconds here, so they only part the ties that the linear costs leave.
+            program.minimise(cost, like="balance")
+            program.hold()
+            if not program.is_settled:
+                slope, curvature = (model.expected(part) / unit for part in off_the_guide(model))
+                program.minimise_with_squares(slope, squares + curvature)
+        else:
+            program.minimise_with_squares(cost, squares)
+        return level.achieved(
+            np.zeros(model.storage.shape[1]), float(extra @ program.values + slight @ program.values**2)
+        )
 
     def sketch(self, enough: Callable[[Levels], bool] = lambda _: False) -> Levels:
         """A quicker solve of linear programmes alone, which stops once the levels so far are `enough`.

@@ -76,6 +76,11 @@ class Problem:
     network_if: Callable[[Conditions], Network] | None = None
     """The file's limits, if these [day] conditions took the place of this morning's."""
 
+    @property
+    def is_a_whole_tree(self) -> bool:
+        """As against design paths, or one certain path."""
+        return self.tree.quantile is None and len(self.tree.probability) > 1
+
     def risk_of(self, goal: Goal) -> Risk:
         return self.network.basin.risks.get(goal, _BY_PROBABILITY)
 

@@ -52,7 +52,7 @@ def swing_squares(model: TreeModel, weight: float) -> Cost | None:
         return None
     water = (problem.start.storage - network.min_storage[0]).clip(0).sum() + problem.inflow.sum(axis=(1, 2)).max()
     rate = _SWING * weight / network.basin.units.volume.scale * len(network.days) / max(float(water), 1e-6)
-    return model.changes.cost(problem, model.program, rate) * (problem.tree.states.day > 0)
+    return model.changes.cost(problem, model.program, rate) * np.minimum(problem.tree.states.day, 1.0)
 
 
 def harm(model: TreeModel) -> Cost | None:

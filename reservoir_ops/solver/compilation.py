@@ -49,7 +49,7 @@ def compile_constraints(
     first_rows = np.cumsum([0, *(constraint.size for constraint in equations)]).tolist()
     assert (len(place), data["dims"].zero) == (elements.size, first_rows[-1]), "CVXPY has added columns or equations"
     given = np.concatenate([np.empty(0, dtype=np.int64), *map(places, parameters)])
-    kept = np.setdiff1d(place, given)
+    kept = np.delete(np.arange(len(place)), given)
     sides = (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
     return Compiled(
         matrix[:, kept].tocsr(),

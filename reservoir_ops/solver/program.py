@@ -106,6 +106,14 @@ class Program:
         """With zeros for the columns that have been added since."""
         return np.append(by_column, np.zeros(self.size - len(by_column)))
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether the last linear solution is the only one left: all that is outside its basis has been fixed."""
+        basic = self._highs.getBasicVariables()[1]
+        is_free = [np.not_equal(*bounds) for bounds in (self._columns, self._rows)]
+        is_free[0][basic[basic >= 0]] = is_free[1][-1 - basic[basic < 0]] = False
+        return not any(own.any() for own in is_free)
+
     def marginal_cost(self, constraint: cp.Constraint) -> Floats:
         """How the last objective changes per unit added to the right-hand side of each element of `left == right`."""
         return self._row_duals[_numbered(self._first_row[constraint.id], constraint.shape)] / self._cost_scale

@@ -36,7 +36,10 @@ class _Step:
     rows: Floats
     """[lower or upper, row]"""
     columns: Floats
+    terms: Ints
+    """[row] how many free columns it has. With fewer than two, it has no more to say."""
     is_free: Bools
+    """[column]"""
 
     @classmethod
     def within(cls, matrix: sparse.csr_array, rows: Floats, columns: Floats) -> "_Step":
@@ -48,10 +51,19 @@ class _Step:
             terms = np.bincount(row_of[counts], minlength=len(is_open))
             is_open = terms > 1
             if not (alone := np.flatnonzero(counts & (terms == 1)[row_of])).size:
-                return cls(matrix[is_open][:, is_free], rows[:, is_open], columns[:, is_free], is_free)
+                return cls(matrix, rows, columns[:, is_free], terms, is_free)
             least, most = np.sort(rows[:, row_of[alone]] / matrix.data[alone], axis=0)
             np.maximum.at(columns[0], matrix.indices[alone], least)
             np.minimum.at(columns[1], matrix.indices[alone], most)
+
+    def of_rows(self, chosen: Bools) -> sparse.csc_matrix:
+        """With the free columns alone."""
+        row, column = _row_of(self.matrix), self.matrix.indices
+        kept = np.flatnonzero(chosen[row] & self.is_free[column])
+        kept = kept[np.argsort(column[kept], kind="stable")]
+        starts = np.append(0, np.bincount(column[kept], minlength=len(self.is_free))[self.is_free].cumsum())
+        entries = self.matrix.data[kept], chosen.cumsum()[row[kept]] - 1, starts
+        return sparse.csc_matrix(entries, shape=(chosen.sum(), len(starts) - 1))
 
 
 def least_with_squares(
@@ -84,7 +96,7 @@ def least_with_squares(
     for bound in columns:
         start = np.where(np.abs(start - bound) < _ON_A_BOUND * min(size, 10.0), bound, start)
     activity = matrix @ start
-    _, first = np.unique(np.array([row, factor < 0]), axis=1, return_index=True)
+    _, first = np.unique(2 * row + (factor < 0), return_index=True)
     start[slack[first]] += np.maximum((np.clip(activity, *rows) - activity)[row] / factor, 0.0)[first]
     return start
 
@@ -93,10 +105,11 @@ def _solved(step: _Step, gradient: Floats, curvature: Floats, size: float) -> Fl
     """In units of `size`, so that a pond is solved as accurately as a lake."""
     worth, places = max(np.abs(gradient).max(), 1e-6), np.arange(len(gradient) + 1)
     hessian = sparse.csc_matrix((curvature * size / worth, places[:-1], places))
-    is_equation = step.rows[1] - step.rows[0] <= _FIXED
-    equations, limits = (sparse.csc_matrix(step.matrix[own]) for own in (is_equation, ~is_equation))
-    sides = (*np.ascontiguousarray(step.rows[:, ~is_equation] / size), *np.ascontiguousarray(step.columns / size))
-    for settings in _ATTEMPTS[int(np.diff(step.matrix.indptr).max(initial=0) > _DENSE) :]:
+    is_range = step.rows[1] - step.rows[0] > _FIXED
+    is_equation, is_limit = (step.terms > 1) & ~is_range, (step.terms > 1) & is_range
+    equations, limits = step.of_rows(is_equation), step.of_rows(is_limit)
+    sides = (*np.ascontiguousarray(step.rows[:, is_limit] / size), *np.ascontiguousarray(step.columns / size))
+    for settings in _ATTEMPTS[int(step.terms.max(initial=0) > _DENSE) :]:
         time_left()
         solver = piqp.SparseSolver()
         for name, value in (_ACCURACY | {"eps_duality_gap_abs": _GAP_A_COLUMN * len(gradient)} | settings).items():

@@ -1,11 +1,14 @@
 """Values within the day become the basin's days. Every answer is worked out by hand."""
 
 from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
+from reservoir_ops.basin.schema.sources import Series
 from reservoir_ops.errors import InputError
-from tests.feeds.reading import PACIFIC, forecast, series, values
+from reservoir_ops.feeds.tidy import read_feed
+from tests.feeds.reading import PACIFIC, forecast, payload, series, values
 
 
 def hourly(start, readings, *, step=1, local=False):
@@ -99,3 +102,10 @@ def test_a_hefs_ensemble_keeps_the_local_days_that_it_mostly_covers():
     ]
     assert rows["value"].to_list() == pytest.approx([2.446576, 2.446576, 4.893151, 4.893151])
     assert rows["known_from"][0].replace(tzinfo=UTC) == start
+
+
+def test_dates_are_read_where_the_clocks_skip_a_midnight():
+    """Sao Paulo's clocks went from 23:59 to 01:00 on 4 November 2018."""
+    text = "date,q\n2018-11-03,1\n2018-11-04,2\n2018-11-05,3\n"
+    read = read_feed([payload(text)], Series(file="x", unit="hm3/day"), ZoneInfo("America/Sao_Paulo"))
+    assert (read.rows["value"].to_list(), read.latest) == ([1, 2, 3], None)

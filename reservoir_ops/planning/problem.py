@@ -82,7 +82,9 @@ class Problem:
         return self.tree.quantile is None and len(self.tree.probability) > 1
 
     def risk_of(self, goal: Goal) -> Risk:
-        return self.network.basin.risks.get(goal, _BY_PROBABILITY)
+        """The default tolerances are for the paths that decide, not for the scenarios behind them."""
+        basin = self.network.basin
+        return (basin.planning.risk if self.tree.design else basin.risks).get(goal, _BY_PROBABILITY)
 
     def counted(self, goal: Goal) -> Floats:
         """[state] 0 where a tolerance excuses it: each day's wettest so far for a flood goal, else its driest."""
@@ -121,11 +123,10 @@ class Problem:
 
     @cached_property
     def inflow(self) -> Floats:
-        """[path, day, node] On design paths, a side stream is taken nearer to its median where a margin for it is
-        not needed, or cannot be afforded.
+        """[path, day, node] On design paths, the first days' inflow is moved where a margin would do harm.
 
-        Above a watched gauge, the operator makes up for today's. And room in the river is worth less as the flood space
-        above it fills.
+        Room in the river is worth less as the flood space above it fills. Above a watched gauge, the operator makes up
+        for today's side streams. A lake that is to be emptied for a flood leaves its outlets open for whatever comes.
         """
         network, quantile = self.network, self.tree.quantile
         inflow = network.local_inflow(self.tree.inflow)
@@ -137,6 +138,8 @@ class Problem:
         unaffordable = np.minimum(filled / np.maximum(space, 1e-9), 1.0)
         is_early = np.arange(len(median))[:, None] < network.basin.days_to_reach
         inflow[..., network.junctions] -= is_early * unaffordable * (inflow - median)[..., network.junctions].clip(0)
+        to_empty = np.flatnonzero(network.limits["forecast_limit"][0] <= network.min_storage[0])
+        inflow[:, 0, to_empty] = inflow[:, 0, to_empty].max(axis=0)
         if network.basin.is_watched:
             inflow[:, 0] = np.where(network.is_trimmed_for, median[0], inflow[:, 0])
         return inflow

@@ -9,6 +9,7 @@ from reservoir_ops.basin import Basin, Days, Floats
 from reservoir_ops.basin.units import Unit
 from reservoir_ops.sentences import words
 from reservoir_ops.sentences.manual import most_release
+from reservoir_ops.summaries.results import Row
 from reservoir_ops.summaries.risks import HARMS, Prospect, Risk, danger_of
 
 _LIKELY, _OFTEN = 0.5, 0.1
@@ -89,7 +90,7 @@ def _purpose(plan: Prospect, dam: int) -> str:
     if may_fill and release > inflow[0] and inflow[peak] > _STORM * max(inflow[0], release / _STORM):
         return f"makes room for an inflow of about {units.flow.show(inflow[peak])} on {words.day(days[peak])}"
     above = plan.risk("flood_limit", name)
-    for row in (row for row in plan.summary.get("borrowed", ()) if row["reservoir"] == name):
+    if row := _borrowing_of(plan, name):
         over = (_above_tonight(plan, dam)[0] - row["allowed_hm3"]) / plan.network.max_storage[0, dam]
         if over > -_NEAR:
             doing = "holds" if over < _NEAR else "works to bring"
@@ -196,11 +197,17 @@ def at_risk(plan: Prospect, risk: Risk) -> str:
 
 def is_borrowed(plan: Prospect, risk: Risk) -> bool:
     """Whether it is a flood limit that a forecast limit stands above, on every day at risk."""
-    if risk.rule != "flood_limit":
+    if risk.rule != "flood_limit" or not _borrowing_of(plan, risk.place):
         return False
     return bool(
         np.isfinite(plan.network.limits["forecast_limit"][risk.chances > 0, plan.basin.nodes.index(risk.place)]).all()
     )
+
+
+def _borrowing_of(plan: Prospect, dam: str) -> Row | None:
+    """None unless a forecast is trusted beyond today. Without one, the lake is only returning to its flood limit."""
+    rows = (row for row in plan.summary.get("borrowed", ()) if row["reservoir"] == dam and row["trusted_days"] > 1)
+    return next(rows, None)
 
 
 def borrowing(plan: Prospect) -> Iterator[str]:

@@ -15,6 +15,8 @@ from reservoir_ops.solver.deadline import time_left
 
 _FIXED = 1e-11
 """A range narrower than this is a value."""
+_LARGEST_UNIT = 100.0
+"""hm3. Beyond this, a pond beside a great lake would be lost in the tolerances."""
 _ON_A_BOUND = 1e-9
 _ACCURACY = {"eps_abs": 1e-10, "eps_rel": 1e-12, "eps_duality_gap_rel": 1e-12}
 _GAP_A_COLUMN = 1e-12
@@ -87,7 +89,7 @@ def least_with_squares(
     reach[:, slack] = 0.0
 
     step = _Step.within(matrix, room, reach)
-    size = float(np.abs(start).max()) / 30 or 1.0
+    size = min(float(np.abs(start).max()) / 30, _LARGEST_UNIT) or 1.0
     if step.is_free.any():
         moved = _solved(step, (cost + 2 * squares * start)[step.is_free], 2 * squares[step.is_free], size)
         if moved is None:

@@ -53,7 +53,9 @@ def test_a_lake_whose_forecast_is_withheld_returns_to_its_guide_curve_and_says_s
     cli("report", folder.basin, "--date", GAP.first, "--out", home / "briefing.html")
     briefing = (home / "briefing.html").read_text()
     assert "lake has borrowed 15 hm3 of flood space, which would take 2 days to give back" in briefing
-    assert "so the lake is returning to its flood limit. The forecast of q is late." in briefing
+    assert "It draws lake down toward its flood limit of 55 hm3" in briefing
+    assert "The forecast of q is late." in briefing
+    assert "on purpose" not in briefing
 
 
 def test_a_forecast_with_no_skill_earns_no_space(folder, cli):

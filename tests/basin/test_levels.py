@@ -101,7 +101,7 @@ def test_levels_reach_every_output_and_a_stored_plan_needs_no_table_file(folder,
 
     stored = reservoir_ops.load_basin(folder.basin).stored_plan()
     table.unlink()
-    assert "55 hm3, at 355.00 ft" in stored.briefing().read_text()
+    assert "55 hm3 (355.00 ft)" in stored.briefing().read_text()
 
 
 @pytest.mark.parametrize(

@@ -342,6 +342,12 @@ class Network:
         return feeds
 
     @cached_property
+    def in_one_part(self) -> Floats:
+        """[node, reservoir] 1 where links join the two, however far round."""
+        part = np.array([[node in nodes for nodes in self.basin.joined_nodes] for node in self.basin.nodes], float)
+        return np.asarray(part @ part[self.reservoirs].T)
+
+    @cached_property
     def is_outlet(self) -> Bools:
         """[node] whether it is a junction from which the river leaves the basin."""
         nodes = np.arange(self.node_count)

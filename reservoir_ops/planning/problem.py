@@ -126,7 +126,7 @@ class Problem:
         """[path, day, node] On design paths, the first days' inflow is moved where a margin would do harm.
 
         Room in the river is worth less as the flood space above it fills. Above a watched gauge, the operator makes up
-        for today's side streams. A lake that is to be emptied for a flood leaves its outlets open for whatever comes.
+        for today's side streams. An empty lake leaves its outlets open for whatever comes.
         """
         network, quantile = self.network, self.tree.quantile
         inflow = network.local_inflow(self.tree.inflow)
@@ -138,11 +138,22 @@ class Problem:
         unaffordable = np.minimum(filled / np.maximum(space, 1e-9), 1.0)
         is_early = np.arange(len(median))[:, None] < network.basin.days_to_reach
         inflow[..., network.junctions] -= is_early * unaffordable * (inflow - median)[..., network.junctions].clip(0)
-        to_empty = np.flatnonzero(network.limits["forecast_limit"][0] <= network.min_storage[0])
-        inflow[:, 0, to_empty] = inflow[:, 0, to_empty].max(axis=0)
+        today = inflow[:, 0, network.reservoirs]
+        today += self._openness(np.ptp(today, axis=0)) * (today.max(axis=0) - today)
         if network.basin.is_watched:
             inflow[:, 0] = np.where(network.is_trimmed_for, median[0], inflow[:, 0])
         return inflow
+
+    def _openness(self, unsure: Floats) -> Floats:
+        """[reservoir] 1 if it is to be emptied for a flood, or all that could stand in for it is empty too.
+
+        It falls to 0 as they come to hold what is `unsure` of today's inflow, or a fiftieth of their capacity.
+        """
+        network, bottom = self.network, self.network.min_storage[0]
+        together = network.in_one_part[network.reservoirs]
+        live = np.maximum(self.start.storage - bottom, 0.0) @ together
+        enough = np.minimum(unsure @ together, (network.max_storage[0] - bottom) @ together / 50).clip(1e-9)
+        return np.asarray(np.maximum(1 - live / enough, network.limits["forecast_limit"][0] <= bottom))
 
     @cached_property
     def last_flow(self) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from reservoir_ops.basin import Floats, Network
+from reservoir_ops.basin import Floats
 from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.planning.tree_solver import TreeSolver
 from reservoir_ops.scenarios.design import surprises
@@ -59,12 +59,6 @@ def _aims(problem: Problem, tonight: Floats) -> Floats:
 def _reserves(decision: Plan, inflow: Floats) -> Floats:
     """[path, day, reservoir] the lowest storage of any design path, less the inflow that this path lacks."""
     run = decision.run
-    lacking = np.maximum(run.inflow[0] - inflow, 0.0) @ _joined(decision.problem.network)
+    lacking = np.maximum(run.inflow[0] - inflow, 0.0) @ decision.problem.network.in_one_part
     leeway = np.abs(run.evaporated).max(axis=0).cumsum(axis=0) + decision.allowance
     return np.asarray(run.storage.min(axis=0) - leeway - lacking.cumsum(axis=1))
-
-
-def _joined(network: Network) -> Floats:
-    """[node, reservoir] 1 where both are in one part of the basin."""
-    part = np.array([[node in nodes for nodes in network.basin.joined_nodes] for node in network.basin.nodes], float)
-    return np.asarray(part @ part[network.reservoirs].T)

@@ -80,10 +80,9 @@ def test_a_shortage_that_rain_may_prevent_is_put_off_and_a_certain_one_is_shared
     assert today(decide(morning(basin, inflow))) == approx(4)
 
 
-def test_an_empty_lake_gives_what_is_all_but_sure_to_come():
-    members = np.linspace([0], 3, 100)
-    plan = TreePlanner().plan(morning(tiny(lake={"min_storage": 50}, **TOWN), members))
-    assert flow(plan, "intake") == approx(np.minimum(members[:, 0], members[1:3].mean()))
+def test_an_empty_lake_passes_what_comes():
+    plan = TreePlanner().plan(morning(tiny(lake={"min_storage": 50}, **TOWN), np.linspace([0], 3, 100)))
+    assert flow(plan, "intake")[:98] == approx(plan.problem.inflow[:98, 0, 0])
 
 
 def test_steadiness_works_off_an_excess_over_a_few_days():

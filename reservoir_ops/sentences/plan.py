@@ -9,8 +9,8 @@ from reservoir_ops.basin import Basin, Days, Floats
 from reservoir_ops.basin.units import Unit
 from reservoir_ops.sentences import words
 from reservoir_ops.sentences.manual import most_release
-from reservoir_ops.summaries.results import Row
 from reservoir_ops.summaries.risks import HARMS, Prospect, Risk, danger_of
+from reservoir_ops.summaries.shapes import Row
 
 _LIKELY, _OFTEN = 0.5, 0.1
 _NEAR = 0.01

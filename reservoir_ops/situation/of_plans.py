@@ -11,6 +11,9 @@ from reservoir_ops.sentences import plan as told
 from reservoir_ops.situation.notices import Level, Notice, Topic
 from reservoir_ops.summaries.risks import HARMS, Risk, danger_of
 
+_ROUTINE = 0.05
+"""Of the flood space."""
+
 
 def plan_notices(plan: StoredPlan) -> list[Notice]:
     found = [*_banks(plan), *(_risk(plan, risk) for risk in plan.prospect.risks), *_running_dry(plan)]
@@ -88,7 +91,7 @@ def _banks(plan: StoredPlan) -> Iterator[Notice]:
 def _risk(plan: StoredPlan, risk: Risk) -> Notice:
     """An alarm is a likely flood or shortage; a note, an unlikely loss of margin, or one that is meant."""
     danger, is_meant = danger_of(risk.rule), told.is_borrowed(plan.prospect, risk) or risk.rule == "storage_target"
-    reached = [] if is_meant else _levels_reached(plan, f"{risk.rule} {risk.place}", risk.chance_left)
+    reached = [] if is_meant else _levels_reached(plan, f"{risk.rule} {risk.place}", _chance_that_counts(plan, risk))
     is_harm = danger in HARMS and risk.chance_left > 0
     is_named = is_harm and risk.rule not in ("dry", "overflow")
     what = f"{danger} risk at {risk.place}" if is_named else f"chance of {words.breach(risk.rule, risk.place)}"
@@ -103,6 +106,17 @@ def _risk(plan: StoredPlan, risk: Risk) -> Notice:
         risk.chance,
         plan.edges[int(risk.chances.nonzero()[0][0])],
     )
+
+
+def _chance_that_counts(plan: StoredPlan, risk: Risk) -> float:
+    """A lake that is steered to its flood limit is a little above it every other day, which needs nobody."""
+    if risk.rule != "flood_limit":
+        return risk.chance_left
+    network, arrays, dam = plan.network, plan.prospect.arrays, plan.basin.nodes.index(risk.place)
+    limit = plan.prospect.limit(risk.rule, risk.place)
+    assert limit is not None
+    is_well_above = arrays["storage"][..., dam] > limit + _ROUTINE * (network.max_storage[:, dam] - limit)
+    return min(float((arrays["probability"] @ is_well_above).max()), risk.chance_left)
 
 
 def _levels_reached(plan: StoredPlan, what: str, chance: float) -> list[str]:

@@ -5,4 +5,5 @@ def test_a_plan_keeps_below_a_computed_flood_curve_only_if_asked(folder, cli):
     for in_plan in (False, True):
         folder.write_basin(rule_curves={"flood": {"recorded": False, "design": design, "in_plan": in_plan}})
         ends.append(cli(*folder.run).json["releases"][-1]["storage_hm3"])
-    assert ends[1] <= 50 < ends[0]
+    # A lake that is steered to a limit misses it by the last day's surprise.
+    assert ends[1] < 51 < 55 < ends[0]

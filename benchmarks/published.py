@@ -13,6 +13,7 @@ MARKED = re.compile(r"<!-- results/(\w+) -->\n((?:\|.*\n)*)")
 
 def publish(name: str, table: str) -> None:
     print(table, end="\n\n", flush=True)
+    RESULTS.mkdir(exist_ok=True)
     (RESULTS / f"{name}.md").write_text(table := table.strip() + "\n")
     for page in DOCS.glob("*.md"):
         text = page.read_text()

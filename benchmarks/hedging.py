@@ -13,19 +13,15 @@ import yaml
 
 from benchmarks.cases import EXAMPLES
 from benchmarks.fleet import FLEET, YEARS, fleet_case
-from benchmarks.published import publish
 from benchmarks.reference import reference
-from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.run import Request, run_backtest
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.models.drought import publish_drought_policy
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.sentences.tables import Table
 
 HOME = Path("build/hedging")
-HEADER = ["Case", "Squared shortage", "Days with under half of the needs met", "Lacking in all, % of demand"]
 
 
 def variant(case: Path, *, hedging: bool = True, demand: float = 1.0) -> Workspace:
@@ -41,8 +37,7 @@ def variant(case: Path, *, hedging: bool = True, demand: float = 1.0) -> Workspa
     return Workspace.open(Home(HOME), path)
 
 
-def replay(workspace: Workspace, period: Period) -> list[str]:
-    """The cells of `HEADER`, with the rule's figures in brackets."""
+def replay(workspace: Workspace, period: Period) -> None:
     backtest, volume = (
         run_backtest(workspace, Request([period], ["tree"])),
         workspace.basin.units.volume,
@@ -56,21 +51,11 @@ def replay(workspace: Workspace, period: Period) -> list[str]:
             f"{(~own.planned).sum()} days without a plan",
             flush=True,
         )
-    (tree,), (rule,) = backtest.outcomes["tree"], backtest.baseline
-    return [f"{ours} ({theirs})" for ours, theirs in zip(_figures(tree), _figures(rule), strict=True)]
-
-
-def _figures(own: Outcome) -> tuple[str, ...]:
-    lacking = 100 * own.passed["demand"].sum() / own.network.demand.sum()
-    return f"{1000 * (own.share_short**2).mean():.1f}", str((own.share_short > 0.5).sum()), f"{lacking:.1f}"
 
 
 def folsom() -> None:
     case = reference() / "cases/folsom_supply.yaml"
-    cells = replay(Workspace.open(Home(HOME), case), Period(date(1975, 10, 1), date(2016, 9, 30)))
-    publish(
-        "hedging", Table(HEADER, [["`cases/folsom_supply.yaml`, October 1975 to September 2016", *cells]]).markdown()
-    )
+    replay(Workspace.open(Home(HOME), case), Period(date(1975, 10, 1), date(2016, 9, 30)))
 
 
 def fleet() -> None:

@@ -12,7 +12,6 @@ import polars as pl
 import yaml
 
 from benchmarks.cases import EXAMPLES
-from benchmarks.published import publish
 from benchmarks.reference import reference
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.replayer import Replay, Replayer
@@ -30,8 +29,6 @@ YEARS = Period(date(1985, 1, 2), date(2010, 9, 30))
 AFTER_TWO_YEARS = Period(date(1987, 1, 1), YEARS.last)
 """`tree` needs a record to fit its inflow model to."""
 AF, CFS = 1233.48183754752e-6, 0.0024465755455488
-
-POLICIES = ["rule", "tree", "perfect"]
 
 
 def under_their_limit() -> Path:
@@ -98,9 +95,8 @@ def main(policies: list[str]) -> None:
         print(f"{(~outcome.planned).sum()} days without a plan; {outcome.reversals.sum()} reversals", flush=True)
         draw(policy, period.days, runs)
     header = ["", "Median on 10 May, af", "Lowest, af", "Days on the spillway", "Days over 8,000 cfs"]
-    table = Table(header, rows).markdown()
-    publish("russian_river", table) if policies == POLICIES else print(table)
+    print(Table(header, rows).markdown())
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or POLICIES)
+    main(sys.argv[1:] or ["rule", "tree", "perfect"])

@@ -109,8 +109,11 @@ def _risk(plan: StoredPlan, risk: Risk) -> Notice:
 
 
 def _chance_that_counts(plan: StoredPlan, risk: Risk) -> float:
-    """A lake that is steered to its flood limit is a little above it every other day, which needs nobody."""
-    if risk.rule != "flood_limit":
+    """A lake that is steered to its flood limit is a little above it every other day, which needs nobody.
+
+    Under an override it is not being steered, so any excess counts.
+    """
+    if risk.rule != "flood_limit" or plan.prospect.arrays.get("fixed_release") is not None:
         return risk.chance_left
     network, arrays, dam = plan.network, plan.prospect.arrays, plan.basin.nodes.index(risk.place)
     limit = plan.prospect.limit(risk.rule, risk.place)

@@ -41,9 +41,9 @@ def test_all_agree_through_an_override_a_rerun_and_a_withdrawal(wet, cli, tmp_pa
     wet.write_forecast("first.csv", [2, 30, 30])
     cli(*wet.run)
     assert everywhere()[:3] == (2, 2, "the day shift")
-    # Version 2 passes the flood limit by so little that this is only a note.
     assert [alert.title for alert in plan_alerts(wet.workspace())] == [
         "a newer plan awaits approval",
+        "chance of lake above its flood limit is 33%",
         "chance of lake above its flood limit is 67% in version 3, which is not in force",
         "today's release from lake has changed",
     ]

@@ -128,6 +128,7 @@ class Basin:
         workers: int = 1,
         export: str | Path | None = None,
         inflow_scale: float = 1.0,
+        forecast_scale: float = 1.0,
     ) -> pl.DataFrame:
         """One row of scores for each policy. A period is written "2016-11-19:2017-02-28".
 
@@ -140,7 +141,11 @@ class Basin:
         if export:
             suffix_of(Path(export))
         request = Request(
-            [Period(*parse_period(text)) for text in periods], policies, workers=workers, inflow_scale=inflow_scale
+            [Period(*parse_period(text)) for text in periods],
+            policies,
+            workers=workers,
+            inflow_scale=inflow_scale,
+            forecast_scale=forecast_scale,
         )
         result = run_backtest(self._open(), request)
         if export:

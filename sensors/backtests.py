@@ -17,6 +17,8 @@ class BacktestConfig(dg.Config):
     policies: list[str] = Field(default=[], description="By default, all but affine.")
     value_of_forecasts: bool = False
     inflow_scale: float = Field(default=1.0, description="Multiplies inflows and forecasts alike.")
+    forecast_scale: float = Field(default=1.0, description="Multiplies the forecasts alone.")
+    synthetic_forecast: str | None = Field(default=None, description='A forecast\'s name, or days, as in "5".')
     workers: int | None = Field(default=None, ge=1, description="Local processes; by default one per core.")
     scheduler: str | None = Field(default=None, description="The address of a Dask cluster.")
     export: str | None = Field(default=None, description="A .csv, .xlsx, .parquet or .json file for the replayed days.")
@@ -43,6 +45,8 @@ def backtest_job(file: BasinFile) -> dg.JobDefinition:
                 config.workers,
                 config.scheduler,
                 config.inflow_scale,
+                config.forecast_scale,
+                config.synthetic_forecast,
             )
             result = run_backtest(workspace, request, lambda done, total: context.log.info(f"{done} of {total} days"))
         if config.export:
@@ -51,7 +55,9 @@ def backtest_job(file: BasinFile) -> dg.JobDefinition:
         lead, *others = backtest_tables(summary, workspace.basin)
         texts = {
             lead.title: lead.table.markdown(),
-            "In words": "\n\n".join([*summary["verdicts"], lead.about, *summary["notes"]]),
+            "In words": "\n\n".join(
+                [summary["description"], *summary["verdicts"], lead.about, *summary["notes"]]
+            ).strip(),
             **{one.title: one.table.markdown() for one in others},
         }
         metadata = {title: dg.MetadataValue.md(text) for title, text in texts.items()}

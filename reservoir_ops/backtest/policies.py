@@ -205,19 +205,24 @@ def parse_policy(name: str, basin: Basin) -> tuple[Policy, frozenset[str]]:
         raise InputError(f'"{base}" is not a policy. {suggest(base, POLICIES)}')
     if without and base not in USE_FORECASTS:
         raise InputError(f'policy "{base}" uses no forecast, so "{name}" would be the same. Leave out the ending.')
-    for source in sorted(without - set(basin.forecasts)):
-        raise InputError(f'policy "{name}": "{source}" is not a forecast. {suggest(source, basin.forecasts)}')
+    for source in sorted(without - set(known := forecast_names(basin))):
+        raise InputError(f'policy "{name}": "{source}" is not a forecast. {suggest(source, known)}')
     for refusal in inexpressible(basin) if base == "affine" else ():
         raise InputError(f'policy "{name}": {refusal}')
     if base == "risk_curve" and not _has_forecasts(basin):
-        raise InputError('policy "risk_curve" needs a forecast of every inflow. Add them, or leave it out.')
+        raise InputError('policy "risk_curve" needs a forecast of every inflow. Add them or --synthetic-forecast.')
     if base == "bound" and basin.followers:
         raise InputError(
             'policy "bound" plans only once, so it cannot keep to limits that follow the state. Leave it out.'
         )
     if base == "observed" and "observed" not in default_policies(basin):
         raise InputError('policy "observed" needs an observed_release for every reservoir. Add them, or leave it out.')
-    return POLICIES[base], without
+    return POLICIES[base], frozenset(source for source in basin.forecasts if source.partition(":")[0] in without)
+
+
+def forecast_names(basin: Basin) -> list[str]:
+    """Those that a policy may do without. The synthetic forecasts of all inflows go by one name."""
+    return list(dict.fromkeys(source.partition(":")[0] for source in basin.forecasts))
 
 
 def _has_forecasts(basin: Basin) -> bool:

@@ -14,7 +14,7 @@ from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.replay import Task, conditions_of, replay, trajectory_of
 from reservoir_ops.backtest.study import Period, Study, Variant
 from reservoir_ops.backtest.workers import Submit, workers
-from reservoir_ops.basin import DAY
+from reservoir_ops.basin import DAY, Basin
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Archive
@@ -39,14 +39,19 @@ class Replayer(ExitStack):
     """Its workers start when they are first needed, and last until it is closed."""
 
     def __init__(
-        self, workspace: Workspace, periods: Sequence[Period], count: int | None, scheduler: str | None
+        self,
+        workspace: Workspace,
+        periods: Sequence[Period],
+        count: int | None,
+        scheduler: str | None,
+        synthetic_forecast: str | None = None,
     ) -> None:
         super().__init__()
         if count and scheduler:
             raise InputError("--workers counts local processes, which --scheduler replaces. Leave out one.")
         ingest(workspace)
         self.workspace, self._where = workspace, (count, scheduler)
-        self.study = study = Study(Archive.load(workspace), workspace.today())
+        self.study = study = Study.of(Archive.load(workspace), workspace.today(), synthetic_forecast)
         self.bridged_days = sum(study.bridged_days(period) for period in periods)
         self._starts = {
             one: morning_state(study.basin, study.fitted(one.first).record, one.first)[0] for one in periods
@@ -125,6 +130,16 @@ def believable_scale(factor: float) -> float:
     return factor
 
 
+def believable_forecast_scale(factor: float, basin: Basin) -> float:
+    if not 0 <= factor <= MOST_SCALE:
+        raise InputError(f"The forecasts cannot be scaled by {factor:g}. Give a factor from 0 to {MOST_SCALE}.")
+    if factor != 1 and not basin.forecasts_inflow:
+        raise InputError(
+            f"{basin.name} has no forecast of inflow to scale. Add --synthetic-forecast, or leave out --forecast-scale."
+        )
+    return factor
+
+
 def _data_behind(study: Study, period: Period) -> str:
     """A hash of all that a replay can see, so that feeds of later days do not make it start again."""
     end = min(period.last + study.basin.planning.horizon_days * DAY, study.today)
@@ -135,4 +150,5 @@ def _data_behind(study: Study, period: Period) -> str:
         *(part for ensemble in issues for part in (ensemble.source, ensemble.issued, ensemble.values)),
         {name: (feed.max_age_days, feed.of) for name, feed in study.basin.forecasts.items()},
         study.real_inflow(period.days),
+        study.synthetic and study.synthetic.fingerprint,
     )

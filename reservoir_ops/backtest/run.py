@@ -4,14 +4,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from reservoir_ops.backtest.measures import Outcome
-from reservoir_ops.backtest.policies import WITHOUT, default_policies, parse_policy
-from reservoir_ops.backtest.replayer import Progress, Replay, Replayer, apart, believable_scale
+from reservoir_ops.backtest.policies import USE_FORECASTS, WITHOUT, default_policies, forecast_names, parse_policy
+from reservoir_ops.backtest.replayer import (
+    Progress,
+    Replay,
+    Replayer,
+    apart,
+    believable_forecast_scale,
+    believable_scale,
+)
 from reservoir_ops.backtest.scores import scorecard
 from reservoir_ops.backtest.study import Period, Variant
 from reservoir_ops.basin import Basin
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.sentences.backtest_words import BASELINE
+from reservoir_ops.sentences.synthetic import SYNTHETIC
 from reservoir_ops.store.results import Content, Version, digest
 
 
@@ -23,6 +31,9 @@ class Request:
     workers: int | None = None
     scheduler: str | None = None
     inflow_scale: float = 1.0
+    forecast_scale: float = 1.0
+    synthetic_forecast: str | None = None
+    """The name of a forecast, or a number of days."""
 
 
 @dataclass(frozen=True)
@@ -39,17 +50,20 @@ class Backtest:
 
 
 def run_backtest(workspace: Workspace, request: Request, progress: Progress = lambda done, total: None) -> Backtest:
-    basin, periods = workspace.basin, apart(request.periods)
+    periods = apart(request.periods)
     if not periods:
         raise InputError("a backtest needs a period. Give a first and a last day, as in 2019-10-01:2024-09-30.")
-    policies, variant = _policies(basin, request), Variant(believable_scale(request.inflow_scale))
-    replays = [Replay(policy, period, variant) for period in periods for policy in policies]
-    with Replayer(workspace, periods, request.workers, request.scheduler) as replayer:
+    with Replayer(workspace, periods, request.workers, request.scheduler, request.synthetic_forecast) as replayer:
+        basin, synthetic = replayer.study.basin, replayer.study.synthetic
+        policies, missed = _policies(basin, request), believable_forecast_scale(request.forecast_scale, basin)
+        variant = Variant(believable_scale(request.inflow_scale), forecast_scale=missed)
+        replays = [Replay(policy, period, variant) for period in periods for policy in policies]
         done = replayer.outcomes(replays, progress)
     outcomes = {policy: done[place :: len(policies)] for place, policy in enumerate(policies)}
     baseline = outcomes.get(BASELINE) or [replayer.at_one_go(Replay(BASELINE, period, variant)) for period in periods]
     keys = {f"{one.policy} {one.period}": replayer.key(one) for one in replays}
-    content = Content(scorecard(basin, outcomes, replayer.bridged_days, baseline, request.inflow_scale))
+    made = synthetic.summary([day for period in periods for day in period.days.tolist()]) if synthetic else None
+    content = Content(scorecard(basin, outcomes, replayer.bridged_days, baseline, request.inflow_scale, missed, made))
     version = workspace.keep("backtest", periods[0].first, digest(keys), lambda: (content, {"replays": keys}))
     return Backtest(version, outcomes, baseline)
 
@@ -58,8 +72,12 @@ def _policies(basin: Basin, request: Request) -> list[str]:
     names = list(request.policies or default_policies(basin))
     if request.value_of_forecasts:
         if not basin.forecasts:
-            raise InputError(f"{basin.name} has no forecasts to put a value on. Leave out --value-of-forecasts.")
-        names += ["tree", *(f"tree{WITHOUT}{source}" for source in (*basin.forecasts, ",".join(basin.forecasts)))]
+            raise InputError(f"{basin.name} has no forecasts to put a value on. Try --synthetic-forecast 5 instead.")
+        sources = forecast_names(basin)
+        names += ["tree", *(f"tree{WITHOUT}{source}" for source in (*sources, ",".join(sources)))]
+    if request.synthetic_forecast is not None:
+        valued = next((name for name in names if name in USE_FORECASTS), "tree")
+        names += [valued, f"{valued}{WITHOUT}{SYNTHETIC}"]
     for name in names:
         parse_policy(name, basin)
     return list(dict.fromkeys(names))

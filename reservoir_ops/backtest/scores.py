@@ -10,7 +10,8 @@ from reservoir_ops.backtest.policies import WITHOUT
 from reservoir_ops.basin import M3S, Basin, Floats
 from reservoir_ops.basin.schema.goals import Priority
 from reservoir_ops.sentences.backtest_words import BASELINE, notes, verdicts
-from reservoir_ops.summaries.shapes import Row, Scorecard
+from reservoir_ops.sentences.synthetic import SYNTHETIC, skill_notes, worth
+from reservoir_ops.summaries.shapes import Row, Scorecard, SyntheticForecast
 
 Outcomes = Mapping[str, Sequence[Outcome]]
 _RESAMPLES = 2000
@@ -34,7 +35,13 @@ def by_year(outcomes: Sequence[Outcome], daily: Callable[[Outcome], Floats]) -> 
 
 
 def scorecard(
-    basin: Basin, outcomes: Outcomes, bridged_days: int, baseline: Sequence[Outcome], inflow_scale: float = 1.0
+    basin: Basin,
+    outcomes: Outcomes,
+    bridged_days: int,
+    baseline: Sequence[Outcome],
+    inflow_scale: float = 1.0,
+    forecast_scale: float = 1.0,
+    synthetic: SyntheticForecast | None = None,
 ) -> Scorecard:
     """`baseline` is the standing rule's, whether or not that is among the `outcomes`."""
     named, outcomes = list(outcomes), {**outcomes, BASELINE: baseline}
@@ -74,6 +81,8 @@ def scorecard(
         "periods": [str(one.period) for one in first],
         "years": [str(year) for one in first for year in one.period.years],
         "inflow_scale": inflow_scale,
+        "forecast_scale": forecast_scale,
+        "synthetic_forecast": synthetic and _with_worth(synthetic, basin, policies),
         "objective_goals": level,
         "policies": asked_for,
         "baseline": policies[BASELINE],
@@ -90,8 +99,14 @@ def scorecard(
             for name in outcomes
             if WITHOUT in name and (base := name.partition(WITHOUT)[0]) in outcomes
         ],
-        "notes": list(notes(basin, named, bridged_days, inflow_scale)),
+        "notes": [*notes(basin, named, bridged_days, inflow_scale, forecast_scale), *skill_notes(synthetic)],
     }
+
+
+def _with_worth(synthetic: SyntheticForecast, basin: Basin, policies: Mapping[str, Row]) -> SyntheticForecast:
+    name = next(name for name in policies if f"{name}{WITHOUT}{SYNTHETIC}" in policies)
+    without = f"{name}{WITHOUT}{SYNTHETIC}"
+    return {**synthetic, "compared": [without, name], "worth": worth(basin, policies[name], policies[without])}
 
 
 def _measures(outcomes: Sequence[Outcome]) -> Row:

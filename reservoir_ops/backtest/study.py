@@ -7,11 +7,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from reservoir_ops.backtest.synthetic import Synthetic
 from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, Days, Floats, Network, Record, State, days_from, table
 from reservoir_ops.basin.schema.varying import Conditions
 from reservoir_ops.drought.policy import DroughtPolicy, PastYears
 from reservoir_ops.drought.rationing import rationed
 from reservoir_ops.errors import InputError
+from reservoir_ops.inflow.calibration import Issue
 from reservoir_ops.inflow.forecaster import Forecaster, Outlook, outlook
 from reservoir_ops.inflow.stages import seasonal_average
 from reservoir_ops.pipeline.data.inputs import Archive, Inputs
@@ -60,6 +62,7 @@ class Fitted:
 
     archive: Archive
     day: date
+    synthetic: Synthetic | None = None
 
     @cached_property
     def record(self) -> Record:
@@ -67,7 +70,7 @@ class Fitted:
 
     @cached_property
     def forecaster(self) -> Forecaster:
-        return fitted_forecaster(self.archive, self.day)
+        return fitted_forecaster(self.archive, self.day, self.synthetic.issues_before if self.synthetic else None)
 
     @cached_property
     def curves(self) -> RuleCurves:
@@ -96,6 +99,8 @@ class Variant:
     """Multiplies the inflows and their forecasts alike."""
     planning: tuple[tuple[str, object], ...] = ()
     """Settings in place of the basin file's."""
+    forecast_scale: float = 1.0
+    """Multiplies the forecasts of inflow alone, before they are calibrated."""
 
 
 @dataclass(frozen=True)
@@ -104,9 +109,18 @@ class Study:
 
     archive: Archive
     today: date
+    synthetic: Synthetic | None = None
     _fitted: dict[date, Fitted] = field(default_factory=dict, repr=False)
     inflow_scale: float = 1.0
+    forecast_scale: float = 1.0
     _latest_variant: dict[str, "Study"] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def of(cls, archive: Archive, today: date, synthetic_forecast: str | None) -> "Study":
+        if synthetic_forecast is None:
+            return cls(archive, today)
+        synthetic = Synthetic.of(archive, today, synthetic_forecast)
+        return cls(synthetic.laid_on(archive), today, synthetic)
 
     def varied(self, variant: Variant) -> "Study":
         if variant == Variant():
@@ -114,7 +128,8 @@ class Study:
         if repr(variant) not in self._latest_variant:
             archive = replace(self.archive, basin=self.basin.with_planning(**dict(variant.planning)))
             self._latest_variant.clear()
-            self._latest_variant[repr(variant)] = Study(archive, self.today, self._fitted, variant.inflow_scale)
+            scales = variant.inflow_scale, variant.forecast_scale
+            self._latest_variant[repr(variant)] = Study(archive, self.today, self.synthetic, self._fitted, *scales)
         return self._latest_variant[repr(variant)]
 
     @property
@@ -131,7 +146,7 @@ class Study:
         return self.archive.inputs(self.today).record
 
     def fitted(self, day: date) -> Fitted:
-        return self._fitted.setdefault(day, Fitted(self.archive, day))
+        return self._fitted.setdefault(day, Fitted(self.archive, day, self.synthetic))
 
     @cached_property
     def as_replayed(self) -> Record:
@@ -177,7 +192,7 @@ class Study:
 
 @dataclass(frozen=True)
 class Morning:
-    """The start of one day in a replay. Only `study.hindsight` and `study.real_inflow` look past it."""
+    """The start of one day in a replay. Only hindsight, the real inflow and synthetic forecasts look past it."""
 
     study: Study
     period: Period
@@ -230,10 +245,19 @@ class Morning:
         tree = self.trust.laid_on(tree_for(self.basin, drawn.inflow, self.sample).tree, self.sample, self.basin)
         return replace(self.problem(tree), knowledge=InflowKnowledge(lambda: rivers, self.inputs.record, is_forecast))
 
+    @cached_property
+    def _issues(self) -> dict[str, Issue]:
+        delivered = {name: [one] for name, one in self.inputs.delivered.items() if one}
+        issues = issues_on(self.basin, delivered, self.day)
+        issues |= self.study.synthetic.issues_on(self.day) if self.study.synthetic else {}
+        return {
+            name: one.scaled(self.study.forecast_scale) if one.ensemble.series in self.basin.inflow_series else one
+            for name, one in issues.items()
+            if name not in self.without
+        }
+
     def _outlook_for(self, basin: Basin) -> Outlook:
-        kept = {name: [one] for name, one in self.inputs.delivered.items() if one and name not in self.without}
-        issues = issues_on(self.basin, kept, self.day)
-        drawn = outlook(basin, self.fitted.forecaster, self.inputs.record, issues, self.day)
+        drawn = outlook(basin, self.fitted.forecaster, self.inputs.record, self._issues, self.day)
         scale = self.study.inflow_scale
         return replace(drawn, inflow=scale * drawn.inflow, as_supplied=scale * drawn.as_supplied)
 

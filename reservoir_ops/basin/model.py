@@ -274,8 +274,17 @@ class Basin(Section):
     def borrows(self) -> bool:
         return any(dam.forecast_limit for dam in self.reservoirs.values())
 
+    @property
+    def forecasts_inflow(self) -> bool:
+        return any(source.of in self.inflow_series for source in self.forecasts.values())
+
     def with_planning(self, **changes: object) -> "Basin":
         return self._with(planning=self.planning.model_copy(update=changes))
+
+    def with_forecasts(self, forecasts: dict[str, Forecast], remark: str, *, calibrated: bool) -> "Basin":
+        """The `remark` joins the description, and so is shown with every result."""
+        inflow = self.inflow.model_copy(update={"calibrate_forecasts": calibrated})
+        return self._with(forecasts=forecasts, inflow=inflow, description=f"{self.description} {remark}".strip())
 
     def _with(self, **changes: object) -> "Basin":
         """A copy, without what was worked out from the old sections."""

@@ -11,6 +11,7 @@ from reservoir_ops.cli.options import (
     JsonOption,
     ReportOption,
     SchedulerOption,
+    SyntheticOption,
     WorkersOption,
     open_workspace,
 )
@@ -32,6 +33,10 @@ def backtest(
         bool, typer.Option("--value-of-forecasts", help="Also run `tree` without each forecast, and without any.")
     ] = False,
     inflow_scale: Annotated[float, typer.Option(metavar="FACTOR", help="Multiply inflows and forecasts alike.")] = 1.0,
+    forecast_scale: Annotated[
+        float, typer.Option(metavar="FACTOR", help="Multiply the forecasts alone. At 0.5 they miss half of each flood.")
+    ] = 1.0,
+    synthetic_forecast: SyntheticOption = None,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
     out: ReportOption = None,
@@ -62,6 +67,8 @@ def backtest(
         workers,
         scheduler,
         inflow_scale,
+        forecast_scale,
+        synthetic_forecast,
     )
     with progress_bar("Days replayed") as progress:
         result = run_backtest(workspace, request, progress)
@@ -78,6 +85,6 @@ def backtest(
     for paragraph in (*summary["verdicts"], lead.about, " ".join(summary["notes"])):
         print(f"\n{paragraph}")
     for one in others:
-        print(f"\n{one.title}. {one.about}")
+        print(f"\n{one.title}{'' if one.title.endswith('?') else '.'} {one.about}")
         print_table(one.table)
     print(f"\nThe report is {report}" + (f"\nThe days are in {export}" if export else ""))

@@ -29,6 +29,13 @@ DaemonSilenceOption = Annotated[
 ]
 WorkersOption = Annotated[int | None, typer.Option(min=1, help="Local processes; by default one per core.")]
 SchedulerOption = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+SyntheticOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|DAYS",
+        help="Make forecasts from the record, with the errors of the forecast NAME or with skill halved at DAYS ahead.",
+    ),
+]
 ReportOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write the HTML report.")]
 DateOption = Annotated[
     date | None, typer.Option("--date", metavar="YYYY-MM-DD", parser=parse_day, help="A day in the basin's time zone.")

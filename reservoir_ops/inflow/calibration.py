@@ -40,6 +40,10 @@ class Issue:
         """The first day on whose start the forecast is both known and valid."""
         return max((self.ensemble.known_from - DAY.resolution).astimezone(zone).date() + DAY, self.ensemble.first)
 
+    def scaled(self, factor: float) -> "Issue":
+        before = self.previous and replace(self.previous, values=factor * self.previous.values)
+        return Issue(replace(self.ensemble, values=factor * self.ensemble.values), before)
+
 
 @dataclass(frozen=True)
 class Lead:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from reservoir_ops.basin import M3S, Basin
 from reservoir_ops.sentences.backtest_words import beside_the_rule, leading_measures
+from reservoir_ops.sentences.synthetic import QUESTION
 from reservoir_ops.sentences.tables import Summary, Table
 
 _PAPERS_COLUMNS = {"climatology": "EV", "tree": "RP", "perfect": "WS"}
@@ -24,17 +25,11 @@ class Titled:
 
 def backtest_tables(summary: Summary, basin: Basin) -> list[Titled]:
     """The first holds the physical quantities. A table with nothing to tell is left out."""
-    parts = (_outcome, _supply, _floods, _worth, _information, _forecast_values)
+    parts = (_outcome, _synthetic_worth, _supply, _floods, _worth, _information, _forecast_values)
     return [one for part in parts if (one := part(summary, basin)) and len(one.table.header) > 1]
 
 
 def _outcome(summary: Summary, basin: Basin) -> Titled:
-    policies = beside_the_rule(summary)
-    rows = [
-        [measure.label(basin), *(measure.digits(basin, one[measure.key]) for one in policies.values())]
-        for measure in leading_measures(basin)
-        if all(measure.key in one for one in policies.values())
-    ]
     return Titled(
         "Beside the standing rule",
         "`rule` is an operator without a forecast: it serves the needs, and releases yesterday's inflow plus whatever "
@@ -42,8 +37,26 @@ def _outcome(summary: Summary, basin: Basin) -> Titled:
         "overflow included. A reversal is a release that rises and falls, or falls and rises, on successive days, both "
         "times by more than the mean inflow. Movement adds up every day's change of flow in every link that leaves a "
         f"dam.{_SPREAD if len(basin.reservoirs) > 1 else ''}",
-        Table(["", *policies], rows),
+        _by_measure(beside_the_rule(summary), basin),
     )
+
+
+def _synthetic_worth(summary: Summary, basin: Basin) -> Titled | None:
+    if not (synthetic := summary.get("synthetic_forecast")):
+        return None
+    without, name = synthetic["compared"]
+    columns = {"No forecast": without, "Synthetic forecast": name, "Perfect forecast": "perfect"}
+    policies = {title: summary["policies"][one] for title, one in columns.items() if one in summary["policies"]}
+    return Titled(QUESTION, synthetic["worth"], _by_measure(policies, basin))
+
+
+def _by_measure(policies: Mapping[str, Summary], basin: Basin) -> Table:
+    rows = [
+        [measure.label(basin), *(measure.digits(basin, one[measure.key]) for one in policies.values())]
+        for measure in leading_measures(basin)
+        if all(measure.key in one for one in policies.values())
+    ]
+    return Table(["", *policies], rows)
 
 
 def _supply(summary: Summary, basin: Basin) -> Titled | None:

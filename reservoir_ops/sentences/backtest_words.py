@@ -87,10 +87,17 @@ def verdicts(basin: Basin, policies: Summary, baseline: Summary) -> list[str]:
     return sentences
 
 
-def notes(basin: Basin, policies: Collection[str], bridged_days: int, inflow_scale: float) -> Iterator[str]:
+def notes(
+    basin: Basin, policies: Collection[str], bridged_days: int, inflow_scale: float, forecast_scale: float
+) -> Iterator[str]:
     yield "Models and rule curves were fitted only to the record before the season or year that they served."
     if inflow_scale != 1:
         yield f"The inflows and their forecasts are synthetic: {inflow_scale:g} times the real ones."
+    if forecast_scale != 1:
+        yield (
+            f"The forecasts' errors are synthetic: each forecast of inflow was multiplied by {forecast_scale:g}, and "
+            "the plans had learnt from the unscaled ones."
+        )
     keys_of: dict[str, list[str]] = {}
     for place, limit in basin.limit_series.items():
         keys_of.setdefault(limit.series, []).append(".".join(map(str, place)))

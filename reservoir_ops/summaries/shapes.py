@@ -77,12 +77,25 @@ class Replayed(TypedDict):
     code_version: dict[str, str]
 
 
+class SyntheticForecast(TypedDict):
+    errors_of: str | None
+    skill_halved_at_days: float | None
+    days_out_of_season: int
+    skill: list[Row]
+    """As measured on the replayed days."""
+    compared: NotRequired[list[str]]
+    """In a backtest: a policy without the forecast, and with it."""
+    worth: NotRequired[str]
+
+
 class Scorecard(TypedDict):
     basin: str
     description: str
     periods: list[str]
     years: list[str]
     inflow_scale: float
+    forecast_scale: float
+    synthetic_forecast: SyntheticForecast | None
     objective_goals: dict[str, float]
     policies: dict[str, Row]
     baseline: Row

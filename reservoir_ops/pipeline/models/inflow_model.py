@@ -1,6 +1,6 @@
 """The fitted inflow models as a stored result."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from datetime import date
 from typing import Any
@@ -12,7 +12,7 @@ from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, DailySeries, Floats, R
 from reservoir_ops.inflow.arma import Arma, SeasonalArma
 from reservoir_ops.inflow.calibration import Calibration
 from reservoir_ops.inflow.estimation import Diagnostics
-from reservoir_ops.inflow.forecaster import Forecaster, fit_forecaster, forecasts_to_learn_from, last_refit
+from reservoir_ops.inflow.forecaster import Forecaster, PastIssues, fit_forecaster, forecasts_to_learn_from, last_refit
 from reservoir_ops.inflow.runoff import Runoff
 from reservoir_ops.inflow.season import Season
 from reservoir_ops.pipeline.data.inputs import Archive, Inputs
@@ -55,11 +55,15 @@ def publish_inflow_model(workspace: Workspace, day: date) -> Version:
     return workspace.publish("inflow_model", day, identity, make)
 
 
-def fitted_forecaster(archive: Archive, day: date) -> Forecaster:
-    """What the daily job would use on `day`, without the store."""
+def fitted_forecaster(
+    archive: Archive, day: date, issues_before: Callable[[date], PastIssues] | None = None
+) -> Forecaster:
+    """What the daily job would use on `day`, without the store. `issues_before` stands in for the archive's issues."""
     inputs = archive.inputs(day)
     basin, record = inputs.basin, inputs.record
     as_of = fitted_as_of(basin, record, day)
+    if issues_before:
+        return fit_forecaster(basin, record, issues_before(as_of) if forecasts_to_learn_from(basin) else {}, as_of)
     since, until = start_of(basin, as_of - LEARNING_SPAN), start_of(basin, as_of)
     history = {
         name: [one for one in issues if since <= one.ensemble.known_from <= until]

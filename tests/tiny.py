@@ -51,16 +51,18 @@ def tiny(**changes):
 def problem(
     basin, inflow, *, groups=None, probability=None, last_release=np.nan, rule_curve=None, record=None, in_transit=None
 ):
-    """As the daily run would pose it. `inflow` is [day], [path, day] or [path, day, series].
+    """As the daily run would pose it. `inflow` is a rate, by [step], [path, step] or [path, step, series].
 
     Several paths are a staged tree, in which all share all decisions unless `groups` part them.
     """
     inflow = np.array(inflow, dtype=float)
     inflow = np.atleast_2d(inflow)[..., None] if inflow.ndim < 3 else inflow
     paths, days, _ = inflow.shape
+    steps = basin.timeline_from(FIRST_DAY) if basin.planning.steps else None
+    inflow = steps.amounts(inflow) if steps else inflow
     probability = np.full(paths, 1 / paths) if probability is None else np.array(probability)
     if paths == 1:
-        tree = tree_for(basin, inflow, inflow).tree
+        tree = tree_for(basin, inflow, inflow, steps).tree
     else:
         basin = basin.with_planning(tree=Tree(branch_after=(), branches=()))
         tree = ScenarioTree.from_groups(inflow, probability, np.array(groups or np.zeros((paths, days), dtype=int)))
@@ -81,7 +83,8 @@ def morning(basin, members, **options):
     members = np.array(members, dtype=float)
     members = members[..., None] if members.ndim < 3 else members
     posed = problem(basin, members[:1], **options)
-    return replace(posed, tree=tree_for(basin, members, members).tree)
+    members = posed.network.timeline.amounts(members)
+    return replace(posed, tree=tree_for(basin, members, members, posed.network.timeline).tree)
 
 
 def plan(basin, inflow, **options):

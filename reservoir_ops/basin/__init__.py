@@ -15,10 +15,12 @@ from reservoir_ops.basin.arrays import (
     years_of,
 )
 from reservoir_ops.basin.model import Basin
-from reservoir_ops.basin.network import OUTSIDE, Network
+from reservoir_ops.basin.network import Network
 from reservoir_ops.basin.record import DailySeries, Ensemble, Record, table
 from reservoir_ops.basin.schema.fields import Curve, Units
 from reservoir_ops.basin.state import State
+from reservoir_ops.basin.timeline import Timeline
+from reservoir_ops.basin.topology import OUTSIDE
 from reservoir_ops.basin.units import M3S
 
 __all__ = [
@@ -37,6 +39,7 @@ __all__ = [
     "Network",
     "Record",
     "State",
+    "Timeline",
     "Units",
     "day_of_year",
     "days_from",

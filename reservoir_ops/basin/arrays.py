@@ -15,6 +15,7 @@ Bools: TypeAlias = NDArray[np.bool_]
 Days: TypeAlias = NDArray[np.datetime64]
 
 DAY = timedelta(days=1)
+HOUR_S, DAY_S = 3600, 86_400
 DAYS_IN_YEAR = 365
 _LEAP_DAY = 59
 

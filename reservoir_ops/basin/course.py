@@ -24,7 +24,7 @@ def river_links(basin: Basin) -> dict[str, list[str]]:
         """Tells equals apart: a gate before a plant, then the quicker, then by the room in all that lies below."""
         link = basin.links[name]
         onward = (one for one, own in basin.links.items() if own.source == link.to and one not in basin.pumps_back)
-        delay = sum(day * share for day, share in enumerate(link.travel_time))
+        delay = sum(day * share for day, share in link.travel_time.delays)
         return standing(link), bool(link.plant), delay, _room(basin, link.to), sorted(map(way_down, onward))
 
     options: dict[str, dict[str, tuple[bool, float, bool]]] = {}

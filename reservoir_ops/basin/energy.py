@@ -15,7 +15,7 @@ def plants(network: Network) -> Ints:
 
 
 def link_energy(network: Network, flow: Floats, mean_storage: Floats, overflow: Floats) -> Floats:
-    """[..., link] from the day's [..., link] flows, mean [..., reservoir] storage and [..., node] overflow."""
+    """[..., link] in a day, from [..., link] flows, mean [..., reservoir] storage and [..., node] overflow."""
     tailrace = (flow + overflow @ network.overflows_along) @ network.side_by_side
     energy = np.zeros_like(flow)
     for number, link in enumerate(network.basin.links.values()):
@@ -25,6 +25,12 @@ def link_energy(network: Network, flow: Floats, mean_storage: Floats, overflow: 
         elif link.pump:
             energy[..., number] = pump_energy(network, number, flow[..., number], mean_storage)
     return energy
+
+
+def step_energy(network: Network, flow: Floats, mean_storage: Floats, overflow: Floats) -> Floats:
+    """[..., step, link] as `link_energy`, from each step's volumes."""
+    steps = network.timeline
+    return steps.amounts(link_energy(network, steps.rates(flow), mean_storage, steps.rates(overflow)))
 
 
 def plant_energy(network: Network, number: int, flow: Floats, mean_storage: Floats, tailrace_flow: Floats) -> Floats:
@@ -97,7 +103,8 @@ class Yields:
 def _pieces(network: Network, number: int, storage: Floats, count: int) -> tuple[float, Floats, Floats]:
     """A plant's best yield, and `count` bends with their drops. The last is where more flow yields no more."""
     own = storage[min(network.source[number], network.reservoirs.stop - 1)]
-    flows = np.geomspace(1e-3, 1, 60) * min(network.max_flow[:, number].max() or 1.0, network.max_storage.max() or 1.0)
+    most, shortest = network.stated("max_flow")[:, number].max(), min(network.lengths.min(), 1.0)
+    flows = np.geomspace(1e-3, 1, 60) * min(most or 1.0, network.max_storage.max() / shortest or 1.0)
     energy = plant_energy(network, number, flows, own, flows)
     best, top = float((energy / flows).max()), int(np.argmax(energy >= energy.max() * (1 - 1e-9)))
     if count <= 1 or best <= 0:

@@ -62,6 +62,7 @@ FEATURES = {rule: _of_limit(rule) for rule in BY_RULE} | {
     "share": Feature("return flows", "links", ("share",)),
     "plant": Feature("plants", "links", ("plant",)),
     "energy_price": Feature("energy prices", "planning", ("energy_price",)),
+    "steps": Feature("steps under a day", "planning", ("steps",), bool),
     "goals": Feature("goals", "planning", ("goals",)),
     "risk": Feature("risk settings", "planning", ("risk",), lambda risks: any(r != Risk() for r in risks.values())),
     "steadiness": Feature("steadiness settings", "planning", ("steadiness",), bool),
@@ -118,7 +119,8 @@ _NOT_IN_SUPPLY = f"{_OWED} max_volume loss_share turbine_minimum"
 METHODS = {
     "tree": Support(
         "Tree method",
-        f"{_WORKS} {_LIMITS} {_LEVELS} {_WORTH} {_OUTLETS} {_AHEAD} {_OWED} {_SWITCHED} by loss_share pump watches",
+        f"{_WORKS} {_LIMITS} {_LEVELS} {_WORTH} {_OUTLETS} {_AHEAD} {_OWED} {_SWITCHED} by loss_share pump watches "
+        "steps",
     ),
     "affine": Support(
         "Affine method",
@@ -135,13 +137,14 @@ METHODS = {
             "loss": "which stops when the reach runs dry",
             "max_volume": "which ties all days together",
             "pump": "as it counts only the energy that is made",
+            "steps": "as it plans by days",
             "risk": "as it weighs no scenarios",
             "steadiness": "as its rule follows each day's inflow",
         },
     ),
     "rule": Support(
         "Standing rule",
-        f"{_WORKS} {_LIMITS} {_OUTLETS} {_OWED} {_SWITCHED} by loss_share watches",
+        f"{_WORKS} {_LIMITS} {_OUTLETS} {_OWED} {_SWITCHED} by loss_share watches steps",
         approximates={
             "pump": "run whatever the price, and none pumps back",
             "plant": "are used before spillways, but nothing is released for energy alone",
@@ -154,14 +157,14 @@ METHODS = {
         f"{_WORKS} min_flow demand rating crest",
         approximates={"travel_time": "are taken as nil"} | _IN_SUPPLY,
         leaves_out=f"{_LEVELS} {_NOT_IN_SUPPLY} max_ramp outages",
-        no_bearing=f"{_WORTH} watches flood_flow priority floor hedging {_SPACE}",
+        no_bearing=f"{_WORTH} steps watches flood_flow priority floor hedging {_SPACE}",
     ),
     "flood_curves": Support(
         "Flood curves",
         f"max_storage max_flow flood_flow {_OUTLETS}",
         approximates={"demand": "take nothing during a flood"} | _YEARS_AHEAD,
         leaves_out=f"{_LEVELS} max_ramp evaporation max_volume loss loss_share turbine_minimum",
-        no_bearing=f"{_WORTH} {_OWED} watches min_storage min_flow priority floor hedging share {_SPACE}",
+        no_bearing=f"{_WORTH} {_OWED} steps watches min_storage min_flow priority floor hedging share {_SPACE}",
     ),
     "seasonal": Support(
         "Seasonal policy",
@@ -169,7 +172,7 @@ METHODS = {
         approximates={"goals": "set only the costs of shortage, and whether energy counts"} | _IN_SUPPLY,
         leaves_out=f"{_LEVELS} {_OUTLETS} {_AHEAD} {_NOT_IN_SUPPLY} max_ramp zones storage_target flood_flow "
         "rule_curve risk",
-        no_bearing="watches water_value steadiness",
+        no_bearing="steps watches water_value steadiness",
     ),
     "drought": Support(
         "Drought policy",
@@ -177,7 +180,7 @@ METHODS = {
         approximates={"travel_time": "are taken as nil", "goals": "set only the order in which demands give way"}
         | _IN_SUPPLY,
         leaves_out=f"{_LEVELS} {_NOT_IN_SUPPLY} max_ramp rating crest outages forecast_limit storage_target plant",
-        no_bearing="watches flood_flow rule_curve zones water_value energy_price risk steadiness hedging",
+        no_bearing="steps watches flood_flow rule_curve zones water_value energy_price risk steadiness hedging",
     ),
 }
 

@@ -17,6 +17,7 @@ from reservoir_ops.basin.schema.goals import Goal
 from reservoir_ops.basin.schema.links import VolumeInAPeriod
 from reservoir_ops.basin.schema.varying import Varying
 from reservoir_ops.basin.steps import OverAStep, at_the_end, between_steps, total
+from reservoir_ops.basin.timeline import Timeline
 
 Section = Literal["reservoirs", "junctions", "demands", "links"]
 Quantity = Literal[
@@ -30,7 +31,7 @@ Quantity = Literal[
     "link_flow",
     "link_total",
 ]
-"""What a limit can bound. Storage is tonight's, and changes since the morning; a release changes since yesterday.
+"""What a limit can bound. Storage is at a step's end, and changes since its start; a release since the step before.
 
 A link's total is counted from `Network.counted_from`.
 """
@@ -81,6 +82,12 @@ class Limit:
     @property
     def strictest(self) -> np.ufunc:
         return np.minimum if self.side == "at most" else np.maximum
+
+    def per_step(self, steps: Timeline) -> Floats:
+        """[step, 1] what turns the stated limit into an amount."""
+        if self.over_a_step is at_the_end:
+            return np.ones((len(steps), 1))
+        return (steps.lengths * steps.spacing if self.over_a_step is between_steps else steps.lengths)[:, None]
 
     def stated_at(self, place: object) -> Varying | None:
         stated = next(filter(None, (getattr(place, key) for key in self.file_keys)), None)

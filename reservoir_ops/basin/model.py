@@ -1,7 +1,9 @@
 """The basin file as a whole."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
+from datetime import date, datetime, time
 from functools import cached_property
 from graphlib import TopologicalSorter
 from itertools import takewhile
@@ -10,6 +12,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, BaseModel, Field, ValidationInfo, field_validator, model_validator
 
+from reservoir_ops.basin.arrays import days_from
 from reservoir_ops.basin.limits import LIMITS, Limit
 from reservoir_ops.basin.schema.alerts import Alerts
 from reservoir_ops.basin.schema.backups import Backups
@@ -35,6 +38,7 @@ from reservoir_ops.basin.schema.river import Demand, Junction, Reservoir
 from reservoir_ops.basin.schema.seasonal import SeasonalSettings
 from reservoir_ops.basin.schema.sources import Forecast, Series
 from reservoir_ops.basin.schema.varying import Combined, Following, FromSeries, Varying
+from reservoir_ops.basin.timeline import Timeline
 from reservoir_ops.basin.units import Kind
 from reservoir_ops.errors import suggest
 
@@ -90,7 +94,7 @@ class Basin(Section):
     def nodes(self) -> tuple[str, ...]:
         return (*self.reservoirs, *self.junctions, *self.demands)
 
-    @property
+    @cached_property
     def downstream_order(self) -> list[str]:
         """The nodes, each after all that feed it, other than by pumping back."""
         feeders: dict[str, list[str]] = {node: [] for node in self.nodes}
@@ -147,15 +151,27 @@ class Basin(Section):
         nodes = self.catchments.values()
         return tuple(sum(abs(node.inflow.get(name, 0.0)) for node in nodes) for name in self.inflow_series)
 
-    @cached_property
-    def days_to_reach(self) -> tuple[int, ...]:
-        """[junction] on how many days some of today's releases arrive there, counting today."""
-        delay = dict.fromkeys(self.nodes, 0)
-        for node in self.downstream_order:
-            for link in (link for link in self.links.values() if link.source == node):
-                so_far = 0 if node in self.reservoirs else delay[node]
-                delay[link.to] = max(delay[link.to], so_far + len(link.travel_time) - 1)
-        return tuple(delay[name] + 1 for name in self.junctions)
+    def timeline_from(self, at: date) -> Timeline:
+        """Of a plan that is made at this moment. A day stands for its midnight, and all of it for a plan by days."""
+        planning, zone = self.planning, self.zone
+        at = at.astimezone(zone) if isinstance(at, datetime) else datetime.combine(at, time(), zone)
+        if not planning.steps:
+            return Timeline.of_days(days_from(at.date(), planning.horizon_days), zone)
+        steps = ((one.every, one.lasting) for one in planning.steps)
+        return Timeline.of_a_plan(at, steps, planning.horizon_days, self.schedule.every)
+
+    def longest_travel(self, step: float) -> list[int]:
+        """[node] in how many steps of this length the last of what sets off above it arrives, passing no reservoir."""
+        steps, position = dict.fromkeys(self.nodes, 0), {node: n for n, node in enumerate(self.downstream_order)}
+        for link in sorted(self.links.values(), key=lambda link: position[link.source]):
+            so_far = 0 if link.source in self.reservoirs else steps[link.source]
+            steps[link.to] = max(steps[link.to], so_far + math.ceil(link.travel_time.longest / step - 1e-9))
+        return list(steps.values())
+
+    def steps_to_reach(self, timeline: Timeline | None) -> list[int]:
+        """[junction] in how many steps some of what is released before the next plan arrives there. None is days."""
+        length, shared = (float(timeline.lengths[:2].max()), timeline.carried_out) if timeline else (1.0, 1)
+        return [steps + shared for steps in self.longest_travel(length)[len(self.reservoirs) :][: len(self.junctions)]]
 
     @cached_property
     def limit_series(self) -> dict[Location, FromSeries]:
@@ -314,7 +330,7 @@ class Basin(Section):
     def fingerprint(self) -> str:
         """All that bears on a result, but not where the data lie, when the job runs or how the file is laid out."""
         left_out = {"description", "series", "forecasts", "schedule", "fallbacks", "alerts", "backups"}
-        by_being_stated = self.priorities, self.planning.tree.is_staged
+        by_being_stated = self.priorities, self.planning.tree.is_staged, self.schedule.every
         return repr(
             [*((key, getattr(self, key)) for key in Basin.model_fields if key not in left_out), by_being_stated]
         )

@@ -36,13 +36,13 @@ class Part:
             counted_from=whole.counted_from[:, self.links],
         )
 
-    def of_state(self, whole: State) -> State:
-        days = max((len(link.travel_time) - 1 for link in self.basin.links.values()), default=0)
+    def of_state(self, whole: State, network: Network) -> State:
+        """`network` is the part's own."""
         return replace(
             whole,
             storage=whole.storage[self.reservoirs],
             last_release=whole.last_release[self.reservoirs],
-            in_transit=whole.in_transit[:days, self.links],
+            in_transit=whole.in_transit[: network.longest_delay, self.links],
             last_flow=None if whole.last_flow is None else whole.last_flow[self.links],
         )
 

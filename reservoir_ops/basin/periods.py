@@ -25,7 +25,7 @@ def pace_of_delivery(so_far: Condition, days: Days, volume: Floats, conditions: 
         capacity = link.allows(left)
         if link.max_flow and is_fixed(link.max_flow):
             capacity = np.minimum(capacity, link.max_flow.on(left, {}))
-        rate, today = _filling(np.sort(capacity), owed[day]), capacity[day - since[day]]
+        rate, today = _filling(np.sort(capacity), owed[day]), capacity[(days[day] - days[since[day]]).astype(np.int64)]
         # What the works cannot deliver in time is still asked for, so that the plan says that it is behind.
         pace[day] = min(rate, today) if np.isfinite(rate) else today + (owed[day] - capacity.sum()) / len(left)
     return pace
@@ -43,5 +43,6 @@ def _last_known(so_far: Condition, days: Days, conditions: Conditions) -> tuple[
     assert so_far.window is not None
     totals = conditions.get(str(so_far), 0.0)
     known = np.minimum(np.arange(len(days)), np.size(totals) - 1)
-    opened = (so_far.window.opening(days) - days[0]).astype(np.int64)
+    opening = so_far.window.opening(days)
+    opened = np.where(opening < days[0], -1, np.searchsorted(days, opening))
     return np.maximum(known, opened), np.where(opened < known, standing(totals, len(days)), 0.0)

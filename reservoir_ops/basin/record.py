@@ -1,4 +1,4 @@
-"""Daily series and forecasts in memory."""
+"""Series and forecasts in memory: by day, and in the resolution that they came in if that is finer."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -7,10 +7,45 @@ from typing import Literal
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import DAY, Days, Floats, days_from
+from reservoir_ops.basin.arrays import DAY, Days, Floats, Ints, days_from
 
 LEAST_COVERAGE = 0.75
 """The share of a day that its readings must cover for the day's value to be used."""
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Values within days, as straight pieces between instants. Nothing is known in the gaps between pieces.
+
+    A period's mean is a level piece. Two readings that follow each other are the ends of a sloping one.
+    """
+
+    starts: Ints
+    """[piece] in order, in seconds since 1970 began; no piece overlaps the next."""
+    ends: Ints
+    first: Floats
+    """[..., piece] the value at its start."""
+    last: Floats
+
+    def means(self, edges: Ints) -> Floats:
+        """[..., step] between these instants. NaN where a step is not covered throughout."""
+        within = slice(np.searchsorted(self.ends, edges[0], side="right"), np.searchsorted(self.starts, edges[-1]))
+        starts, ends, first, last = (
+            self.starts[within],
+            self.ends[within],
+            self.first[..., within],
+            self.last[..., within],
+        )
+        if not len(starts):
+            return np.full((*first.shape[:-1], len(edges) - 1), np.nan)
+        cuts = np.union1d(edges, np.r_[starts, ends].clip(edges[0], edges[-1]))
+        middles = (cuts[:-1] + cuts[1:]) / 2
+        piece = (np.searchsorted(starts, middles) - 1).clip(0)
+        along = (middles - starts[piece]) / np.maximum(ends - starts, 1)[piece]
+        values = np.where((along > 0) & (along < 1), first[..., piece] + along * (last - first)[..., piece], np.nan)
+        return np.asarray(
+            np.add.reduceat(values * np.diff(cuts), np.searchsorted(cuts, edges[:-1]), -1) / np.diff(edges)
+        )
 
 
 @dataclass(frozen=True)
@@ -19,6 +54,7 @@ class DailySeries:
 
     first: date
     values: Floats
+    within: Trace | None = None
 
     @property
     def days(self) -> Days:
@@ -90,6 +126,8 @@ class Ensemble:
     members: tuple[str, ...]
     values: Floats
     """[member, day], NaN where the file has none."""
+    within: Trace | None = None
+    """By [member, piece]."""
 
     def from_day(self, day: date, count: int) -> Floats:
         """[member, day] for up to `count` days from `day`; no days at all unless the forecast covers `day`."""

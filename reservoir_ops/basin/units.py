@@ -8,6 +8,7 @@ import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import Literal
 
 from reservoir_ops.errors import suggest
@@ -48,6 +49,9 @@ _SCALES: dict[Kind, dict[str, float]] = {
 }
 _ZEROS = {"degF": 32.0, "K": 273.15}
 _NUMBER = re.compile(r"[-+]?(\d+(_\d{3})*\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+_MINUTES = {"min": 1, "minute": 1, "h": 60, "hr": 60, "hour": 60, "d": 1440, "day": 1440, "week": 10_080}
+_DURATION = rf"(\d+\.?\d*|\.\d+)?\s*({'|'.join(_MINUTES)})s?"
 
 M3S = _FLOWS["m3/s"]
 """One cubic metre a second, in hm3/day."""
@@ -122,3 +126,29 @@ def parse_quantity(text: object, kind: Kind, default: Callable[[Kind], Unit]) ->
     if not number or (not rest[:1].isalpha() and not rest.startswith(("°", "$", "€", "£"))):
         return default(kind).to_internal(parse_number(written))
     return parse_unit(rest, kind).to_internal(parse_number(number.group()))
+
+
+def parse_duration(text: object) -> timedelta:
+    """Such as "45 min", "1.5 h" or "2 days"."""
+    if not (found := re.fullmatch(_DURATION, str(text).strip())) or not found[1]:
+        raise ValueError(f'"{text}" is not a length of time. Give it with its unit, as in 15 min, 1 h or 2 days.')
+    return timedelta(seconds=round(min(float(found[1]) * _MINUTES[found[2]], 1e9) * 60))
+
+
+def show_duration(length: timedelta) -> str:
+    minutes = length.total_seconds() / 60
+    if minutes and minutes % 1440 == 0:
+        return "1 day" if minutes == 1440 else f"{minutes / 1440:g} days"
+    return f"{minutes / 60:g} h" if minutes and minutes % 60 == 0 else f"{minutes:g} min"
+
+
+def split_rate(text: object, kind: Kind) -> tuple[str, float]:
+    """From "10000 cfs per 2 h" or "0.5 ft/h": the change, and how many times a day it may be made. By default, once."""
+    written = str(text).strip()
+    found = re.fullmatch(rf"(.+?)\s*(/|\bper\b|\bin\b)\s*{_DURATION}", written)
+    change = _NUMBER.sub("", found[1], count=1).strip() if found else ""
+    if not found or (kind == "flow" and change.replace("³", "3") in _VOLUMES and not found[3]):
+        return written, 1.0
+    if not (period := float(found[3] or 1) * _MINUTES[found[4]]):
+        raise ValueError(f'"{text}" gives no time for the change. Write it like 10000 cfs per 2 h.')
+    return found[1], _MINUTES["day"] / period

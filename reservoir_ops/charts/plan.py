@@ -151,6 +151,6 @@ def _reached(network: Network, record: Record, days: Days) -> Floats:
             if link is not outlets[0]:
                 continue
             gauge = dam.observed_release
-        for delay, share in enumerate(link.travel_time):
+        for delay, share in enumerate(link.travel_time.by_day):
             reached[:, network.target[number]] += share * _observed(record, gauge, days - delay) if share else 0.0
     return reached

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from reservoir_ops.basin import DAY, Floats, days_from
-from reservoir_ops.basin.energy import link_energy
+from reservoir_ops.basin.energy import step_energy
 from reservoir_ops.decisions.log import standing_sentences
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.table_files import SUFFIXES, TableFormat, encoded, suffix_of, write_file
@@ -51,7 +51,7 @@ def energy_of(stored: StoredPlan) -> Floats:
     arrays, network = stored.version.content.arrays, stored.network
     first = np.broadcast_to(arrays["start_storage"], arrays["storage"][:, :1].shape)
     mean = (np.concatenate([first, arrays["storage"][:, :-1]], axis=1) + arrays["storage"]) / 2
-    return link_energy(network, arrays["flow"], mean, arrays["overflow"])
+    return step_energy(network, arrays["flow"], mean, arrays["overflow"])
 
 
 def export(stored: StoredPlan, path: Path, form: Format | None = None, *, members: bool = False) -> int:

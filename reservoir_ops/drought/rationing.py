@@ -32,7 +32,7 @@ def rationed(problem: Problem, policy: DroughtPolicy | None, record: Record) -> 
         # A curve that lies at the bottom of the lakes calls for no cut, even if they sink below it.
         stored = float(np.maximum(problem.start.storage, network.min_storage[0] + 1e-6).sum())
         stage = next_stage(stages, stored, problem.start.stage, hedging.hold_days or 1)
-        stack = Stack(network)
+        stack = Stack(network.by_day)
         cuts = stack.cuts(0, stack.shared_out(0, stage[0] / 100))
     left = np.maximum(network.demand * (1 - cuts), np.minimum(network.floor, network.demand))
     # No water is released for energy, or any other benefit, while users go without.
@@ -62,11 +62,12 @@ def _curves_yield_to_demands(basin: Basin) -> bool:
 
 def _worthwhile(problem: Problem, policy: DroughtPolicy, wetness: float) -> Floats:
     """[demand] A demand that would lack as much with no thought for the future is left to take what it can get."""
-    network, paths = problem.aims, problem.tree.design or problem.tree
+    network, paths, steps = problem.aims.by_day, problem.tree.design or problem.tree, problem.network.timeline
     days = len(network.days)
     lead = min(_LEAD_DAYS, days)
     stack, step = Stack(network.in_steps(np.array([lead, days - lead] if days > lead else [lead]))), step_for(network)
-    median = np.quantile(paths.inflow[:, :lead].sum(axis=1), [0.5], 0, weights=paths.probability, method="inverted_cdf")
+    coming = steps.day_means(steps.rates(paths.inflow))[:, :lead].sum(axis=1)
+    median = np.quantile(coming, [0.5], 0, weights=paths.probability, method="inverted_cdf")
     inflow = np.maximum(network.local_inflow(median), 0.0)
     step.pose(stack, 0)
 

@@ -76,7 +76,7 @@ def _steps(old: StoredPlan, new: StoredPlan) -> Iterator[tuple[str, StoredMornin
 
 def _shape(basin: Basin) -> object:
     """What must be the same for one morning's arrays to fit another's basin."""
-    links = [(name, len(link.travel_time)) for name, link in basin.links.items()]
+    links = [(name, len(link.travel_time.by_day)) for name, link in basin.links.items()]
     return basin.nodes, basin.inflow_series, links, list(basin.conditions)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from reservoir_ops.basin import Basin, Curve, Floats, Network, Record, State, days_from
 from reservoir_ops.basin.schema.varying import Conditions
 from reservoir_ops.planning.problem import Problem
-from reservoir_ops.rule_curves.borrowing import borrowing_limits
 from reservoir_ops.rule_curves.curves import RuleCurves
+from reservoir_ops.rule_curves.within_days import borrowing_through_the_day
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.seasonal.guidance import Guidance, SeasonalPolicy
 from reservoir_ops.seasonal.periods import settings_of
@@ -22,24 +22,26 @@ def pose(
 
     def network_if(conditions: Conditions) -> Network:
         ahead = {**_conditions_ahead(basin, start, tree), **conditions}
-        return Network.over(basin, network.days, record, ahead) if conditions else network
+        return Network.over(basin, network.timeline, record, ahead) if conditions else network
 
     return with_borrowing(Problem(curves.laid_on(network) if curves else network, start, tree, network_if=network_if))
 
 
 def stated_network(basin: Basin, record: Record, day: date, start: State, tree: ScenarioTree) -> Network:
-    """Over as many days as the tree has, before any curve or policy moves a limit."""
-    return Network.over(basin, days_from(day, tree.inflow.shape[1]), record, _conditions_ahead(basin, start, tree))
+    """Over the tree's steps, before any curve or policy moves a limit."""
+    steps = tree.timeline or days_from(day, tree.inflow.shape[1])
+    return Network.over(basin, steps, record, _conditions_ahead(basin, start, tree))
 
 
 def _conditions_ahead(basin: Basin, start: State, tree: ScenarioTree) -> Conditions:
     """Each stays as it is this morning, so no plan can gain by crossing a threshold. Only an inflow is foreseen."""
     conditions: dict[str, Floats | float] = dict(start.conditions)
     paths = tree.design or tree
+    inflow = tree.timeline.rates(paths.inflow) if tree.timeline else paths.inflow
     for name, condition in basin.conditions.items():
         if not condition.window and all(str(one) in basin.inflow_series for one in condition.readings):
             series = [basin.inflow_series.index(one.name) for one in condition.readings]
-            conditions[name] = np.r_[conditions[name], paths.probability @ paths.inflow[:, :-1, series].sum(axis=2)]
+            conditions[name] = np.r_[conditions[name], paths.probability @ inflow[:, :-1, series].sum(axis=2)]
     return conditions
 
 
@@ -48,14 +50,14 @@ def with_borrowing(problem: Problem) -> Problem:
     network, ahead = problem.network, problem.tree.foresight
     if ahead is None:
         return problem
-    safe, steady = borrowing_limits(network, problem.start, ahead)
+    safe, steady = borrowing_through_the_day(network, problem.start, ahead)
     return replace(problem, network=network.with_limits(forecast_limit=safe), borrowing_limit=steady, foresight=ahead)
 
 
 def guidance_for(problem: Problem, policy: SeasonalPolicy, record: Record) -> Guidance:
     """Given the year's inflow so far and the mean of the plan's scenarios. The target keeps the last day's limits."""
     network, tree = problem.aims, problem.tree
-    expected = np.tensordot(tree.probability, tree.inflow, 1)
+    expected = network.timeline.day_means(network.timeline.rates(np.tensordot(tree.probability, tree.inflow, 1)))
     guidance = policy.guide(network.basin, record, network.days[0].item(), problem.start.storage, expected)
     highest = np.minimum(network.flood_limit[-1], network.max_storage[-1])
     return replace(guidance, storage_target=np.clip(guidance.storage_target, network.min_storage[-1], highest))

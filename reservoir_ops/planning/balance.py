@@ -28,20 +28,23 @@ def waste(model: TreeModel) -> Cost:
 
 def unevenness(model: TreeModel) -> Cost:
     """Of squares. Those of each lake's empty share of its pool add up to least when all the shares are the same."""
-    problem, days = model.problem, len(model.problem.network.days)
+    problem, days = model.problem, model.problem.network.timeline.span
     sides = zip(model.off_guide, (_EMPTY, _FULL), strict=False)
     squares = [
         Cost.of(model.program.columns(one.slack), one.per_size(problem) * weight / days) for one, weight in sides
     ]
-    return Cost.total(squares, problem.tree.states)
+    return Cost.total(squares, problem.tree.states) * problem.lengths
 
 
 def off_the_guide(model: TreeModel) -> tuple[Cost, Cost]:
     """For a whole tree, in place of `unevenness`: the square of storage less the guide, as a line and as squares."""
-    network, day = model.problem.aims, model.problem.tree.states.day
+    network, step = model.problem.aims, model.problem.tree.states.step
     guide = np.minimum(network.flood_limit, network.max_storage)
-    per_pool = _EMPTY / len(guide) / np.maximum(guide - network.min_storage, network.max_storage / 20).clip(1e-6)
-    return Cost.of(model.storage, -2 * (guide * per_pool)[day]), Cost.of(model.storage, per_pool[day])
+    per_pool = (
+        _EMPTY / network.timeline.span / np.maximum(guide - network.min_storage, network.max_storage / 20).clip(1e-6)
+    )
+    per_pool = network.timeline.amounts(per_pool)
+    return Cost.of(model.storage, -2 * (guide * per_pool)[step]), Cost.of(model.storage, per_pool[step])
 
 
 def excused(model: TreeModel) -> Cost:
@@ -60,9 +63,9 @@ def slight_squares(model: TreeModel, *, of_changes: bool = True) -> Cost:
     """
     network = model.problem.network
     largest = float(network.max_storage.max()) / 10 or 1.0
-    per_size = _SLIGHT / np.clip(network.max_flow.max(axis=0), largest / 1e3, largest)
+    per_size = _SLIGHT / np.clip(network.stated("max_flow").max(axis=0), largest / 1e3, largest)
     overflow = Cost.of(model.overflow, np.where(network.is_outlet[: network.demands.start], 0.0, _SLIGHT / largest))
-    squares = Cost.of(model.flow, per_size) + overflow
+    squares = (Cost.of(model.flow, per_size) + overflow) * (1 / model.problem.lengths)
     if model.changes and of_changes:
         squares += model.changes.cost(model.problem, model.program, per_size[model.changes.links])
     return squares

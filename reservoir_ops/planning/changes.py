@@ -16,7 +16,7 @@ from reservoir_ops.solver.program import Program
 class Changes:
     links: Ints
     rise: cp.Variable
-    """[state, one of `links`] since the day before, as is the next."""
+    """[state, one of `links`] of the volume, against that at the last rate; as is the next."""
     fall: cp.Variable
     constraint: cp.Constraint
 
@@ -26,14 +26,19 @@ class Changes:
         chosen = np.eye(len(water.network.source))[:, links]
         rise = water.given.variable((len(states), len(links)))
         fall = water.given.variable(rise.shape, upper=lambda problem: np.where(_is_known(problem, links), np.inf, 0.0))
-        yesterday = water.given.term(lambda problem: np.outer(states.day == 0, np.nan_to_num(problem.last_flow[links])))
-        change = water.along(chosen) - water.along(chosen, states.parent) - yesterday
-        return cls(links, rise, fall, change == rise - fall)
+        first = (states.step == 0) * water.problem.lengths
+        before = water.given.term(lambda problem: np.outer(first, np.nan_to_num(problem.last_flow[links])))
+        flow = water.along(chosen)
+        return cls(links, rise, fall, flow - water.carried_over @ flow - before == rise - fall)
 
     def cost(self, problem: Problem, program: Program, rates: Floats | float = 1.0) -> Cost:
-        """At these [link] rates. Today's change is free where yesterday's flow is not known."""
+        """At these [link] prices for a hm3 a day. The first change is free where the last flow is not known."""
         columns = np.hstack([program.columns(self.rise), program.columns(self.fall)])
-        return Cost(columns, np.tile(_is_known(problem, self.links) * rates, 2), np.zeros(len(columns)))
+        return Cost(
+            columns,
+            np.tile(_is_known(problem, self.links) * rates / problem.lengths[:, None], 2),
+            np.zeros(len(columns)),
+        )
 
 
 def _set_by_a_person(network: Network) -> Ints:
@@ -44,5 +49,5 @@ def _set_by_a_person(network: Network) -> Ints:
 
 
 def _is_known(problem: Problem, links: Ints) -> Floats:
-    """[state, link] 1 where the day before's flow is."""
-    return np.asarray((problem.tree.states.day > 0)[:, None] | ~np.isnan(problem.last_flow[links]), dtype=np.float64)
+    """[state, link] 1 where the flow before is."""
+    return np.asarray((problem.tree.states.step > 0)[:, None] | ~np.isnan(problem.last_flow[links]), dtype=np.float64)

@@ -9,32 +9,28 @@ from reservoir_ops.planning.water import Water
 
 
 def still_under_way(network: Network) -> Floats:
-    """[day, link] the share of what is sent on a day that has not arrived by the end of the last."""
-    days_left = np.arange(len(network.days))[::-1]
-    return np.asarray((np.arange(len(network.travel)) > days_left[:, None]) @ network.travel)
+    """[step, link] the share of what is sent in a step that has not arrived by the end of the last."""
+    steps = np.arange(len(network.days))
+    is_later = np.arange(network.longest_delay + 1) > steps[::-1, None]
+    return np.asarray((is_later[..., None] * network.routing_at(steps)).sum(axis=1))
 
 
 def flows_after_the_end(water: Water, places: Ints) -> tuple[cp.Expression, Ints] | None:
-    """[last state, place and later day] flows at the junctions `places`, and the place of each column.
+    """[last state, place and later step] flows at the junctions `places`, and the place of each column.
 
-    The water runs down the river undiverted, and local inflow stays as on the last day.
+    The water runs down the river undiverted, and local inflow stays as in the last step.
     """
     network, states = water.network, water.problem.tree.states
     if not network.longest_delay:
         return None
-    passage = _passage(network)[:, places]
-    passage = np.pad(passage, ((0, 0), (0, 0), (0, network.longest_delay)))
-    arriving = [np.roll(passage[network.target], later, axis=2) for later in range(network.longest_delay)]
-    # [days before the end, link, place, later day]
-    response = np.array(
-        [
-            sum(
-                share[:, None, None] * passes
-                for share, passes in zip(network.travel[back + 1 :], arriving, strict=False)
-            )
-            for back in range(network.longest_delay)
-        ]
-    )
+    backs, last = np.arange(min(network.longest_delay, len(network.days))), len(network.days) - 1
+    # [steps before the last, step after the last, link]
+    due = np.pad(network.routing_at(last - backs), ((0, 0), (0, len(backs)), (0, 0)))
+    due = due[backs[:, None], backs[:, None] + 1 + np.arange(network.longest_delay)]
+    due = due[:, : np.flatnonzero(due.any(axis=(0, 2))).max(initial=0) + 1]
+    passage = np.pad(_passage(network)[:, places], ((0, 0), (0, 0), (0, due.shape[1])))
+    arriving = np.array([np.roll(passage[network.target], later, axis=2) for later in range(due.shape[1])])
+    response = np.einsum("bal,alpt->blpt", due, arriving)
     place, later = np.nonzero(response.any(axis=(0, 1)))
     if not place.size:
         return None
@@ -47,19 +43,20 @@ def flows_after_the_end(water: Water, places: Ints) -> tuple[cp.Expression, Ints
         return np.asarray(flow)
 
     flow = water.given.term(coming_anyway)
-    for back in range(network.longest_delay):
-        flow = water.sent(response[back][:, place, later], states.days_before(back)[states.last]) + flow
+    for back in np.flatnonzero(response.any(axis=(1, 2, 3))).tolist():
+        flow = water.sent(response[back][:, place, later], states.steps_before(back)[states.last]) + flow
     return flow, place
 
 
 def _passage(network: Network) -> Floats:
-    """[node, junction among nodes, days later] the share of the water at a node that passes the junction then."""
-    longest = sum(len(link.travel_time) - 1 for link in network.basin.links.values())
+    """[node, junction among nodes, steps later] the share of the water at a node that passes the junction then."""
+    travel = network.routing[-1]
+    longest = sum(np.flatnonzero(shares)[-1] for shares in travel.T)
     passage = np.zeros((network.node_count, network.node_count, longest + 1))
     for node in network.order[::-1]:
         if network.junctions.start <= node < network.junctions.stop:
             passage[node, node, 0] = 1.0
             if (link := network.course[node]) != OUTSIDE:
-                for delay, share in enumerate(network.travel[:, link]):
-                    passage[node] += share * np.roll(passage[network.target[link]], delay, axis=1)
+                for delay in np.flatnonzero(travel[:, link]):
+                    passage[node] += travel[delay, link] * np.roll(passage[network.target[link]], delay, axis=1)
     return passage

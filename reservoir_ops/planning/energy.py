@@ -1,7 +1,5 @@
 """Energy as a straight line: at this morning's heads, or along a tangent of the true curves."""
 
-from functools import partial
-
 import numpy as np
 
 from reservoir_ops.basin import Floats
@@ -17,11 +15,11 @@ def energy_cost(model: TreeModel, near: Floats | None) -> Cost:
 
     Without one it is at this morning's heads; and at equal storage, unless the file itself ranks energy.
     """
-    problem, network, day = model.problem, model.problem.network, model.problem.tree.states.day
+    problem, network, step = model.problem, model.problem.network, model.problem.tree.states.step
     if near is not None:
-        pumping = Cost.of(model.flow, -np.minimum(problem.yields.best, 0.0) * network.link_prices[day])
-        return sum((_tangent(model, link, near) * -network.price[day] for link in plants(network)), pumping)
-    revenue = _at_fixed_heads(model, network.link_prices[day])
+        pumping = Cost.of(model.flow, -np.minimum(problem.yields.best, 0.0) * network.link_prices[step])
+        return sum((_tangent(model, link, near) * -network.price[step] for link in plants(network)), pumping)
+    revenue = _at_fixed_heads(model, network.link_prices[step])
     return revenue if network.basin.ranks("energy") else revenue + _let_down(model) * float(network.price.mean())
 
 
@@ -60,7 +58,11 @@ def _tangent(model: TreeModel, link: int, near: Floats) -> Cost:
     point = np.array(
         [near[model.flow[:, link]], (model.morning(stored) + stored)[:, dam] / 2, near[tailrace].sum(axis=1)]
     )
-    energy = partial(plant_energy, network, link)
+
+    def energy(flow: Floats, storage: Floats, tailrace: Floats) -> Floats:
+        length = model.problem.lengths
+        return length * plant_energy(network, link, flow / length, storage, tailrace / length)
+
     value = energy(*point)
     by_flow, by_storage, by_tailrace = (
         (energy(*(point + _STEP * axis[:, None])) - value)[:, None] / _STEP for axis in np.eye(3)
@@ -68,7 +70,7 @@ def _tangent(model: TreeModel, link: int, near: Floats) -> Cost:
     linear = (
         Cost.of(model.flow[:, [link]], by_flow)
         + Cost.of(model.storage[:, [dam]], by_storage / 2)
-        + Cost.of(model.storage[states.parent][:, [dam]], by_storage / 2 * (states.day > 0)[:, None])
+        + Cost.of(model.storage[states.parent][:, [dam]], by_storage / 2 * (states.step > 0)[:, None])
         + Cost.of(tailrace, by_tailrace)
     )
     return Cost(linear.columns, linear.rates, value - (linear.rates * near[linear.columns]).sum(axis=1))

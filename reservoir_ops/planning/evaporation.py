@@ -13,7 +13,7 @@ class Losses:
     dams: Ints
     """The reservoirs that evaporate."""
     slope: Floats
-    """[day, reservoir] the extra loss per hm3 stored, around the first morning's storage."""
+    """[step, reservoir] the extra loss per hm3 stored, around the first morning's storage."""
     base: Floats
     """[state, one of `dams`] the loss is this plus `slope` times the morning's storage."""
     inflow: Floats
@@ -25,22 +25,22 @@ class Losses:
 
     @classmethod
     def near(cls, morning: Floats, network: Network, start: Floats, inflow: Floats, states: States) -> "Losses":
-        """With evaporation exact at these [reservoir] or [path, day, reservoir] morning storages.
+        """With evaporation exact at these [reservoir] or [path, step, reservoir] morning storages.
 
-        `start` is the first morning's storage, and `inflow` is [path, day, node].
+        `start` is the first morning's storage, and `inflow` is [path, step, node].
         """
         dams, slope, inflow = network.reservoirs, _slope(network, start), inflow.copy()
         untouched = np.empty(inflow[..., dams].shape)
         base = np.empty(untouched.shape)
         base[:] = network.evaporated(np.arange(len(slope)), morning) - slope * morning
         held = start
-        for day in range(len(slope)):
-            inflow[:, day, dams] = np.maximum(inflow[:, day, dams], -held)
-            water = held * (1 - slope[day]) + inflow[:, day, dams]
-            base[:, day] = np.minimum(base[:, day], water)
-            held = untouched[:, day] = network.retained(day, water - base[:, day])
-        evaporating, at = np.flatnonzero(network.evaporation.any(axis=0)), (states.path, states.day)
-        floor = np.minimum(network.min_storage[states.day], untouched[at])
+        for step in range(len(slope)):
+            inflow[:, step, dams] = np.maximum(inflow[:, step, dams], -held)
+            water = held * (1 - slope[step]) + inflow[:, step, dams]
+            base[:, step] = np.minimum(base[:, step], water)
+            held = untouched[:, step] = network.retained(step, held, water - base[:, step])
+        evaporating, at = np.flatnonzero(network.evaporation.any(axis=0)), (states.path, states.step)
+        floor = np.minimum(network.min_storage[states.step], untouched[at])
         return cls(evaporating, slope, base[at][:, evaporating], inflow[at], untouched[at], floor)
 
 

@@ -38,7 +38,7 @@ def _same_every_morning(model: TreeModel, entry: str) -> Cost:
         case "outflow":
             return Cost.of(model.overflow, at_outlet[: network.junctions.stop]) + _under_way(model, at_outlet)
         case "storage":
-            return Cost.of(model.storage, -1.0)
+            return Cost.of(model.storage, -1.0) * model.problem.lengths
     return Cost.total([Cost.of(columns, rates) for _, columns, rates in _limits(model, entry)], states)
 
 
@@ -65,14 +65,15 @@ def spill(model: TreeModel) -> Cost:
 
 def water_in_hand(model: TreeModel, tonight: float, fading: float) -> Cost:
     """Minus storage, at a worth that fades day by day: what is let go early for a flood that never comes is lost."""
-    days, day = len(model.problem.network.days), model.problem.tree.states.day
-    return Cost.of(model.storage, -1.0) * (tonight * fading**day + _LATER / days)
+    steps = model.problem.network.timeline
+    worth = (tonight * fading**steps.elapsed + _LATER / steps.span) * steps.lengths
+    return Cost.of(model.storage, -1.0) * worth[model.problem.tree.states.step]
 
 
 def water_kept(model: TreeModel) -> Cost:
     """Minus the water that is in store at the end, or on its way there."""
     network, states = model.problem.network, model.problem.tree.states
-    is_last = np.asarray(states.day == len(network.days) - 1, dtype=np.float64)
+    is_last = np.asarray(states.step == len(network.days) - 1, dtype=np.float64)
     is_dam = np.asarray(np.arange(network.node_count) < network.reservoirs.stop, dtype=np.float64)
     return Cost.of(model.storage, -1.0) * is_last + _under_way(model, -is_dam)
 
@@ -83,13 +84,14 @@ def _limits(model: TreeModel, entry: str) -> Iterator[tuple[SoftLimit, Ints, Flo
     counted = 1.0 if priority is None else np.array([demand.priority == priority for demand in demands])
     for limit in model.limits.get(goal_of(entry), []):
         columns = model.program.columns(limit.slack)[limit.row_of]
-        yield limit, columns, np.broadcast_to((limit.row_of >= 0)[:, None] * limit.rates * counted, columns.shape)
+        weight = (limit.row_of >= 0) * (model.problem.lengths if limit.lasts else 1.0)
+        yield limit, columns, np.broadcast_to(weight[:, None] * limit.rates * counted, columns.shape)
 
 
 def _water_left(model: TreeModel) -> Cost:
     """Storage on the last day at the value of the top of each table, and water on its way to a reservoir."""
     problem, values = model.problem, model.problem.water_values
-    is_last = np.asarray(problem.tree.states.day == len(problem.network.days) - 1, dtype=np.float64)
+    is_last = np.asarray(problem.tree.states.step == len(problem.network.days) - 1, dtype=np.float64)
     below_the_top = sum(float(-np.diff(value.y) @ value.x[1:]) for value in values)
     worth = np.zeros(problem.network.node_count)
     for dam, (value, stored) in enumerate(zip(values, problem.start.storage, strict=True)):
@@ -101,12 +103,12 @@ def _water_left(model: TreeModel) -> Cost:
 def _under_way(model: TreeModel, rates: Floats) -> Cost:
     """Water still in a link at the end, at the [node] rate of the place where it will come to rest."""
     network, states = model.problem.network, model.problem.tree.states
-    by_link = (still_under_way(network) * rates[network.ends_up[network.target]])[states.day]
+    by_link = (still_under_way(network) * rates[network.ends_up[network.target]])[states.step]
     return Cost.of(model.flow, by_link) + Cost.of(
         model.overflow, by_link @ network.overflows_along[: network.junctions.stop].T
     )
 
 
 def _sooner_costs_more(model: TreeModel) -> Floats:
-    days, day = len(model.problem.network.days), model.problem.tree.states.day
-    return np.asarray(1 + _SOONER * (days - 1 - day) / days)
+    steps = model.problem.network.timeline
+    return np.asarray(1 + _SOONER * (steps.span - steps.lengths.cumsum()) / steps.span)[model.problem.tree.states.step]

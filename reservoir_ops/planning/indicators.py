@@ -23,7 +23,7 @@ class Indicators:
 
     flow: Ints
     """[indicator] its column."""
-    day: Ints
+    step: Ints
     """[indicator]"""
     owner: Ints
     """[guard] its indicator; the rest are by [guard] too."""
@@ -52,8 +52,8 @@ class Indicators:
         return self._any(readings[self.watched] <= self.level + _CLOSE)
 
     def last_of(self, chosen: Bools) -> Bools:
-        """[indicator] those of `chosen` on the latest day that has any."""
-        return np.asarray(chosen & (self.day == self.day[chosen].max(initial=-1)))
+        """[indicator] those of `chosen` at the latest step that has any."""
+        return np.asarray(chosen & (self.step == self.step[chosen].max(initial=-1)))
 
     def set(self, program: Program, is_open: Bools) -> None:
         program.restrict(self.flow[~is_open], upper=0.0)
@@ -81,34 +81,34 @@ def readings(model: TreeModel, storage: Floats, flow: Floats) -> Floats:
 def outlet_indicators(model: TreeModel) -> Iterator[Indicators]:
     """One per decision node for each outlet with a crest or a least flow, and for each further piece of a rating."""
     network, states, program = model.problem.network, model.problem.tree.states, model.program
-    day = model.problem.tree.node_day
+    step = model.problem.tree.node_step
     release, every_state = program.columns(model.water.release), np.arange(len(states))
     for position, link in enumerate(np.flatnonzero(network.is_release)):
         dam = np.full(len(states), network.source[link])
-        level = np.maximum(network.crest[link], network.min_storage[states.day, dam])
+        level = np.maximum(network.crest[link], network.min_storage[states.step, dam])
         if (level > model.losses.floor[every_state, dam]).any():
             guard = model.storage[every_state, dam]
-            yield Indicators(release[:, position], day, states.node, guard, level, (every_state, dam), level)
+            yield Indicators(release[:, position], step, states.node, guard, level, (every_state, dam), level)
     for rating in model.ratings:
         dam = np.full(len(states), network.source[rating.link])
         for piece in range(1, len(rating.starts)):
             part, spare = program.columns(rating.part)[:, piece], program.columns(rating.spare)[:, piece]
             level = np.full(len(states), rating.starts[piece])
-            yield Indicators(part, day, states.node, spare, np.zeros(len(states)), (states.parent, dam), level)
+            yield Indicators(part, step, states.node, spare, np.zeros(len(states)), (states.parent, dam), level)
     for link in np.flatnonzero(network.least_flow):
         flow, state = np.unique(model.flow[:, link], return_index=True)
         least, watched = (
-            np.full(len(flow), network.least_flow[link]),
+            network.least_flow[link] * model.problem.lengths[state],
             np.full(len(flow), network.reservoirs.stop + link),
         )
-        yield Indicators(flow, states.day[state], np.arange(len(flow)), flow, least, (state, watched), least, True)
+        yield Indicators(flow, states.step[state], np.arange(len(flow)), flow, least, (state, watched), least, True)
 
 
 def overflow_indicators(model: TreeModel) -> Indicators:
     """One per state and reservoir, and one per state and layer of a spillway."""
     network, states, columns = model.problem.network, model.problem.tree.states, model.program.columns
     dams = list(range(network.reservoirs.stop))
-    flow, guard, level = model.overflow[:, dams], model.storage, network.max_storage[states.day]
+    flow, guard, level = model.overflow[:, dams], model.storage, network.max_storage[states.step]
     for spillway in model.spillways:
         flow[:, spillway.dam] = columns(spillway.overtopping)[:, 0]
         flow, guard = np.hstack([flow, columns(spillway.within)]), np.hstack([guard, columns(spillway.below)])
@@ -117,7 +117,7 @@ def overflow_indicators(model: TreeModel) -> Indicators:
     state, place = np.indices(flow.shape).reshape(2, -1)
     watched = (state, np.array(dams)[place])
     return Indicators(
-        flow.ravel(), states.day[state], np.arange(flow.size), guard.ravel(), level.ravel(), watched, level.ravel()
+        flow.ravel(), states.step[state], np.arange(flow.size), guard.ravel(), level.ravel(), watched, level.ravel()
     )
 
 
@@ -127,8 +127,13 @@ def cap_by_reachable_storage(model: TreeModel, families: list[Indicators]) -> No
     fed_from_above = network.enters[:, network.reservoirs].any(axis=0)
     # `untouched` takes evaporation as a straight line. It is off by less than all that is lost, or gained as rain.
     slack = np.abs(network.evaporated(np.arange(len(network.days)), network.max_storage)).sum(axis=0)
-    highest = np.where(fed_from_above, network.max_storage[states.day], model.losses.untouched + slack)
-    at_best = readings(model, highest, network.max_flow[states.day])
+    untouched = model.losses.untouched
+    if (swings := network.spill_weights[0].any(axis=0)).any():
+        # Level-pool routing can swing about a steep table, and then a lake that was lower may end a step higher.
+        so_far = np.maximum.accumulate((untouched + model.losses.inflow[:, network.reservoirs].clip(0))[states.of], 1)
+        untouched = np.where(swings, so_far[states.path, states.step], untouched)
+    highest = np.where(fed_from_above, network.max_storage[states.step], untouched + slack)
+    at_best = readings(model, highest, network.max_flow[states.step])
     for family in families:
         model.program.bounds[1, family.flow[~family.possible(at_best)]] = 0.0
     model.program.restart()

@@ -32,6 +32,8 @@ class SoftLimit:
     """[place] the cost of a unit."""
     size: Reader | None = None
     """[state, place] if the amount is to be shared out: what it is measured against."""
+    lasts: bool = False
+    """Whether the amount is one that stands, like storage, and so counts for as long as its step is."""
 
     def per_size(self, problem: Problem) -> Floats:
         """[state, place] the cost of its square."""
@@ -63,7 +65,7 @@ def soft_limits(water: Water) -> dict[Goal, list[SoftLimit]]:
 def bounded(water: Water, limit: Limit) -> Iterator[SoftLimit]:
     """A quantity keeps to its side of a declared limit. A flow is measured against its limit, and storage above the
     flood limit against the flood space."""
-    network, day = water.network, water.problem.tree.states.day
+    network, step = water.network, water.problem.tree.states.step
 
     def bounds(problem: Problem) -> list[tuple[int, Floats]]:
         return problem.aims.bounds(limit, problem.start.storage[None])
@@ -71,10 +73,13 @@ def bounded(water: Water, limit: Limit) -> Iterator[SoftLimit]:
     def side_of(side: int, sign: int) -> SoftLimit:
         def size(problem: Problem) -> Floats:
             own = _flood_space(problem) if limit.name == "flood_limit" else problem.network.limits[limit.name]
-            return own[day][:, places]
+            return own[step][:, places]
 
         spread = size if limit.quantity in ("river_flow", "link_flow") or limit.name == "flood_limit" else None
-        return _at_most(water, sign * amount, lambda problem: bounds(problem)[side][1][day][:, places], size=spread)
+        lasts = limit.quantity == "storage" and limit.side != "exactly"
+        return _at_most(
+            water, sign * amount, lambda problem: bounds(problem)[side][1][step][:, places], size=spread, lasts=lasts
+        )
 
     if (places := _places(water, lambda problem: np.isfinite(bounds(problem)[0][1]))).size:
         match limit.quantity:
@@ -109,7 +114,7 @@ def flood_flow_after_the_end(water: Water) -> Iterator[SoftLimit]:
         flow, place = later
 
         def banks(problem: Problem) -> Floats:
-            return problem.network.flood_flow[states.day][:, places[place]]
+            return problem.network.flood_flow[states.step][:, places[place]]
 
         yield _at_most(water, flow, lambda problem: banks(problem)[states.last], at=states.last, size=banks)
 
@@ -121,7 +126,7 @@ def demand(water: Water) -> Iterator[SoftLimit]:
         return
 
     def wanted(problem: Problem) -> Floats:
-        return problem.aims.demand[states.day]
+        return problem.aims.demand[states.step]
 
     shortage = water.given.variable((len(states), len(network.basin.demands)), upper=wanted)
     served = water.reaching(network.demands) + shortage == water.given.term(wanted)
@@ -135,7 +140,7 @@ def rule_curve(water: Water) -> Iterator[SoftLimit]:
     water back, and never send it down the river. What the lowest dam of a cascade lacks with all above it, those may
     lack too, each by its size: or a drought would empty the lower lakes first.
     """
-    network, day = water.network, water.problem.tree.states.day
+    network, step = water.network, water.problem.tree.states.step
     if not (dams := _places(water, lambda problem: problem.aims.rule_curve > problem.network.min_storage)).size:
         return
     pooled = network.feeds[network.reservoirs, dams].astype(np.float64)
@@ -146,21 +151,22 @@ def rule_curve(water: Water) -> Iterator[SoftLimit]:
     shared = np.eye(len(dams)) + (to_lowest * size[:, None] / size / to_lowest.sum(axis=1, keepdims=True).clip(1)).T
 
     def least(problem: Problem) -> Floats:
-        return (np.maximum(problem.aims.rule_curve, problem.network.min_storage) @ pooled)[day]
+        return (np.maximum(problem.aims.rule_curve, problem.network.min_storage) @ pooled)[step]
 
-    lacking = water.given.variable((len(day), len(dams)))
+    lacking = water.given.variable((len(step), len(dams)))
     held = water.storage @ sparse.csr_array(pooled) + lacking @ sparse.csr_array(shared)
-    yield SoftLimit(lacking, np.arange(len(day)), [-held <= -water.given.term(least)])
+    yield SoftLimit(lacking, np.arange(len(step)), [-held <= -water.given.term(least)], lasts=True)
 
 
 def zones(water: Water) -> Iterator[SoftLimit]:
     """Lower zones fill first. Empty room under a zone's top costs its weight less that of the zone above."""
-    network, day = water.network, water.problem.tree.states.day
+    network, step = water.network, water.problem.tree.states.step
     weights = [[zone.weight for zone in dam.zones.values()] for dam in network.basin.reservoirs.values()]
     dams = np.repeat(np.arange(len(weights)), [len(own) for own in weights])
     rates = np.concatenate([-np.diff(own, append=0.0) for own in weights])
     if dams.size:
-        yield _at_most(water, -water.storage[:, dams], lambda problem: -problem.network.zone_tops[day], rates=rates)
+        lacking = -water.storage[:, dams]
+        yield _at_most(water, lacking, lambda problem: -problem.network.zone_tops[step], rates=rates, lasts=True)
 
 
 def water_value(water: Water) -> Iterator[SoftLimit]:
@@ -179,20 +185,20 @@ def water_value(water: Water) -> Iterator[SoftLimit]:
 
 def ramping(water: Water) -> Iterator[SoftLimit]:
     """A dam's release rises and falls by no more than its ramps allow, starting from yesterday's if that is known."""
-    network, tree = water.network, water.problem.tree
+    network, tree, carry = water.network, water.problem.tree, water.network.timeline.carry
 
     def ramp(problem: Problem, sign: int) -> Floats:
         return problem.network.limits["ramp_up" if sign > 0 else "ramp_down"]
 
     def allowed(problem: Problem, sign: int) -> Floats:
-        yesterday = np.nan_to_num(sign * problem.start.last_release, nan=np.inf)
-        return np.asarray(ramp(problem, sign)[tree.node_day] + np.where(tree.node_day[:, None] == 0, yesterday, 0.0))[
+        yesterday = np.nan_to_num(sign * carry[0] * problem.start.last_release, nan=np.inf)
+        return np.asarray(ramp(problem, sign)[tree.node_step] + np.where(tree.node_step[:, None] == 0, yesterday, 0.0))[
             :, dams
         ]
 
     if (dams := _places(water, lambda problem: np.isfinite(np.minimum(ramp(problem, 1), ramp(problem, -1))))).size:
         release = water.release @ sparse.csr_array(network.leaves[network.is_release][:, dams])
-        change = release - pick(tree.node_parent, tree.node_count) @ release
+        change = release - pick(tree.node_parent, tree.node_count, carry[tree.node_step]) @ release
         excess = water.given.variable(change.shape)
         rise = change - excess <= water.given.term(lambda problem: allowed(problem, 1))
         fall = -change - excess <= water.given.term(lambda problem: allowed(problem, -1))
@@ -201,16 +207,16 @@ def ramping(water: Water) -> Iterator[SoftLimit]:
 
 def off_the_guide_curve(water: Water) -> list[SoftLimit]:
     """For `balance`: the empty part of each lake's pool, and the filled part of its flood space."""
-    day, dams = water.problem.tree.states.day, water.storage.shape[1]
+    step, dams = water.problem.tree.states.step, water.storage.shape[1]
     is_a_whole_tree = water.given.built_in(lambda problem: np.array(problem.is_a_whole_tree))
     if dams == 1 or (is_a_whole_tree and not water.network.basin.pursues("balance")):
         return []
 
     def guide(problem: Problem) -> Floats:
-        return np.minimum(problem.aims.flood_limit, problem.network.max_storage)[day]
+        return np.minimum(problem.aims.flood_limit, problem.network.max_storage)[step]
 
     def pool(problem: Problem) -> Floats:
-        return guide(problem) - problem.network.min_storage[day]
+        return guide(problem) - problem.network.min_storage[step]
 
     found = [_at_most(water, -water.storage, lambda problem: -guide(problem), size=pool)]
     if (places := _places(water, lambda problem: np.isfinite(problem.aims.flood_limit))).size:
@@ -219,7 +225,7 @@ def off_the_guide_curve(water: Water) -> list[SoftLimit]:
                 water,
                 water.storage[:, places],
                 lambda problem: guide(problem)[:, places],
-                size=lambda problem: _flood_space(problem)[day][:, places],
+                size=lambda problem: _flood_space(problem)[step][:, places],
             )
         )
     return found
@@ -227,26 +233,26 @@ def off_the_guide_curve(water: Water) -> list[SoftLimit]:
 
 def high_water(water: Water) -> list[SoftLimit]:
     """For `balance`: flow above half the flood flow, in the river between two lakes."""
-    network, day = water.network, water.problem.tree.states.day
+    network, step = water.network, water.problem.tree.states.step
     between = (network.ends_up < network.reservoirs.stop) & network.feeds[network.reservoirs].any(axis=0)
     places = _places(water, lambda problem: np.isfinite(problem.network.flood_flow) & between[network.junctions])
     if not places.size:
         return []
     flow = water.leaving(network.junctions.start + places)
-    return [_at_most(water, flow, lambda problem: problem.network.flood_flow[day][:, places] / 2)]
+    return [_at_most(water, flow, lambda problem: problem.network.flood_flow[step][:, places] / 2)]
 
 
 def beyond_the_best_load(water: Water) -> list[SoftLimit]:
     """For energy at this morning's heads: turbine flow beyond each bend of a plant's curve."""
-    links, states = bending_plants(water.network), water.problem.tree.states
+    links = bending_plants(water.network)
     if not links.size:
         return []
     flow = water.along(np.eye(len(water.network.source))[:, links])
-    return [_at_most(water, flow, lambda problem: np.tile(problem.yields.bends, (len(states), 1)))]
+    return [_at_most(water, flow, lambda problem: np.outer(problem.lengths, problem.yields.bends))]
 
 
 def _flood_space(problem: Problem) -> Floats:
-    """[day, reservoir] It counts for less where it would fill sooner than the basin's, so that room is kept there.
+    """[step, reservoir] It counts for less where it would fill sooner than the basin's, so that room is kept there.
 
     It is at least a twentieth of the lake, so that a curve may touch the top.
     """
@@ -258,7 +264,7 @@ def _flood_space(problem: Problem) -> Floats:
 
 
 def _places(water: Water, applies: Callable[[Problem], Bools]) -> Ints:
-    """Those where a [day, place] limit applies on any day."""
+    """Those where a [step, place] limit applies on any day."""
     return water.given.built_in(lambda problem: np.flatnonzero(applies(problem).any(axis=0)))
 
 
@@ -270,9 +276,10 @@ def _at_most(
     at: Ints | None = None,
     rates: Floats | float = 1.0,
     size: Reader | None = None,
+    lasts: bool = False,
 ) -> SoftLimit:
     """`amount` should not exceed `limit`. Both are [state, place], for the states `at` if given."""
     row_of = np.full(len(water.problem.tree.states), -1)
     row_of[slice(None) if at is None else at] = np.arange(amount.shape[0])
     excess = water.given.variable(amount.shape)
-    return SoftLimit(excess, row_of, [amount - excess <= water.given.term(limit)], rates, size)
+    return SoftLimit(excess, row_of, [amount - excess <= water.given.term(limit)], rates, size, lasts)

@@ -76,10 +76,10 @@ class TreeModel:
 
     def water_value(self) -> Floats:
         """[reservoir] by how much the last linear objective would fall with one more hm3 in store this morning."""
-        return np.asarray(-self.program.marginal_cost(self.balance)[self.problem.tree.states.day == 0].sum(axis=0))
+        return np.asarray(-self.program.marginal_cost(self.balance)[self.problem.tree.states.step == 0].sum(axis=0))
 
     def by_path(self, columns: Ints) -> Floats:
-        """[path, day, ...] the solution in [state, ...] columns."""
+        """[path, step, ...] the solution in [state, ...] columns."""
         return self.program.values[columns][self.problem.tree.states.of]
 
     def morning(self, storage: Floats) -> Floats:
@@ -99,8 +99,8 @@ class TreeModel:
         if not dams.size:
             return 0.0
         morning = self.morning(self.program.values[self.storage])
-        planned = self.losses.base + (self.losses.slope[states.day] * morning)[:, dams]
-        error = np.abs(planned - network.evaporated(states.day, morning)[:, dams]).sum(axis=1)
+        planned = self.losses.base + (self.losses.slope[states.step] * morning)[:, dams]
+        error = np.abs(planned - network.evaporated(states.step, morning)[:, dams]).sum(axis=1)
         return float(error[states.of].sum(axis=1).max())
 
     def restart_near(self, run: Trajectory) -> None:

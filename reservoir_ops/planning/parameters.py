@@ -18,7 +18,7 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 
 
 class Parameters:
-    """A constraint may take from `problem` itself only the river's layout and the tree's shape. All else comes here."""
+    """A constraint may take from `problem` itself only the river's layout, the tree's shape and the steps' lengths."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -27,6 +27,7 @@ class Parameters:
         self._built_in: list[tuple[NDArray[Any], Callable[[Problem], NDArray[Any]]]] = []
         self.built_in(lambda problem: problem.tree.states.of)
         self.built_in(lambda problem: problem.tree.node)
+        self.built_in(lambda problem: problem.network.lengths)
 
     @property
     def variables(self) -> list[cp.Variable]:

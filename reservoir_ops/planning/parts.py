@@ -15,18 +15,18 @@ from reservoir_ops.simulation.simulator import simulate
 def within(problem: Problem, part: Part) -> Problem:
     """As it would be posed if the file had nothing else."""
     tree, values = problem.tree, problem.seasonal_values
-    inflow = tree.inflow[..., part.series]
+    inflow, network = tree.inflow[..., part.series], part.of_network(problem.aims)
 
     def of_dams(array: Floats | None) -> Floats | None:
         return None if array is None else array[..., part.reservoirs]
 
     return Problem(
-        part.of_network(problem.aims),
-        part.of_state(problem.start),
-        ScenarioTree.certain(inflow[0]) if (inflow == inflow[0]).all() else replace(tree, inflow=inflow),
+        network,
+        part.of_state(problem.start, network),
+        ScenarioTree.certain(inflow[0], tree.timeline) if (inflow == inflow[0]).all() else replace(tree, inflow=inflow),
         seasonal_values=values and [values[dam] for dam in part.reservoirs],
         fixed_release=of_dams(problem.fixed_release),
-        decided=None if problem.decided is None else problem.decided[part.links],
+        decided=None if problem.decided is None else problem.decided[:, part.links],
         reserve=of_dams(problem.reserve),
         values_water=problem.values_water,
     )

@@ -41,9 +41,9 @@ class Restriction:
     """What hedging withholds today."""
 
     ration: Floats
-    """[day, demand] the most that each is given."""
+    """[step, demand] the most that each is given."""
     reserve: Floats
-    """[day, reservoir] storage that is kept from every use but the needs."""
+    """[step, reservoir] storage that is kept from every use but the needs."""
     cuts: Floats
     """[demand] the share withheld."""
     stage: tuple[int, int] | None
@@ -59,27 +59,32 @@ class Problem:
     start: State
     tree: ScenarioTree
     borrowing_limit: Floats | None = None
-    """[day, reservoir] what `foresight` lets a lake hold in place of its flood limit; NaN where none is borrowed."""
+    """[step, reservoir] what `foresight` lets a lake hold in place of its flood limit; NaN where none is borrowed."""
     foresight: Foresight | None = None
     restriction: Restriction | None = None
     knowledge: InflowKnowledge | None = None
     seasonal_values: list[Curve] | None = None
     """[reservoir] in place of the basin file's water values."""
     fixed_release: Floats | None = None
-    """[day, reservoir] a release that the operator has decided; NaN where the planner is free."""
+    """[step, reservoir] a release that the operator has decided; NaN where the planner is free."""
     decided: Floats | None = None
-    """[link] today's flows, once they are settled. Only those that leave reservoirs are fixed."""
+    """[step, link] the flows until the next plan, once they are settled. Only those that leave reservoirs are fixed."""
     reserve: Floats | None = None
-    """[day, reservoir] storage that must be left."""
+    """[step, reservoir] storage that must be left."""
     values_water: bool = True
     """If not, no solve is made just to find what water is worth. The releases are the same."""
     network_if: Callable[[Conditions], Network] | None = None
-    """The file's limits, if these [day] conditions took the place of this morning's."""
+    """The file's limits, if these [step] conditions took the place of this morning's."""
 
     @property
     def is_a_whole_tree(self) -> bool:
         """As against design paths, or one certain path."""
         return self.tree.quantile is None and len(self.tree.probability) > 1
+
+    @cached_property
+    def lengths(self) -> Floats:
+        """[state] of its step, in days."""
+        return self.network.lengths[self.tree.states.step]
 
     def risk_of(self, goal: Goal) -> Risk:
         """The default tolerances are for the paths that decide, not for the scenarios behind them."""
@@ -91,15 +96,15 @@ class Problem:
         tree, states, risk = self.tree, self.tree.states, self.risk_of(goal)
         if not risk.tolerance or len(tree.probability) == 1:
             return np.ones(len(states))
-        tolerated = risk.tolerated(tree.node.shape[1])
+        tolerated = risk.tolerated(self.network.lengths)
         if tree.quantile is not None:
             within = (1 - tree.quantile if goal in FEARS_FLOOD else tree.quantile) >= tolerated - 1e-9
             return np.asarray(np.bincount(states.of.ravel(), within.ravel()) > 0, dtype=np.float64)
-        volume = self.inflow.sum(axis=2).cumsum(axis=1)[states.path, states.day]
-        order = np.lexsort((-volume if goal in FEARS_FLOOD else volume, states.day))
+        volume = self.inflow.sum(axis=2).cumsum(axis=1)[states.path, states.step]
+        order = np.lexsort((-volume if goal in FEARS_FLOOD else volume, states.step))
         as_extreme = np.empty(len(states))
-        as_extreme[order] = np.cumsum(states.probability[order]) - states.day[order]
-        return np.asarray(as_extreme > tolerated[states.day] + 1e-9, dtype=np.float64)
+        as_extreme[order] = np.cumsum(states.probability[order]) - states.step[order]
+        return np.asarray(as_extreme > tolerated[states.step] + 1e-9, dtype=np.float64)
 
     @cached_property
     def aims(self) -> Network:
@@ -115,7 +120,7 @@ class Problem:
 
     @property
     def allowed_storage(self) -> Floats:
-        """[day, reservoir] the flood limit, and with it all the space that the forecast shows to be safe to borrow."""
+        """[step, reservoir] the flood limit, and with it all the space that the forecast shows to be safe to borrow."""
         guide, safe = self.network.flood_limit, self.network.limits["forecast_limit"]
         if self.borrowing_limit is None:
             return guide
@@ -123,12 +128,12 @@ class Problem:
 
     @cached_property
     def inflow(self) -> Floats:
-        """[path, day, node] On design paths, the first days' inflow is moved where a margin would do harm.
+        """[path, step, node] On design paths, the first days' inflow is moved where a margin would do harm.
 
         Room in the river is worth less as the flood space above it fills. Above a watched gauge, the operator makes up
         for today's side streams. An empty lake leaves its outlets open for whatever comes.
         """
-        network, quantile = self.network, self.tree.quantile
+        network, quantile, shared = self.network, self.tree.quantile, self.network.timeline.carried_out
         inflow = network.local_inflow(self.tree.inflow)
         if quantile is None:
             return inflow
@@ -136,12 +141,12 @@ class Problem:
         above = network.feeds[network.reservoirs, network.junctions]
         filled, space = (np.maximum(own - guide, 0.0) @ above for own in (self.start.storage, network.max_storage[0]))
         unaffordable = np.minimum(filled / np.maximum(space, 1e-9), 1.0)
-        is_early = np.arange(len(median))[:, None] < network.basin.days_to_reach
+        is_early = np.arange(len(median))[:, None] < network.basin.steps_to_reach(network.timeline)
         inflow[..., network.junctions] -= is_early * unaffordable * (inflow - median)[..., network.junctions].clip(0)
-        today = inflow[:, 0, network.reservoirs]
-        today += self._openness(np.ptp(today, axis=0)) * (today.max(axis=0) - today)
+        today = inflow[:, :shared, network.reservoirs]
+        today += self._openness(np.ptp(today.sum(axis=1), axis=0)) * (today.max(axis=0) - today)
         if network.basin.is_watched:
-            inflow[:, 0] = np.where(network.is_trimmed_for, median[0], inflow[:, 0])
+            inflow[:, :shared] = np.where(network.is_trimmed_for, median[:shared], inflow[:, :shared])
         return inflow
 
     def _openness(self, unsure: Floats) -> Floats:
@@ -173,7 +178,7 @@ class Problem:
         losses = Losses.near(morning, self.network, self.start.storage, self.inflow, states)
         if self.reserve is None:
             return losses
-        return replace(losses, floor=np.maximum(losses.floor, self.reserve[states.day]))
+        return replace(losses, floor=np.maximum(losses.floor, self.reserve[states.step]))
 
     @cached_property
     def yields(self) -> Yields:
@@ -260,10 +265,10 @@ class Plan:
         found = margins(network, self.run)
         if not network.basin.is_watched or len(self.run.flow) == 1:
             return found
-        today = network.at_steps(np.arange(1))
-        trimmed = self.carried_out(today, self.problem.start, self.problem.inflow[:, :1])[1]
+        today = network.at_steps(np.arange(shared := network.timeline.carried_out))
+        trimmed = self.carried_out(today, self.problem.start, self.problem.inflow[:, :shared])[1]
         return [
-            replace(one, beyond=np.hstack([then.beyond, one.beyond[:, 1:]])) if one.rule in _AT_GAUGES else one
+            replace(one, beyond=np.hstack([then.beyond, one.beyond[:, shared:]])) if one.rule in _AT_GAUGES else one
             for one, then in zip(found, margins(today, trimmed), strict=True)
         ]
 
@@ -278,7 +283,7 @@ class Plan:
         return network.with_limits(min_flow=least, flood_flow=most, flood_limit=guide)
 
     def carried_out(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
-        """The [path, day, link] flows asked for on the first days under this inflow, and what comes of them."""
+        """The [path, step, link] flows asked for on the first days under this inflow, and what comes of them."""
         requested = self.flows_for(inflow)
         if not network.basin.is_watched:
             return requested, simulate(network, start, inflow, requested)
@@ -288,7 +293,7 @@ class Plan:
 
     @property
     def median_storage(self) -> Floats:
-        """[day, reservoir]"""
+        """[step, reservoir]"""
         return np.asarray(np.median(self.run.storage, axis=0))
 
     @cached_property
@@ -300,16 +305,18 @@ class Plan:
         return binding(self.problem.network, self.margins, self.problem.tree.probability, self.allowance)
 
     def passed_today(self, goals: Collection[str]) -> float:
-        """The expected hm3 by which the limits of these goals are passed on the first day."""
+        """The expected hm3 by which the limits of these goals are passed before the next plan."""
         own = (one for one in self.margins if goal_of_rule(one.rule) in goals)
-        today = [(one.beyond[:, 0], one.precision(self.allowance)) for one in own]
+        today = [
+            (one.beyond[:, : self.problem.network.timeline.carried_out], one.precision(self.allowance)) for one in own
+        ]
         return sum(float(self.expected(np.where(beyond > noise, beyond, 0.0)).sum()) for beyond, noise in today)
 
     def expected(self, by_path: Floats) -> Floats:
         return np.tensordot(self.problem.tree.probability, by_path, 1)
 
     def flows_for(self, inflow: Floats) -> Floats:
-        """[path, day, link] what to ask of each link on the plan's first days, under this [path, day, node] inflow.
+        """[path, step, link] what to ask of each link on the plan's first days, under this [path, step, node] inflow.
 
         Junctions follow the day's own inflow, so they are run as in the scenarios on either side of it.
         """

@@ -23,14 +23,16 @@ _LINGERS = 0.5
 def project(decision: Plan, problem: Problem) -> Plan:
     """Today's releases stand, and no limit is excused."""
     whole = replace(decision.problem, tree=problem.tree)
-    network, inflow = whole.network, whole.inflow
+    network, inflow, shared = whole.network, whole.inflow, whole.network.timeline.carried_out
     asked = np.zeros((*inflow.shape[:2], len(network.source)))
-    asked[:, :1] = decision.flows_for(inflow[:, :1])
+    asked[:, :shared] = decision.flows_for(inflow[:, :shared])
     # A lake that runs empty today gives what it has, so its release differs there.
     today = simulate(network, problem.start, inflow, asked)
-    aims, reserves, solver, plans = _aims(whole, today.storage[:, 0]), _reserves(decision, inflow), TreeSolver(), []
-    for own, decided, aim, reserve in zip(whole.tree.inflow, today.flow[:, 0], aims, reserves, strict=True):
-        posed = replace(whole, tree=ScenarioTree.certain(own), decided=decided, borrowing_limit=aim, values_water=False)
+    aims, reserves = _aims(whole, today.storage[:, :shared]), _reserves(decision, inflow)
+    solver, plans = TreeSolver(), []
+    for own, decided, aim, reserve in zip(whole.tree.inflow, today.flow[:, :shared], aims, reserves, strict=True):
+        path = ScenarioTree.certain(own, network.timeline)
+        posed = replace(whole, tree=path, decided=decided, borrowing_limit=aim, values_water=False)
         try:
             plans.append(solver.solve(replace(posed, reserve=np.minimum(reserve, aim))))
         except Infeasible:
@@ -41,23 +43,24 @@ def project(decision: Plan, problem: Problem) -> Plan:
     return replace(joined, gap=decision.gap, allowance=max(plan.allowance for plan in plans), balance=decision.balance)
 
 
-def _aims(problem: Problem, tonight: Floats) -> Floats:
-    """[path, day, reservoir] where a lake that is steered to its flood limit each morning would end the day.
+def _aims(problem: Problem, decided: Floats) -> Floats:
+    """[path, step, reservoir] where a lake that is steered to its flood limit each morning would end the day.
 
-    It misses by the inflow that the morning did not expect, and by what is left of the day before's excess.
+    It misses by the inflow that the morning did not expect, and by what is left of the day before's excess. The
+    storage is `decided` until the next plan.
     """
-    network, limit = problem.network, problem.aims.flood_limit
+    network, limit, steps = problem.network, problem.aims.flood_limit, problem.network.timeline
     arrives = (network.ends_up[:, None] == np.arange(network.reservoirs.stop)) & ~network.watches.diagonal()
-    missed = surprises(problem.inflow @ arrives)
+    missed = steps.amounts(surprises(steps.rates(problem.inflow @ arrives)))
     lingers = _LINGERS ** (1 / steadiness) if (steadiness := network.basin.steadiness) else 0.0
-    missed[:, 0] = np.maximum(tonight - limit[0], 0.0)
-    for day in range(1, len(limit)):
-        missed[:, day] += lingers * np.maximum(missed[:, day - 1], 0.0)
+    missed[:, : steps.carried_out] = np.maximum(decided - limit[: steps.carried_out], 0.0)
+    for step in range(steps.carried_out, len(limit)):
+        missed[:, step] += lingers ** steps.lengths[step] * np.maximum(missed[:, step - 1], 0.0)
     return np.asarray(np.maximum(limit + missed, network.min_storage))
 
 
 def _reserves(decision: Plan, inflow: Floats) -> Floats:
-    """[path, day, reservoir] the lowest storage of any design path, less the inflow that this path lacks."""
+    """[path, step, reservoir] the lowest storage of any design path, less the inflow that this path lacks."""
     run = decision.run
     lacking = np.maximum(run.inflow[0] - inflow, 0.0) @ decision.problem.network.in_one_part
     leeway = np.abs(run.evaporated).max(axis=0).cumsum(axis=0) + decision.allowance

@@ -44,7 +44,7 @@ class Solution:
     @classmethod
     def of(cls, model: TreeModel) -> "Solution":
         run, states = model.simulate(), model.problem.tree.states
-        at = (states.path, states.day)
+        at = (states.path, states.step)
         return cls(model.program.values, run, readings(model, run.storage[at], run.flow[at]))
 
     def as_simulated(self, families: list[Indicators]) -> Setting:
@@ -161,7 +161,9 @@ def _spilling_early(priorities: Priorities, families: list[Indicators], near: Tr
     model.restart_near(near)
     late_costs_more = np.zeros(model.program.size)
     for family in families:
-        late_costs_more[family.flow] = (1.0 + family.day) * (not family.is_a_choice)
+        late_costs_more[family.flow] = (1.0 + model.problem.network.timeline.elapsed[family.step]) * (
+            not family.is_a_choice
+        )
     priorities.sketch(lambda so_far: len(so_far) == depth)
     model.program.minimise(late_costs_more)
     if is_small(model):

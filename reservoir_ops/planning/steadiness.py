@@ -51,8 +51,8 @@ def swing_squares(model: TreeModel, weight: float) -> Cost | None:
     if not model.changes or not _spreads(network):
         return None
     water = (problem.start.storage - network.min_storage[0]).clip(0).sum() + problem.inflow.sum(axis=(1, 2)).max()
-    rate = _SWING * weight / network.basin.units.volume.scale * len(network.days) / max(float(water), 1e-6)
-    return model.changes.cost(problem, model.program, rate) * np.minimum(problem.tree.states.day, 1.0)
+    rate = _SWING * weight / network.basin.units.volume.scale * network.timeline.span / max(float(water), 1e-6)
+    return model.changes.cost(problem, model.program, rate) * np.minimum(problem.tree.states.step, 1.0)
 
 
 def harm(model: TreeModel) -> Cost | None:
@@ -65,13 +65,14 @@ def harm(model: TreeModel) -> Cost | None:
 
 
 def _price(model: TreeModel, goals: Priority, entry: str, cost: Cost) -> float:
-    network, basin, days = model.problem.network, model.problem.network.basin, len(model.problem.network.days)
+    network, basin, days = model.problem.network, model.problem.network.basin, model.problem.network.timeline.span
     unit, own = goals[entry] / basin.units.volume.scale, _WARY if _spreads(network) else _CHANGE
     if entry == "energy":
         unit = goals[entry] * model.problem.yields.typical * float(np.abs(network.price).mean())
-        own = _BESIDE_A_TRADE if len(goals) > 1 or basin.has_prices else own
+        own = _BESIDE_A_TRADE * network.lengths.min() if len(goals) > 1 or basin.has_prices else own
     elif entry in ("end_storage", "zones"):
-        unit = float(np.abs(cost.rates).max(axis=0).min())
+        per_day = model.problem.lengths[:, None] if entry == "zones" else 1.0
+        unit = float(np.abs(cost.rates / per_day).max(axis=0).min())
     elif entry == "storage_target":
         own = _WARY
     elif entry == "flood_limit" and is_a_guide(model, goals):
@@ -82,5 +83,5 @@ def _price(model: TreeModel, goals: Priority, entry: str, cost: Cost) -> float:
 
 
 def _spreads(network: Network) -> bool:
-    """Whether any reach delivers one day's flow over several."""
-    return bool((network.travel.max(axis=0) < 1).any())
+    """Whether any reach delivers one step's flow over several."""
+    return bool((network.routing.max(axis=1) < 1).any())

@@ -30,18 +30,21 @@ class Rating:
 
 def ratings(water: Water) -> Iterator[Rating]:
     network, tree, states = water.network, water.problem.tree, water.problem.tree.states
+    lengths = network.lengths
     for link, curve in network.ratings.items():
         pieces = _concave_pieces(curve)
         lines = [(n, slope, y - slope * x) for n, piece in enumerate(pieces) for slope, x, y in _segments(piece)]
         piece, slopes, intercepts = (np.array(column) for column in zip(*lines, strict=True))
         most = np.array([one.y[-1] for one in pieces])
         least = np.array([0.0, *(intercepts[piece == n].min() - most[n] for n in range(1, len(pieces)))])
-        part = water.given.variable((tree.node_count, len(pieces)), upper=most)
-        spare = water.given.variable((len(states), len(pieces)), least, most)
+        part = water.given.variable((tree.node_count, len(pieces)), upper=np.outer(lengths[tree.node_step], most))
+        spare = water.given.variable(
+            (len(states), len(pieces)), *(np.outer(lengths[states.step], one) for one in (least, most))
+        )
         morning = water.morning[:, [network.source[link]]]
         used = pick(states.node, tree.node_count) @ part + spare
         release = water.release[:, int(network.is_release[:link].sum())]
-        capacity = morning @ slopes[None] + np.tile(intercepts, (len(states), 1))
+        capacity = _times(lengths[states.step], morning) @ slopes[None] + np.outer(lengths[states.step], intercepts)
         constraints = [cp.sum(part, axis=1) == release, used[:, piece] <= capacity]
         yield Rating(link, np.array([one.x[0] for one in pieces]), part, spare, constraints)
 
@@ -92,8 +95,19 @@ def _spillway(water: Water, dam: int, table: Curve) -> Spillway:
     )
     overtopping = water.given.variable((shape[0], 1))
     stacked = below + within == cp.hstack([below[:, 1:], water.storage[:, [dam]]])
-    flows = water.overflow[:, [dam]] == within @ slopes[:, None] + overtopping
+    states, rate = water.problem.tree.states, within @ slopes[:, None]
+    early, late = water.network.spill_weights[:, states.step, dam]
+    spilt = _times(late, rate)
+    if early.any():
+        first = (early * (states.step == 0))[:, None]
+        spilt += pick(states.parent, len(states), early) @ rate
+        spilt += water.given.term(lambda problem: first * table(problem.start.storage[dam]))
+    flows = water.overflow[:, [dam]] == spilt + overtopping
     return Spillway(dam, bottoms, within, below, overtopping, [stacked, flows])
+
+
+def _times(factors: Floats, rows: cp.Expression) -> cp.Expression:
+    return pick(np.arange(len(factors)), len(factors), factors) @ rows
 
 
 def licences(water: Water) -> Iterator[cp.Constraint]:
@@ -101,10 +115,10 @@ def licences(water: Water) -> Iterator[cp.Constraint]:
     network, states = water.network, water.problem.tree.states
 
     def licence(link: int) -> cp.Constraint:
-        counted = states.day - water.given.built_in(lambda problem: problem.network.counted_from[:, link])[states.day]
-        days = [np.where(counted >= back, states.days_before(back), -1) for back in range(counted.max() + 1)]
-        so_far = sum((pick(one, len(states)) for one in days), sparse.csr_array((len(states), len(states))))
-        left = water.given.term(lambda problem: problem.network.limits["max_volume"][states.day][:, [link]])
+        counted = states.step - water.given.built_in(lambda problem: problem.network.counted_from[:, link])[states.step]
+        earlier = [np.where(counted >= back, states.steps_before(back), -1) for back in range(counted.max() + 1)]
+        so_far = sum((pick(one, len(states)) for one in earlier), sparse.csr_array((len(states), len(states))))
+        left = water.given.term(lambda problem: problem.network.limits["max_volume"][states.step][:, [link]])
         return so_far @ water.along(np.eye(len(network.source))[:, [link]]) <= left
 
     return (licence(number) for number, link in enumerate(network.basin.links.values()) if link.max_volume)
@@ -122,4 +136,4 @@ def fixed_releases(water: Water) -> list[cp.Constraint]:
 
 def _asked(problem: Problem) -> Floats:
     """[decision node, reservoir] NaN where the planner is free."""
-    return np.empty((0, 0)) if problem.fixed_release is None else problem.fixed_release[problem.tree.node_day]
+    return np.empty((0, 0)) if problem.fixed_release is None else problem.fixed_release[problem.tree.node_step]

@@ -34,7 +34,7 @@ def within_its_own_capacity(plan: Plan) -> Problem | None:
 
 
 def _as_planned(plan: Plan, path: int) -> dict[str, Floats]:
-    """[day] each condition that a max_flow follows and that the plan itself moves."""
+    """[step] each condition that a max_flow follows and that the plan itself moves."""
     network, run, basin = plan.problem.network, plan.run, plan.problem.network.basin
     followed = {limit.condition for place, limit in basin.followers.items() if "max_flow" in place}
     own = [one for one in followed if not one.window and not any(part.is_of_a_series for part in one.readings)]
@@ -42,7 +42,7 @@ def _as_planned(plan: Plan, path: int) -> dict[str, Floats]:
         return {}
     mornings = {
         "storage": run.morning_storage[path],
-        "release": np.vstack([run.start.last_release, run.outflow(network)[path, :-1]]),
+        "release": np.vstack([run.start.last_release, network.timeline.rates(run.outflow(network))[path, :-1]]),
     }
     measured = {
         Reading(name, quantity): values[:, dam]

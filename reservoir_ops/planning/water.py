@@ -12,10 +12,12 @@ from reservoir_ops.planning.parameters import Parameters, Reader
 from reservoir_ops.planning.problem import Problem
 
 
-def pick(rows: Ints, count: int) -> sparse.csr_array:
-    """The matrix that picks `rows` out of `count`. A negative row picks nothing."""
+def pick(rows: Ints, count: int, factors: Floats | None = None) -> sparse.csr_array:
+    """The matrix that picks `rows` out of `count`, times these [row] factors. A negative row picks nothing."""
     real = np.flatnonzero(rows >= 0)
-    return sparse.csr_array((np.ones(len(real)), (real, rows[real])), shape=(len(rows), count))
+    return sparse.csr_array(
+        (np.ones(len(real)) if factors is None else factors[real], (real, rows[real])), shape=(len(rows), count)
+    )
 
 
 @dataclass(frozen=True)
@@ -47,13 +49,13 @@ class Water:
         return cls(
             given,
             release=up_to(lambda problem: _release_bounds(problem)[1], lambda problem: _release_bounds(problem)[0]),
-            routed=up_to(lambda problem: problem.network.max_flow[states.day][:, ~is_release]),
+            routed=up_to(lambda problem: problem.network.max_flow[states.step][:, ~is_release]),
             storage=up_to(
-                lambda problem: problem.network.max_storage[states.day], lambda problem: problem.losses.floor
+                lambda problem: problem.network.max_storage[states.step], lambda problem: problem.losses.floor
             ),
-            overflow=up_to(lambda problem: np.where(_can_overflow(problem.network), np.inf, 0.0)[states.day]),
+            overflow=up_to(lambda problem: np.where(_can_overflow(problem.network), np.inf, 0.0)[states.step]),
             base_loss=up_to(lambda problem: problem.losses.base, lambda problem: problem.losses.base),
-            unfed=up_to(lambda problem: problem.network.loss[states.day][:, losing_junctions(network)]),
+            unfed=up_to(lambda problem: problem.network.loss[states.step][:, losing_junctions(network)]),
         )
 
     @property
@@ -73,7 +75,7 @@ class Water:
     def morning(self) -> cp.Expression:
         """[state, reservoir]"""
         states = self.problem.tree.states
-        first = self.given.term(lambda problem: np.outer(states.day == 0, problem.start.storage))
+        first = self.given.term(lambda problem: np.outer(states.step == 0, problem.start.storage))
         return pick(states.parent, len(states)) @ self.storage + first
 
     def along(self, ends: Floats, of: Ints | None = None) -> cp.Expression:
@@ -97,19 +99,40 @@ class Water:
 
         A junction's is net of what its reach loses.
         """
-        network, states = self.network, self.problem.tree.states
-        enters = network.enters * network.kept
-        total = self.sent((network.travel[0][:, None] * enters)[:, nodes])
+        network = self.network
+        enters = (network.enters * network.kept)[:, nodes]
+        total = self.sent((network.routing[:, 0] == 1).all(axis=0)[:, None] * enters)
         if (losing := np.eye(network.node_count)[network.junctions][losing_junctions(network)][:, nodes]).any():
             total = total + self.unfed @ sparse.csr_array(losing)
-        for delay in range(1, network.longest_delay + 1):
-            if (ends := (network.travel[delay][:, None] * enters)[:, nodes]).any():
-                total = total + self.sent(ends, states.days_before(delay))
+        for links, arrives in self._delayed:
+            if (ends := links[:, None] * enters).any():
+                total = total + arrives @ self.sent(ends)
         return total + self.given.term(lambda problem: _coming_anyway(problem)[:, nodes])
 
     def leaving(self, nodes: slice | Ints) -> cp.Expression:
         """[state, node] all the water that leaves reservoirs or junctions."""
         return self.along(self.network.leaves[:, nodes]) + self.overflow[:, nodes]
+
+    @cached_property
+    def _delayed(self) -> list[tuple[Bools, sparse.csr_array]]:
+        """For each travel time: which [link]s have it, and the [state, earlier state] share that arrives."""
+        network, states, found = self.network, self.problem.tree.states, []
+        routings, kind = np.unique(network.routing, axis=2, return_inverse=True)
+        for number, routing in enumerate(np.moveaxis(routings, 2, 0)):
+            if (routing[:, 0] < 1).any():
+                delays = np.flatnonzero(routing.any(axis=0))
+                state, position = np.nonzero(states.step[:, None] >= delays)
+                sent_in = states.step[state] - delays[position]
+                shares = routing[np.minimum(sent_in, len(routing) - 1), delays[position]]
+                places = state, states.of[states.path[state], sent_in]
+                found.append((kind.ravel() == number, sparse.csr_array((shares, places), (len(states),) * 2)))
+        return found
+
+    @cached_property
+    def carried_over(self) -> sparse.csr_array:
+        """[state, state] turns the volumes of the step before into those at the same rates."""
+        states = self.problem.tree.states
+        return pick(states.parent, len(states), self.network.timeline.carry[states.step])
 
     def _plus(self, total: cp.Expression, variable: cp.Variable, weights: Floats, of: Ints | None) -> cp.Expression:
         if not weights.any():
@@ -120,18 +143,18 @@ class Water:
 
 def _release_bounds(problem: Problem) -> Floats:
     """[lower or upper, decision node, link that leaves a reservoir]"""
-    network, day = problem.network, problem.tree.node_day
+    network, step = problem.network, problem.tree.node_step
     bounds = np.array([np.zeros_like(network.max_flow), network.max_flow])
     if problem.decided is not None:
-        bounds[:, 0] = problem.decided
-    return bounds[:, day][..., network.is_release]
+        bounds[:, : len(problem.decided)] = problem.decided
+    return bounds[:, step][..., network.is_release]
 
 
 def evaporated(water: Water) -> cp.Expression | float:
     """[state, reservoir] as a straight line in the morning's storage."""
     if not (dams := water.given.built_in(lambda problem: problem.losses.dams)).size:
         return 0.0
-    slope = water.given.built_in(lambda problem: problem.losses.slope)[water.problem.tree.states.day]
+    slope = water.given.built_in(lambda problem: problem.losses.slope)[water.problem.tree.states.step]
     return water.base_loss @ pick(dams, water.network.reservoirs.stop) + cp.multiply(slope, water.morning)
 
 
@@ -165,8 +188,8 @@ def _coming_anyway(problem: Problem) -> Floats:
     """[state, node] local inflow, and the water that was already on its way on the first morning; less all losses."""
     network, states = problem.network, problem.tree.states
     on_its_way = np.vstack([problem.start.in_transit, np.zeros_like(network.max_flow)]) @ network.enters
-    coming = (problem.losses.inflow + on_its_way[states.day]) * network.kept
-    coming[:, network.junctions] -= network.loss[states.day]
+    coming = (problem.losses.inflow + on_its_way[states.step]) * network.kept
+    coming[:, network.junctions] -= network.loss[states.step]
     return np.asarray(coming)
 
 
@@ -176,7 +199,7 @@ def losing_junctions(network: Network) -> Bools:
 
 
 def _can_overflow(network: Network) -> Bools:
-    """[day, reservoir or junction] A junction cannot if the river below it has no limit."""
+    """[step, reservoir or junction] A junction cannot if the river below it has no limit."""
     can = np.isfinite(network.max_flow[:, network.course[: network.junctions.stop]])
     can[:, network.reservoirs] = True
     return np.asarray(can | network.is_outlet[: network.junctions.stop])

@@ -109,7 +109,7 @@ class _Ledger:
                 if link is not outlets[0]:
                     continue
                 gauge = above.observed_release
-            for delay, share in enumerate(link.travel_time):
+            for delay, share in enumerate(link.travel_time.by_day):
                 lost -= share * self._on(gauge, delay) if share else 0.0
         if (rate := self.dam.evaporation) and self.dam.areas:
             depth = self._on(rate.series) if isinstance(rate, FromSeries) else rate.on(self.storage.raw.days, {})

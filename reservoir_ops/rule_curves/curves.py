@@ -29,10 +29,13 @@ class RuleCurves:
 
         A flood curve only ever lowers the flood limit, and a minimum curve asks for no more than that allows.
         """
-        tonight = day_of_year(network.days + 1)
-        applies = np.ones((len(tonight), 1), dtype=bool) if only is None else only[:, None]
-        flood_limit = np.where(applies, np.minimum(network.flood_limit, self.flood[tonight]), network.flood_limit)
-        least = np.minimum(self.storage[tonight], np.minimum(flood_limit, network.max_storage))
+        steps, tonight = network.timeline, day_of_year(network.timeline.calendar.days + 1)
+        flood, storage = (
+            steps.through_the_day(own[tonight], own[tonight[:1] - 1]) for own in (self.flood, self.storage)
+        )
+        applies = np.ones((len(steps), 1), dtype=bool) if only is None else only[:, None]
+        flood_limit = np.where(applies, np.minimum(network.flood_limit, flood), network.flood_limit)
+        least = np.minimum(storage, np.minimum(flood_limit, network.max_storage))
         is_kept = applies & network.basin.pursues("rule_curve")
         return network.with_limits(flood_limit=flood_limit, rule_curve=np.where(is_kept, least, network.rule_curve))
 

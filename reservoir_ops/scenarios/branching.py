@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from reservoir_ops.basin import Basin, Floats, Ints
+from reservoir_ops.basin import Basin, Floats, Ints, Timeline
 from reservoir_ops.basin.schema.planning import Tree
 from reservoir_ops.scenarios.design import design_paths
 from reservoir_ops.scenarios.reduction import representatives, signature
@@ -21,7 +21,9 @@ class Built:
     """The same if the tree were only the ensemble's mean."""
 
 
-def build_tree(members: Floats, settings: Tree, weights: Floats | None = None) -> Built:
+def build_tree(
+    members: Floats, settings: Tree, weights: Floats | None = None, timeline: Timeline | None = None
+) -> Built:
     """From equally likely [member, day, series] inflows, in any order. `weights` are the [series] factors in the basin.
 
     A node splits only on inflow that is already past.
@@ -41,19 +43,21 @@ def build_tree(members: Floats, settings: Tree, weights: Floats | None = None) -
         return float(probability @ np.linalg.norm(signature((members - to) * weights), axis=1))
 
     mean = np.tensordot(probability, members, 1)
-    tree = ScenarioTree.fan(inflow, chance) if group is None else ScenarioTree.from_groups(inflow, chance, group)
+    tree = (
+        ScenarioTree.fan(inflow, chance, timeline) if group is None else ScenarioTree.from_groups(inflow, chance, group)
+    )
     return Built(tree, distance(standing_in), distance(mean))
 
 
-def tree_for(basin: Basin, members: Floats, sample: Floats) -> Built:
+def tree_for(basin: Basin, members: Floats, sample: Floats, timeline: Timeline | None = None) -> Built:
     """The tree of the `members`, with design paths from the larger `sample` of the same forecast.
 
     A staged tree has none. A tail measure of risk needs more than a few quantiles, so it is given the whole tree.
     """
-    built = build_tree(members, basin.planning.tree, np.array(basin.inflow_weights))
+    built = build_tree(members, basin.planning.tree, np.array(basin.inflow_weights), timeline)
     if basin.planning.tree.is_staged:
         return built
-    design = design_paths(sample, basin) if basin.planning.decides_on_quantiles else built.tree
+    design = design_paths(sample, basin, timeline) if basin.planning.decides_on_quantiles else built.tree
     return replace(built, tree=replace(built.tree, design=design))
 
 

@@ -32,7 +32,7 @@ class River:
     @property
     def lengths(self) -> Ints:
         """[period] days"""
-        return self.network.lengths
+        return self.network.lengths.astype(np.int64)
 
     @property
     def settings(self) -> SeasonalSettings:

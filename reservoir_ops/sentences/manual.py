@@ -97,7 +97,7 @@ def _deciding(stated: Varying, plan: Prospect) -> list[Condition]:
         return []
     parts = stated.values
     if stated.how != "sum" and not any(isinstance(part, FromSeries) for part in parts_of(stated)):
-        values = [values_on(part, plan.network.days[:1], {}, known, np.minimum)[0] for part in parts]
+        values = [values_on(part, plan.network.timeline[:1], {}, known, np.minimum)[0] for part in parts]
         parts = (parts[int(np.argmin(values) if stated.how == "least" else np.argmax(values))],)
     return [condition for part in parts for condition in _deciding(part, plan)]
 

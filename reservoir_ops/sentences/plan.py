@@ -140,7 +140,7 @@ def days_on_the_way(basin: Basin, source: str, place: str) -> set[int]:
     for link in (link for link in basin.links.values() if link.source == source and not link.pump):
         is_passed = link.to in basin.junctions
         onward = {0} if link.to == place else days_on_the_way(basin, link.to, place) if is_passed else ()
-        days |= {delay + later for delay, share in enumerate(link.travel_time) if share for later in onward}
+        days |= {delay + later for delay, share in enumerate(link.travel_time.by_day) if share for later in onward}
     return days
 
 

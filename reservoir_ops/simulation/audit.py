@@ -30,7 +30,7 @@ def imbalance(run: Trajectory) -> float:
 
 
 def audit(network: Network, run: Trajectory, flow: Floats, storage: Floats, allowance: float = 0.0) -> None:
-    """Raise unless the planned releases could be made in full and lead to the planned [path, day, ...] storage.
+    """Raise unless the planned releases could be made in full and lead to the planned [path, step, ...] storage.
 
     `allowance` is the volume by which the planner's straight-line evaporation may differ from the true curve's.
     """
@@ -40,10 +40,10 @@ def audit(network: Network, run: Trajectory, flow: Floats, storage: Floats, allo
         ("flow in link", list(basin.links), cut),
         ("storage of", list(basin.reservoirs), np.abs(storage - run.storage)),
     ):
-        for path, day, place in np.argwhere(~(difference <= tolerance(network) + allowance)):
+        for path, step, place in np.argwhere(~(difference <= tolerance(network) + allowance)):
             raise AuditError(
-                f'the simulator rejects the plan: on {network.days[day]} the {what} "{names[place]}" differs by '
-                f"{difference[path, day, place]:.3g} hm3."
+                f'the simulator rejects the plan: on {network.timeline.label(step)} the {what} "{names[place]}" '
+                f"differs by {difference[path, step, place]:.3g} hm3."
             )
     if not (share := imbalance(run)) <= _RELATIVE_TOLERANCE:
         raise AuditError(f"the plan's water balance is out by {share:.3g} of the throughput.")

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from reservoir_ops.basin import Floats, Network
+from reservoir_ops.basin import Bools, Floats, Network
 from reservoir_ops.basin.limits import BY_RULE, LIMITS, Quantity
 from reservoir_ops.simulation.simulator import Trajectory
 from reservoir_ops.simulation.tolerances import flow_tolerance, storage_tolerance
@@ -21,7 +21,7 @@ class Margin:
     kind: Literal["flow", "volume"]
     places: tuple[str, ...]
     beyond: Floats
-    """[path, day, place] negative while the limit holds, and minus infinity where none is stated."""
+    """[path, step, place] negative while the limit holds, and minus infinity where none is stated."""
     tolerance: Floats
     """[place] up to this, it is rounding."""
     evaporated: Floats | float = 0.0
@@ -42,6 +42,9 @@ class Violation:
     amount: float
     """The mean over the scenarios in which the limit is passed."""
     worst: float
+    """Like the last, a volume or a rate."""
+    steps: range
+    """Of its day: from the first in which the limit is passed to the last."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +89,7 @@ def margins(network: Network, run: Trajectory) -> list[Margin]:
         sides = [sign * reading - bound for sign, bound in bounds]
         if limit.name == "max_flow":
             for link, rating in network.ratings.items():
-                above_rating = run.flow[..., link] - rating(morning[..., network.source[link]])
+                above_rating = run.flow[..., link] - network.lengths * rating(morning[..., network.source[link]])
                 sides[0][..., link] = np.maximum(sides[0][..., link], above_rating)
         of_storage = limit.quantity.startswith("storage")
         tolerance = of_dams if of_storage else flow_tolerance(network, network.limits[limit.name])
@@ -98,9 +101,10 @@ def margins(network: Network, run: Trajectory) -> list[Margin]:
 
 
 def _readings(network: Network, run: Trajectory) -> dict[Quantity, Floats]:
-    """[path, day, place]. Today's change of release is minus infinity both ways if yesterday's is not known."""
+    """[path, step, place]. Today's change of release is minus infinity both ways if yesterday's is not known."""
     release, rise = run.release(network), run.storage - run.morning_storage
-    change = np.diff(release, axis=1, prepend=np.broadcast_to(run.start.last_release, release[:, :1].shape))
+    before = np.concatenate([np.broadcast_to(run.start.last_release, release[:, :1].shape), release[:, :-1]], axis=1)
+    change = release - network.timeline.carry[:, None] * before
     return {
         "storage": run.storage,
         "storage_rise": rise,
@@ -114,17 +118,19 @@ def _readings(network: Network, run: Trajectory) -> dict[Quantity, Floats]:
 
 
 def _totals(network: Network, run: Trajectory) -> Floats:
-    """[path, day, link] what counts against each day's licence."""
+    """[path, step, link] what counts against each day's licence."""
     so_far = run.flow.cumsum(axis=1)
     return np.asarray(so_far - np.take_along_axis(so_far - run.flow, network.counted_from[None], axis=1))
 
 
 def binding(network: Network, found: list[Margin], probability: Floats, allowance: float = 0.0) -> list[Binding]:
-    listed = []
+    listed, steps = [], network.timeline
     for margin in found:
-        chance = np.tensordot(probability, np.abs(margin.beyond) <= margin.precision(allowance), 1)
+        chance = np.tensordot(probability, steps.day_peaks(np.abs(margin.beyond) <= margin.precision(allowance)), 1)
         listed += [
-            Binding(margin.rule, margin.places[place], network.days[day].item(), min(float(chance[day, place]), 1.0))
+            Binding(
+                margin.rule, margin.places[place], steps.calendar.days[day].item(), min(float(chance[day, place]), 1.0)
+            )
             for place, day in np.argwhere(chance.T > 0)
             if margin.rule != "overflow"
         ]
@@ -132,20 +138,27 @@ def binding(network: Network, found: list[Margin], probability: Floats, allowanc
 
 
 def violations(network: Network, found: list[Margin], probability: Floats, allowance: float = 0.0) -> list[Violation]:
-    listed = []
+    """By day. Where a day has several steps, each scenario counts with its worst."""
+    listed, steps = [], network.timeline
     for margin in found:
-        beyond = np.where(margin.beyond > margin.precision(allowance), margin.beyond, 0.0)
+        by_step = np.where(margin.beyond > margin.precision(allowance), margin.beyond, 0.0)
+        beyond = steps.day_peaks(steps.rates(by_step) if margin.kind == "flow" else by_step)
         chance, expected = np.tensordot(probability, beyond > 0, 1), np.tensordot(probability, beyond, 1)
         listed += [
             Violation(
                 margin.rule,
                 margin.kind,
                 margin.places[place],
-                network.days[day].item(),
+                steps.calendar.days[day].item(),
                 probability=min(float(chance[day, place]), 1.0),
                 amount=float(expected[day, place] / chance[day, place]),
                 worst=float(beyond[:, day, place].max()),
+                steps=_from_first_to_last(by_step[..., place].any(axis=0) & steps.touch[day]),
             )
             for place, day in np.argwhere(chance.T > 0)
         ]
     return listed
+
+
+def _from_first_to_last(chosen: Bools) -> range:
+    return range(int(chosen.argmax()), len(chosen) - int(chosen[::-1].argmax()))

@@ -24,17 +24,17 @@ class Cuts(NamedTuple):
     crest: Floats
     """[tier]"""
     tier: Ints
-    """[link], as are the next three."""
+    """[link], as are the next two."""
     last_tier: Ints
     """That of the part which a minimum flow needs."""
     target: Ints
-    least_flow: Floats
     passes: Bools
     """[link, junction] whether its water gets there before any reservoir."""
     min_flow: Floats
-    """[day, junction]"""
+    """[step, junction]"""
     owed: Floats
-    """[day, link]"""
+    """[step, link], as is the next."""
+    least_flow: Floats
 
     @classmethod
     def of(cls, network: Network, last_resort: Bools) -> "Cuts":
@@ -56,26 +56,26 @@ class Cuts(NamedTuple):
             np.array([number[tier] for tier in tiers[0]]),
             np.array([number[tier] for tier in tiers[1]]),
             target,
-            network.least_flow,
             np.ascontiguousarray(network.runs_to[target, network.junctions]),
             np.ascontiguousarray(network.min_flow),
             np.ascontiguousarray(network.owed),
+            np.ascontiguousarray(network.timeline.amounts(network.least_flow)),
         )
 
 
 @njit(cache=True)
-def cut_tier(cuts: Cuts, flow: Floats, links: Ints, day: int, tier: int, lacking: float) -> float:
+def cut_tier(cuts: Cuts, flow: Floats, links: Ints, step: int, tier: int, lacking: float) -> float:
     """Take what is `lacking` from one tier of a node's `links`, in the [link] `flow`. Returns the water saved."""
     at_stake, saved = np.zeros(len(links)), 0.0
     for place, link in enumerate(links):
         if cuts.last_tier[link] == tier:
             at_stake[place] = flow[link]
         elif cuts.tier[link] == tier and flow[link]:
-            at_stake[place] = flow[link] - _for_min_flow(cuts, flow, links, day, link)
+            at_stake[place] = flow[link] - _for_min_flow(cuts, flow, links, step, link)
     total = max(at_stake.sum(), lacking)
     for place, link in enumerate(links):
         cut = min(lacking * (at_stake[place] / total), flow[link])
-        if cut and flow[link] - cut < cuts.least_flow[link] - NEARLY:
+        if cut and flow[link] - cut < cuts.least_flow[step, link] - NEARLY:
             cut = flow[link]
         flow[link] -= cut
         saved += cut
@@ -83,13 +83,13 @@ def cut_tier(cuts: Cuts, flow: Floats, links: Ints, day: int, tier: int, lacking
 
 
 @njit(cache=True)
-def _for_min_flow(cuts: Cuts, flow: Floats, links: Ints, day: int, link: int) -> float:
+def _for_min_flow(cuts: Cuts, flow: Floats, links: Ints, step: int, link: int) -> float:
     """The part of a link's flow that its own minimum needs, or one below that the links beside it do not cover."""
     needed = equals = 0.0
     for junction in range(cuts.passes.shape[1]):
-        needed = max(needed, cuts.min_flow[day, junction] if cuts.passes[link, junction] else 0.0)
+        needed = max(needed, cuts.min_flow[step, junction] if cuts.passes[link, junction] else 0.0)
     for beside in links:
         if cuts.target[beside] == cuts.target[link]:
             needed -= flow[beside] if cuts.tier[beside] > cuts.tier[link] else 0.0
             equals += flow[beside] if cuts.tier[beside] == cuts.tier[link] else 0.0
-    return float(min(max(needed * flow[link] / equals, cuts.owed[day, link]), flow[link]))
+    return float(min(max(needed * flow[link] / equals, cuts.owed[step, link]), flow[link]))

@@ -11,7 +11,7 @@ _RESERVE = 0.25
 
 
 class Limits(NamedTuple):
-    """[day, node], so that a day's row can serve the worksheet as a floor or a ceiling."""
+    """[step, node], so that a day's row can serve the worksheet as a floor or a ceiling."""
 
     bottom: Floats
     """min_storage, and 0 at a junction."""
@@ -26,11 +26,11 @@ class Limits(NamedTuple):
     ramp_up: Floats
     ramp_down: Floats
     zones: Floats
-    """[day, tier, node] floors to draw the lakes down to in turn: the zones of least weight are emptied first."""
+    """[step, tier, node] floors to draw the lakes down to in turn: the zones of least weight are emptied first."""
     target: Floats
     """The storage target that is next due; infinite where there is none."""
-    days_left: Floats
-    """[day] until then, counting that day."""
+    steps_left: Floats
+    """[step] until then, counting this one, if all were as long."""
 
     @classmethod
     def of(cls, network: Network, part: Ints) -> "Limits":
@@ -62,12 +62,12 @@ class Limits(NamedTuple):
             .transpose(1, 0, 2)
             .copy(),
             by_node(np.maximum(target, curve), dams, np.inf),
-            days_left,
+            days_left / network.lengths,
         )
 
 
 def _zone_floors(network: Network, part: Ints) -> list[Floats]:
-    """For each weight from the lightest, the [day, reservoir] top of the zones that weigh at least that.
+    """For each weight from the lightest, the [step, reservoir] top of the zones that weigh at least that.
 
     It is infinite in a part of the basin that has no zone of that weight.
     """
@@ -83,9 +83,9 @@ def _zone_floors(network: Network, part: Ints) -> list[Floats]:
 
 def _next_targets(network: Network) -> tuple[Floats, Floats]:
     """At the month's end, or a planning horizon ahead, as `planning.targets_at` says."""
-    planning, day = network.basin.planning, np.arange(len(network.days))
-    days_left = np.full(len(day), planning.horizon_days)
+    planning, days = network.basin.planning, network.days
+    days_left = np.full(len(days), planning.horizon_days)
     if planning.targets_at == "end_of_month":
-        days_left = ((network.days.astype("datetime64[M]") + 1).astype(network.days.dtype) - network.days).astype(int)
-    target = network.limits["storage_target"][np.minimum(day + days_left - 1, day[-1])]
+        days_left = ((days.astype("datetime64[M]") + 1).astype(days.dtype) - days).astype(int)
+    target = network.limits["storage_target"][np.searchsorted(days, days + days_left) - 1]
     return np.where(np.isnan(target), np.inf, target), days_left.astype(np.float64)

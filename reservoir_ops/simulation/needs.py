@@ -9,11 +9,11 @@ from reservoir_ops.basin import Bools, Floats, Ints, Network
 
 class Needs(NamedTuple):
     wanted: Floats
-    """[day, node] the most that will be needed before today's releases have all arrived."""
+    """[step, node] the most that will be needed before today's releases have all arrived."""
     along: Floats
-    """[day, link] the least that each should carry."""
+    """[step, link] the least that each should carry."""
     lately: Floats
-    """[day, node] the least that was needed while today's return flows were on their way."""
+    """[step, node] the least that was needed while today's return flows were on their way."""
     rank: Ints
     """[node] 0 is served first, and -1 needs nothing."""
     links_after: int
@@ -27,21 +27,27 @@ class Needs(NamedTuple):
     is_rationed: Bools
     """[node] whether the goals put the rule curve before this demand."""
     is_beside_rationed: Bools
-    """[day, node] whether its part has such a demand that a dam can reach."""
+    """[step, node] whether its part has such a demand that a dam can reach."""
     is_below_cascade: Bools
     """[node] whether some of the water that can reach it must pass two dams."""
     takes_all: Bools
-    """[day, node] whether it can be given whatever turns up, since that would be taken from no one."""
+    """[step, node] whether it can be given whatever turns up, since that would be taken from no one."""
     wanted_below: Floats
-    """[day, node] all that is wanted below a dam, where some dam can reach it; 0 at other nodes."""
+    """[step, node] all that is wanted below a dam, where some dam can reach it; 0 at other nodes."""
 
     @classmethod
     def of(cls, network: Network) -> "Needs":
-        basin, days, needed, keys = network.basin, len(network.days), network.needs, network.basin.need_ranks
-        wanted, lately, travel = needed.copy(), needed.copy(), longest_travel(network)
+        basin, days, needed, keys = (
+            network.basin,
+            len(network.days),
+            network.timeline.rates(network.needs),
+            network.basin.need_ranks,
+        )
+        wanted, lately, travel = needed.copy(), needed.copy(), network.longest_travel
         for lead in range(1, min(travel.max() + 1, days)):
             wanted[:-lead] = np.maximum(wanted[:-lead], needed[lead:] * (travel >= lead))
             lately[lead:] = np.minimum(lately[lead:], needed[:-lead])
+        wanted, lately = network.timeline.amounts(wanted), network.timeline.amounts(lately)
 
         level = {entry: number for number, goals in enumerate(basin.priorities) for entry in goals}
         has_use = np.asarray(needed.any(axis=0))
@@ -82,16 +88,6 @@ def _parts(network: Network) -> Ints:
     return part
 
 
-def longest_travel(network: Network) -> Ints:
-    """[node] the days until the last of what was set off above it has arrived, with no reservoir in between."""
-    delay = np.array([np.flatnonzero(shares)[-1] for shares in network.travel.T])
-    days = np.zeros(network.node_count, dtype=np.int64)
-    for node in network.order:
-        links = network.target == node
-        days[node] = (delay + np.where(network.is_release, 0, days[network.source]))[links].max(initial=0)
-    return days
-
-
 def _in_a_row(network: Network, counted: Bools) -> Ints:
     """[node] the most of the `counted` nodes that water passes on its way there."""
     passed, counts = [0] * network.node_count, counted.tolist()
@@ -116,7 +112,7 @@ def _stages(network: Network, counted: Bools) -> Ints:
 
 
 def _is_reached(network: Network) -> Bools:
-    """[day, node] whether it is a dam, or links that are in service lead there from one."""
+    """[step, node] whether it is a dam, or links that are in service lead there from one."""
     is_reached, in_service = np.zeros((len(network.days), network.node_count), dtype=bool), network.max_flow > 0
     is_reached[:, network.reservoirs] = True
     for source, target, link in _from_the_top(network):
@@ -125,7 +121,7 @@ def _is_reached(network: Network) -> Bools:
 
 
 def _harms_no_one(network: Network, has_use: Bools) -> Bools:
-    """[day, node] a minimum flow, or a demand whose only intake is the last use of the water that passes it."""
+    """[step, node] a minimum flow, or a demand whose only intake is the last use of the water that passes it."""
     uses_below, in_service = np.zeros((len(network.days), network.node_count)), network.max_flow > 0
     for source, target, link in _from_the_top(network)[::-1]:
         if source < network.demands.start:

@@ -10,7 +10,7 @@ import numpy as np
 from numba import njit
 
 from reservoir_ops.basin import OUTSIDE, Bools, Floats, Network, State
-from reservoir_ops.simulation.kernel import Ledger, Works, capacity, rewind, run_day, snapshot
+from reservoir_ops.simulation.kernel import Ledger, Works, capacity, rewind, run_step, snapshot
 from reservoir_ops.simulation.simulator import Trajectory, open_ledger
 from reservoir_ops.simulation.tolerances import ON_THE_CURVE
 
@@ -27,14 +27,14 @@ class Watch(NamedTuple):
     leads_there: Bools
     """[link] whether it leaves a reservoir that is watched, for such a junction."""
     min_flow: Floats
-    """[day, junction], as is the next."""
+    """[step, junction], as is the next."""
     flood_flow: Floats
     ramp_up: Floats
-    """[day, reservoir], as are the next two."""
+    """[step, reservoir], as are the next two."""
     ramp_down: Floats
     guide: Floats
     owed: Floats
-    """[day, link]"""
+    """[step, link]"""
 
     @classmethod
     def of(cls, network: Network) -> "Watch":
@@ -53,41 +53,42 @@ class Watch(NamedTuple):
 def carry_out(
     network: Network, start: State, inflow: Floats, requested: Floats, expected: Floats
 ) -> tuple[Floats, Trajectory]:
-    """As `simulate`, but with the releases trimmed. Also returns the [path, day, link] flows that were then asked for.
+    """As `simulate`, but with the releases trimmed. Also returns the [path, step, link] flows that were then asked for.
 
-    `expected` is the [day, reservoir] storage that the requested flows were meant to leave.
+    `expected` is the [step, reservoir] storage that the requested flows were meant to leave.
     """
     ledger, asked = open_ledger(network, start, inflow, requested), np.array(requested, dtype=np.float64, order="C")
     works, watch, last = Works.of(network), Watch.of(network), np.array(start.last_release, dtype=np.float64)
-    for day, storage in enumerate(expected):
-        run_trimmed(works, watch, ledger, day, asked, last, np.tile(storage, (len(asked), 1)))
+    for step, storage in enumerate(expected):
+        run_trimmed(works, watch, ledger, step, asked, last, np.tile(storage, (len(asked), 1)))
     return asked, Trajectory.of(start, ledger)
 
 
 @njit(cache=True)
 def run_trimmed(
-    works: Works, watch: Watch, ledger: Ledger, day: int, asked: Floats, first_release: Floats, expected: Floats
+    works: Works, watch: Watch, ledger: Ledger, step: int, asked: Floats, first_release: Floats, expected: Floats
 ) -> None:
-    """Run a day whose [path, day, link] flows are `asked`, and leave the trimmed ones there.
+    """Run a day whose [path, step, link] flows are `asked`, and leave the trimmed ones there.
 
     `expected` is tonight's [path, reservoir] storage.
     """
     on_their_own = np.empty((0, 0), dtype=np.int64)
     if not watch.leads_there.any():
-        run_day(works, ledger, day, on_their_own)
+        run_step(works, ledger, step, on_their_own)
         return
-    before = snapshot(ledger, day)
+    before = snapshot(ledger, step)
     for _ in range(_MOST_TRIMS):
-        rewind(ledger, day, before, asked[:, day].copy())
-        run_day(works, ledger, day, on_their_own)
+        rewind(ledger, step, before, asked[:, step].copy())
+        run_step(works, ledger, step, on_their_own)
         changed = 0.0
         for path in range(len(asked)):
             for dam in works.order:
                 if dam < works.reservoirs and watch.gauges[dam].any():
-                    last = _released(works, ledger.flow[path, day - 1], dam) if day else first_release[dam]
-                    for_the_lake = _for_the_lake(works, watch, ledger, path, day, dam, expected[path, dam])
-                    change = _called_for(works, watch, ledger, path, day, dam, last, for_the_lake)
-                    made = _trim(works, watch, ledger, path, day, dam, change, asked)
+                    last = _released(works, ledger.flow[path, step - 1], dam) if step else first_release[dam]
+                    last *= works.carry[step]
+                    for_the_lake = _for_the_lake(works, watch, ledger, path, step, dam, expected[path, dam])
+                    change = _called_for(works, watch, ledger, path, step, dam, last, for_the_lake)
+                    made = _trim(works, watch, ledger, path, step, dam, change, asked)
                     # One dam at a time, since two may watch the same gauge.
                     if made > _CLOSE:
                         changed += made
@@ -105,60 +106,61 @@ def _released(works: Works, flow: Floats, dam: int) -> float:
 
 
 @njit(cache=True)
-def _for_the_lake(works: Works, watch: Watch, ledger: Ledger, path: int, day: int, dam: int, expected: float) -> float:
+def _for_the_lake(works: Works, watch: Watch, ledger: Ledger, path: int, step: int, dam: int, expected: float) -> float:
     """The change of release that it would take. What was meant to leave the lake above or below its curve still may."""
     if not watch.gauges[dam, dam]:
         return 0.0
-    storage, guide = ledger.storage[path, day + 1, dam], watch.guide[day, dam]
+    storage, guide = ledger.storage[path, step + 1, dam], watch.guide[step, dam]
     is_too_low = storage < guide and expected >= guide - ON_THE_CURVE
     change = storage - guide if is_too_low else max(storage - max(guide, expected), 0.0)
     for node in range(works.reservoirs, works.first_demand):
         if watch.below[dam, node]:
-            flow, course = ledger.reaching[path, day, node], works.course[node]
-            undiverted = ledger.leaving[path, day, node] if course == OUTSIDE else ledger.flow[path, day, course]
-            spare = max(min(undiverted, flow - watch.min_flow[day, node - works.reservoirs]), 0.0)
-            change = min(max(change, -spare), max(watch.flood_flow[day, node - works.reservoirs] - flow, 0.0))
+            flow, course = ledger.reaching[path, step, node], works.course[node]
+            undiverted = ledger.leaving[path, step, node] if course == OUTSIDE else ledger.flow[path, step, course]
+            spare = max(min(undiverted, flow - watch.min_flow[step, node - works.reservoirs]), 0.0)
+            change = min(max(change, -spare), max(watch.flood_flow[step, node - works.reservoirs] - flow, 0.0))
     return float(change)
 
 
 @njit(cache=True)
 def _called_for(
-    works: Works, watch: Watch, ledger: Ledger, path: int, day: int, dam: int, last: float, for_the_lake: float
+    works: Works, watch: Watch, ledger: Ledger, path: int, step: int, dam: int, last: float, for_the_lake: float
 ) -> float:
     """The change of release. A minimum flow comes before the banks; the ramps and a full lake before both."""
     lacking, room = -np.inf, for_the_lake
     for node in range(works.reservoirs, works.first_demand):
         if watch.gauges[dam, node]:
-            flow = ledger.reaching[path, day, node]
-            lacking = max(lacking, watch.min_flow[day, node - works.reservoirs] - flow)
-            room = min(room, watch.flood_flow[day, node - works.reservoirs] - flow)
-    change = max(lacking, room, ledger.storage[path, day + 1, dam] - works.max_storage[day, dam])
+            flow = ledger.reaching[path, step, node]
+            lacking = max(lacking, watch.min_flow[step, node - works.reservoirs] - flow)
+            room = min(room, watch.flood_flow[step, node - works.reservoirs] - flow)
+    change = max(lacking, room, ledger.storage[path, step + 1, dam] - works.max_storage[step, dam])
     if np.isnan(last):
         return float(change)
-    rise = _released(works, ledger.flow[path, day], dam) - last
+    rise = _released(works, ledger.flow[path, step], dam) - last
     return float(
-        min(max(change, min(-watch.ramp_down[day, dam] - rise, 0.0)), max(watch.ramp_up[day, dam] - rise, 0.0))
+        min(max(change, min(-watch.ramp_down[step, dam] - rise, 0.0)), max(watch.ramp_up[step, dam] - rise, 0.0))
     )
 
 
 @njit(cache=True)
 def _trim(
-    works: Works, watch: Watch, ledger: Ledger, path: int, day: int, dam: int, change: float, asked: Floats
+    works: Works, watch: Watch, ledger: Ledger, path: int, step: int, dam: int, change: float, asked: Floats
 ) -> float:
     """Spillways are shut first and opened last. Returns how much of the change could be asked for."""
     begin, end, made = works.first_link[dam], works.first_link[dam + 1], 0.0
-    for step in range(end - begin):
-        link = works.links[begin + step if change < 0 else end - 1 - step]
-        flow, rest = ledger.flow[path, day, link], abs(change) - made
+    for turn in range(end - begin):
+        link = works.links[begin + turn if change < 0 else end - 1 - turn]
+        flow, rest = ledger.flow[path, step, link], abs(change) - made
         if not watch.leads_there[link] or rest <= _CLOSE:
             continue
-        most = capacity(works, ledger.flow[path], day, link, ledger.storage[path, day, dam])
+        most = capacity(works, ledger.flow[path], step, link, ledger.storage[path, step, dam])
+        least = works.cuts.least_flow[step, link]
         if change < 0:
-            wanted = max(flow - rest, min(watch.owed[day, link], flow))
-            wanted = max(wanted, works.least_flow[link]) if wanted > 0 else 0.0
-        elif asked[path, day, link] <= flow + _CLOSE and most >= works.least_flow[link]:
-            wanted = min(max(flow + rest, works.least_flow[link]), most)
+            wanted = max(flow - rest, min(watch.owed[step, link], flow))
+            wanted = max(wanted, least) if wanted > 0 else 0.0
+        elif asked[path, step, link] <= flow + _CLOSE and most >= least:
+            wanted = min(max(flow + rest, least), most)
         else:
             continue
-        asked[path, day, link], made = wanted, made + abs(wanted - flow)
+        asked[path, step, link], made = wanted, made + abs(wanted - flow)
     return made

@@ -97,16 +97,16 @@ def run_off(sheet: Sheet, node: int, amount: float) -> None:
 
 
 @njit(cache=True)
-def ahead(sheet: Sheet, inflow: Floats, due: Floats, days: int) -> Floats:
-    """[day, node] what arrives if the sheet's flows and the [node] `inflow` are held, with [day, link] water `due`."""
-    reaching = np.zeros((days + len(sheet.travel), len(inflow)))
-    for day in range(len(due)):
+def ahead(sheet: Sheet, inflow: Floats, due: Floats, steps: int) -> Floats:
+    """[step, node] what arrives if the sheet's flows and the [node] `inflow` are held, and [step, link] is `due`."""
+    reaching = np.zeros((steps + len(sheet.travel), len(inflow)))
+    for step in range(len(due)):
         for link in range(len(sheet.target)):
-            reaching[day, sheet.target[link]] += due[day, link]
-    for day in range(days):
+            reaching[step, sheet.target[link]] += due[step, link]
+    for step in range(steps):
         for node in sheet.order:
-            reaching[day, node] += inflow[node]
-            undiverted = reaching[day, node]
+            reaching[step, node] += inflow[node]
+            undiverted = reaching[step, node]
             for link in range(len(sheet.source)):
                 if sheet.source[link] == node and link != sheet.course[node]:
                     undiverted -= sheet.flow[link]
@@ -115,5 +115,5 @@ def ahead(sheet: Sheet, inflow: Floats, due: Floats, days: int) -> Floats:
                     is_river = node >= sheet.dams and link == sheet.course[node]
                     sent = max(undiverted, 0.0) if is_river else sheet.flow[link]
                     for delay in range(len(sheet.travel)):
-                        reaching[day + delay, sheet.target[link]] += sent * sheet.travel[delay, link]
-    return reaching[:days]
+                        reaching[step + delay, sheet.target[link]] += sent * sheet.travel[delay, link]
+    return reaching[:steps]

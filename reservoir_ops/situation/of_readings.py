@@ -6,7 +6,7 @@ from datetime import datetime, time
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, Floats, days_from
+from reservoir_ops.basin import DAY, Floats, Timeline, days_from
 from reservoir_ops.basin.checks.sources import gauge_of
 from reservoir_ops.basin.limits import LIMITS
 from reservoir_ops.basin.record import Sample
@@ -88,7 +88,9 @@ class Readings:
         record = limits_held_back(basin, {name: own.series for name, own in self.inputs.validated.items()}, day)
         known = self.plan.version.content.arrays.get("conditions", ()) if self.plan else ()
         conditions = dict(zip(self.plan.basin.conditions, known, strict=False)) if self.plan else {}
-        return float(laxest.reduce(values_on(stated, days_from(day - DAY, 2), record, conditions, laxest)))
+        return float(
+            laxest.reduce(values_on(stated, Timeline.of_days(days_from(day - DAY, 2)), record, conditions, laxest))
+        )
 
     def _past_a_lakes_limit(self, name: str, read: Gauged) -> Iterator[Notice]:
         """Only the gravest. A lake that may borrow flood space is held to its forecast limit."""

@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reservoir_ops.basin import M3S, Basin, Floats
+from reservoir_ops.basin import M3S, Basin, Timeline
 from reservoir_ops.basin.features import notes_behind
 from reservoir_ops.planning.affine.rule import AffinePlan
 from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.rule_curves.borrowing import days_to_give_back
+from reservoir_ops.rule_curves.within_days import by_days
 from reservoir_ops.simulation.breaches import Violation
 from reservoir_ops.simulation.tolerances import ON_THE_CURVE
 from reservoir_ops.summaries.affine import rule_summary
-from reservoir_ops.summaries.shapes import PlanSummary, Row
+from reservoir_ops.summaries.peaks import daily_means
+from reservoir_ops.summaries.shapes import PlanSummary, Row, between, number
+from reservoir_ops.summaries.tables import tables
 
 
 def plan_summary(
     plan: Plan, scenarios: Mapping[str, Any], degraded: list[str], fallback: str | None = None
 ) -> PlanSummary:
-    network, run, tree = plan.problem.network, plan.run, plan.problem.tree
-    basin, dams, energy = network.basin, network.reservoirs, run.energy(network)
+    network, tree, basin = plan.problem.network, plan.problem.tree, plan.problem.network.basin
     degraded = [*degraded, *(plan.shortcomings if isinstance(plan, AffinePlan) else ())]
     if not plan.is_shared:
         unshared = (
@@ -32,14 +34,6 @@ def plan_summary(
     if not all(level.converged for level in plan.levels):
         degraded = [*degraded, "Energy had not converged when linearising stopped; a slightly better plan may exist."]
 
-    def rows(label: str, names: list[str], **by_path: Floats) -> list[Row]:
-        means = {key: plan.expected(values) for key, values in by_path.items()}
-        return [
-            {label: name, "date": str(date), **{key: _number(mean[day, place]) for key, mean in means.items()}}
-            for place, name in enumerate(names)
-            for day, date in enumerate(network.days)
-        ]
-
     summary: PlanSummary = {
         "basin": basin.name,
         "description": basin.description,
@@ -48,7 +42,7 @@ def plan_summary(
         "status": "degraded" if degraded else "ok",
         "degraded": degraded,
         "fallback": fallback,
-        "notes": notes_behind("rule" if fallback == "rule" else plan.method, basin),
+        "notes": [*notes_behind("rule" if fallback == "rule" else plan.method, basin), *daily_means(plan)],
         "sources": scenarios["sources"],
         "scenarios": len(tree.probability),
         "reduction": scenarios["reduction"],
@@ -59,37 +53,27 @@ def plan_summary(
         "drought": _drought(plan.problem),
         "conditions": list(_conditions(plan.problem)),
         "instructions": list(_instructions(plan)),
-        "violations": [_violation(violation) for violation in plan.violations],
+        "violations": [_violation(violation, network.timeline) for violation in plan.violations],
         "binding": [
-            {"rule": one.rule, "place": one.place, "date": one.day.isoformat(), "probability": _number(one.probability)}
+            {"rule": one.rule, "place": one.place, "date": one.day.isoformat(), "probability": number(one.probability)}
             for one in plan.binding
         ],
-        "goals": [{"goals": level.goals, "value": _number(level.value)} for level in plan.levels],
+        "goals": [{"goals": level.goals, "value": number(level.value)} for level in plan.levels],
         "gap": asdict(plan.gap) | {"relative": plan.gap.relative} if plan.gap else None,
         "linearisations": sum(level.linearisations for level in plan.levels),
         "water_values": [
-            {"reservoir": name, "priority": priority, "per_hm3": _number(level.water_value[dam])}
+            {"reservoir": name, "priority": priority, "per_hm3": number(level.water_value[dam])}
             for dam, name in enumerate(basin.reservoirs)
             for priority, level in enumerate(plan.levels, start=1)
         ],
-        "releases": rows(
-            "reservoir",
-            list(basin.reservoirs),
-            release_m3s=run.release(network) / M3S,
-            storage_hm3=run.storage,
-            inflow_m3s=run.reaching[..., dams] / M3S,
-            spill_m3s=(run.flow * network.is_spill) @ network.leaves[:, dams] / M3S,
-            evaporation_m3s=run.evaporated / M3S,
-            overflow_m3s=run.overflow[..., dams] / M3S,
-        ),
-        "links": rows("link", list(basin.links), flow_m3s=run.flow / M3S, energy_mwh=energy),
+        **tables(plan),  # type: ignore[typeddict-item]
     }
-    if any(dam.levels for dam in basin.reservoirs.values()):
-        for row, level in zip(summary["releases"], plan.expected(network.levels(run.storage)).T.ravel(), strict=True):
-            row["level_m"] = None if np.isnan(level) else _number(level)
     if (fixed := plan.problem.fixed_release) is not None:
         summary["override"] = {
-            name: {"release_m3s": float(fixed[0, dam] / M3S), "days": int(np.isfinite(fixed[:, dam]).sum())}
+            name: {
+                "release_m3s": float(fixed[0, dam] / network.lengths[0] / M3S),
+                "days": len(np.unique(network.days[np.isfinite(fixed[:, dam])])),
+            }
             for dam, name in enumerate(basin.reservoirs)
             if np.isfinite(fixed[0, dam])
         }
@@ -115,6 +99,7 @@ def plan_arrays(plan: Plan) -> dict[str, NDArray[Any]]:
     problem, run = plan.problem, plan.run
     network = problem.network
     return {
+        **network.timeline.as_arrays(),
         "probability": problem.tree.probability,
         "stage": np.array(problem.start.stage),
         **(
@@ -150,13 +135,14 @@ def _borrowed(problem: Problem) -> Iterator[Row]:
         return
     safe = np.where(np.isnan(problem.borrowing_limit), guide, network.limits["forecast_limit"])[0]
     for dam in np.flatnonzero(np.isfinite(network.limits["forecast_limit"][0])).tolist():
+        days, morning, daily = by_days(network, start, ahead)
         above = max(start.storage[dam] - guide[0, dam], 0.0)
         yield {
             "reservoir": network.basin.nodes[dam],
-            "borrowed_hm3": _number(above),
-            "allowed_hm3": _number(safe[dam] - guide[0, dam]),
+            "borrowed_hm3": number(above),
+            "allowed_hm3": number(safe[dam] - guide[0, dam]),
             "trusted_days": int(ahead.days_at(network)[dam]),
-            "days_to_give_back": days_to_give_back(network, start, ahead.median, dam) if above else 0,
+            "days_to_give_back": days_to_give_back(days, morning, daily.median, dam) if above else 0,
         }
 
 
@@ -167,7 +153,7 @@ def _conditions(problem: Problem) -> Iterator[Row]:
         unit, value = basin.units.shown(condition.kind), problem.start.conditions[name]
         yield {
             "condition": name,
-            "value": None if np.isnan(value) else _number(unit.from_internal(value)),
+            "value": None if np.isnan(value) else number(unit.from_internal(value)),
             "unit": unit.name,
         }
 
@@ -180,46 +166,42 @@ def _instructions(plan: Plan) -> Iterator[Row]:
     today = plan.instructed(network.at_steps(np.arange(1)))
     for dam in np.flatnonzero(network.watches.diagonal()):
         name, guide, expected = network.basin.nodes[dam], today.flood_limit[0, dam], plan.median_storage[0, dam]
-        least = _number(guide) if expected >= guide - ON_THE_CURVE else None
-        yield {"reservoir": name, "gauge": name, "min_hm3": least, "max_hm3": _number(max(guide, expected))}
+        least = number(guide) if expected >= guide - ON_THE_CURVE else None
+        yield {"reservoir": name, "gauge": name, "min_hm3": least, "max_hm3": number(max(guide, expected))}
     for dam, gauge in np.argwhere(network.watches[:, network.junctions]):
-        least, most = today.min_flow[0, gauge], today.flood_flow[0, gauge]
+        least, most = today.stated("min_flow")[0, gauge], today.stated("flood_flow")[0, gauge]
         yield {
             "reservoir": network.basin.nodes[dam],
             "gauge": list(network.basin.junctions)[gauge],
-            "min_m3s": _number(least / M3S) or None,
-            "max_m3s": _number(most / M3S) if np.isfinite(most) else None,
+            "min_m3s": number(least / M3S) or None,
+            "max_m3s": number(most / M3S) if np.isfinite(most) else None,
         }
 
 
 def _drought(problem: Problem) -> Row | None:
     if not (hedged := problem.restriction):
         return None
-    names, full = problem.network.basin.demands, problem.network.demand[0]
+    names, full = problem.network.basin.demands, problem.network.stated("demand")[0]
     return {
         "version": hedged.version,
-        "wetness": None if hedged.wetness is None else _number(hedged.wetness),
+        "wetness": None if hedged.wetness is None else number(hedged.wetness),
         "stage": hedged.stage and hedged.stage[0],
         "days_in_stage": hedged.stage and hedged.stage[1],
         "cuts": [
-            {"demand": name, "share": _number(share), "withheld_m3s": _number(share * flow / M3S)}
+            {"demand": name, "share": number(share), "withheld_m3s": number(share * flow / M3S)}
             for name, share, flow in zip(names, hedged.cuts, full, strict=True)
         ],
     }
 
 
-def _violation(violation: Violation) -> Row:
+def _violation(violation: Violation, steps: Timeline) -> Row:
     unit, scale = ("m3s", M3S) if violation.kind == "flow" else ("hm3", 1.0)
     return {
         "rule": violation.rule,
         "place": violation.place,
         "date": violation.day.isoformat(),
-        "probability": _number(violation.probability),
-        f"amount_{unit}": _number(violation.amount / scale),
-        f"worst_{unit}": _number(violation.worst / scale),
+        **(between(steps, violation.steps.start, violation.steps.stop) if steps.has_hours else {}),
+        "probability": number(violation.probability),
+        f"amount_{unit}": number(violation.amount / scale),
+        f"worst_{unit}": number(violation.worst / scale),
     }
-
-
-def _number(value: float) -> float:
-    """Without solver noise, or the minus zero that it leaves."""
-    return round(float(value), 9) + 0.0

@@ -6,11 +6,31 @@ store is not required.
 
 from typing import Any, NotRequired, TypedDict
 
+from reservoir_ops.basin import Timeline
+
 Row = dict[str, Any]
 """One line of a table: flat, and of plain values."""
 
 
-class PlanSummary(TypedDict):
+def number(value: float) -> float:
+    """Without solver noise, or the minus zero that it leaves."""
+    return round(float(value), 9) + 0.0
+
+
+def between(steps: Timeline, first: int, end: int) -> Row:
+    return {"start": steps.moments[first].isoformat(), "end": steps.moments[end].isoformat()}
+
+
+class Tables(TypedDict):
+    releases: list[Row]
+    links: list[Row]
+    release_steps: NotRequired[list[Row]]
+    link_steps: NotRequired[list[Row]]
+    peaks: NotRequired[list[Row]]
+    gates: NotRequired[list[Row]]
+
+
+class PlanSummary(Tables):
     basin: str
     description: str
     date: str
@@ -35,8 +55,6 @@ class PlanSummary(TypedDict):
     gap: Row | None
     linearisations: int
     water_values: list[Row]
-    releases: list[Row]
-    links: list[Row]
     rule: NotRequired[Row]
     seasonal: NotRequired[Row | None]
     override: NotRequired[dict[str, Row]]

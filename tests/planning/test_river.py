@@ -202,7 +202,7 @@ def test_max_rise_outranks_the_banks_and_is_named_when_the_outlet_cannot_keep_it
         ({"max_rise": 1}, "needs a level"),
         (BOWL | {"max_drawdown": "-1 m/day"}, "without a sign"),
         (BOWL | {"max_drawdown": "1 m3/day"}, "level"),
-        (BOWL | {"max_drawdown": "1 m/h"}, "m/h"),
+        (BOWL | {"max_drawdown": "1 m/s"}, "m/s"),
     ],
 )
 def test_a_limit_on_the_level_that_cannot_be_meant_is_refused(lake, message):

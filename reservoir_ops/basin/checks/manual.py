@@ -52,13 +52,13 @@ def _watching_the_lake(basin: Basin, name: str) -> Iterator[str]:
     if not basin.reservoirs[name].flood_limit:
         yield f'there is no level to keep to. Give "{name}" a flood_limit.'
     river = _reached_on_the_day(basin, name)
-    delayed = (link for link in basin.links.values() if link.source in (name, *river) and len(link.travel_time) > 1)
+    delayed = (link for link in basin.links.values() if link.source in (name, *river) and link.travel_time.longest)
     if not river or any(link.to in basin.junctions for link in delayed):
         yield "a release is trimmed for the lake only if it runs into a river that feels it within the day."
 
 
 def _reached_on_the_day(basin: Basin, node: str) -> set[str]:
-    at_once = (link for link in basin.links.values() if link.source == node and len(link.travel_time) == 1)
+    at_once = (link for link in basin.links.values() if link.source == node and not link.travel_time.longest)
     below = {link.to for link in at_once if link.to in basin.junctions}
     return below.union(*(_reached_on_the_day(basin, one) for one in below))
 
@@ -68,7 +68,7 @@ def _works(basin: Basin, name: str, link: Link) -> Iterator[tuple[str, str]]:
     ends = [basin.reservoirs.get(node) for node in (link.source, link.to)]
     if link.pump and link.pump.lift is None and not all(dam and dam.levels for dam in ends):
         yield "pump", "the pump needs a lift. Give it one, or give levels to a reservoir at each of its ends."
-    if name in basin.pumps_back and (not all(ends) or len(link.travel_time) > 1):
+    if name in basin.pumps_back and (not all(ends) or link.travel_time.longest):
         yield "pump", "water can be pumped back only from one reservoir to another, with no travel time."
     if link.may_be_shut and not link.pump and link.source in basin.junctions and link.to not in basin.demands:
         others = (one for one in basin.links.values() if one.source == link.source and one.to not in basin.demands)

@@ -17,7 +17,7 @@ from reservoir_ops.basin.schema.goals import FEARS_DROUGHT, FEARS_FLOOD, SAFETY,
 from reservoir_ops.basin.schema.links import Link
 from reservoir_ops.basin.schema.mistakes import KeyProblem, Location
 from reservoir_ops.basin.schema.varying import is_fixed
-from reservoir_ops.basin.units import Kind
+from reservoir_ops.basin.units import Kind, show_duration
 from reservoir_ops.errors import suggest
 
 _SETTINGS_OF_GOALS: dict[str, Goal] = {"energy_price": "energy", "targets_at": "storage_target"}
@@ -25,7 +25,7 @@ _SETTINGS_OF_GOALS: dict[str, Goal] = {"energy_price": "energy", "targets_at": "
 
 def problems(basin: Basin) -> Iterator[KeyProblem]:
     """Mistakes in the file. Later checks assume that earlier ones passed, so take only the first."""
-    for check in (_names, _series, _links, _connections, _storages, manual_problems, _goals, source_problems):
+    for check in (_names, _series, _links, _connections, _storages, manual_problems, _goals, _steps, source_problems):
         yield from check(basin)
     yield from inflow_problems(basin)
     yield from curve_problems(basin)
@@ -113,7 +113,7 @@ def _works(basin: Basin, link: Link) -> Iterator[tuple[str, str]]:
             yield key, "a return flow is a fixed share of what is delivered. Remove this key."
     elif link.share is not None:
         yield "share", "only a return flow, which leaves a demand, has a share."
-    if link.to in basin.demands and len(link.travel_time) > 1:
+    if link.to in basin.demands and link.travel_time.longest:
         yield "travel_time", "a demand takes its water on the day. Put the delay on a link to a junction before it."
     for key in sorted(given & {"crest", "crest_storage", "max_flow_by_level", "max_flow_by_storage"}):
         if dam is None:
@@ -174,6 +174,15 @@ def _storages(basin: Basin) -> Iterator[KeyProblem]:
         if "max_storage" in fixed and (dam.initial_storage or 0) > 1.5 * fixed["max_storage"].max():
             message = "this is far above max_storage. Check its unit."
             yield KeyProblem(message, "reservoirs", name, "initial_storage", against=("max_storage",))
+
+
+def _steps(basin: Basin) -> Iterator[KeyProblem]:
+    steps, every = basin.planning.steps, basin.schedule.every
+    if every and not steps:
+        yield KeyProblem("a plan by days is made once a day. Add planning.steps, or remove this.", "schedule", "every")
+    elif every and every % steps[0].every:
+        cure = f"Give a multiple of {show_duration(steps[0].every)}."
+        yield KeyProblem(f"the next plan would come in the middle of a step. {cure}", "schedule", "every")
 
 
 def _goals(basin: Basin) -> Iterator[KeyProblem]:

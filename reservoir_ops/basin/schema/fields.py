@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from functools import partial
 from itertools import pairwise, permutations
 from typing import Annotated, Any, ClassVar
@@ -28,7 +28,7 @@ from reservoir_ops.basin.arrays import Floats
 from reservoir_ops.basin.schema.following import parse_combined, parse_following
 from reservoir_ops.basin.schema.mistakes import KeyProblem
 from reservoir_ops.basin.schema.varying import COMBINATIONS, InLevels, Varying, parse_month_day, parse_varying
-from reservoir_ops.basin.units import Kind, Unit, is_a_level, parse_number, parse_quantity, parse_unit
+from reservoir_ops.basin.units import Kind, Unit, is_a_level, parse_duration, parse_number, parse_quantity, parse_unit
 from reservoir_ops.errors import suggest
 
 
@@ -256,6 +256,7 @@ Level = Annotated[float, PlainValidator(partial(quantity, kind="level")), ONE_VA
 Power = Annotated[float, PlainValidator(partial(quantity, kind="power")), ONE_VALUE]
 Flow = Annotated[float, PlainValidator(partial(quantity, kind="flow")), ONE_VALUE]
 Area = Annotated[float, PlainValidator(partial(quantity, kind="area")), ONE_VALUE]
+Duration = Annotated[timedelta, PlainValidator(parse_duration), TEXT]
 Count = Annotated[int, Field(ge=1)]
 Date = Annotated[date, BeforeValidator(_date)]
 FlowByLevel = Annotated[Curve, PlainValidator(partial(curve, x="level", y="flow")), TABLE]

@@ -84,10 +84,10 @@ class Risk(Section):
     tolerance: Tolerance = Field(default_factory=dict)
     """By day of the plan: the share of most extreme scenarios that may pass the limit without counting."""
 
-    def tolerated(self, days: int) -> Floats:
-        """[day] the tolerance, joined by straight lines."""
+    def tolerated(self, days: int | Floats) -> Floats:
+        """[step] the tolerance, joined by straight lines: for so many days, or for steps of these lengths."""
         leads, shares = zip(*sorted(({1: 0.0} | self.tolerance).items()), strict=True)
-        return np.asarray(np.interp(np.arange(1, days + 1), leads, shares))
+        return np.asarray(np.interp(np.cumsum(np.ones(days) if isinstance(days, int) else days), leads, shares))
 
     @model_validator(mode="after")
     def _tail_is_used(self) -> Self:

@@ -1,12 +1,15 @@
 """The `links` section: the outlets, reaches, canals, plants and pumps that join the places of the river."""
 
 import math
+import re
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 
-from reservoir_ops.basin.arrays import Days, Floats
+from reservoir_ops.basin.arrays import DAY, Days, Floats
 from reservoir_ops.basin.schema.conditions import Condition, Reading, Window
 from reservoir_ops.basin.schema.fields import (
     Date,
@@ -26,26 +29,53 @@ from reservoir_ops.basin.schema.fields import (
 )
 from reservoir_ops.basin.schema.mistakes import KeyProblem
 from reservoir_ops.basin.schema.plant import Plant, Pump
-from reservoir_ops.basin.units import parse_number
+from reservoir_ops.basin.units import parse_duration, parse_number
 
 _LONGEST_TRAVEL_DAYS = 60
 
 
-def _travel_time(given: object) -> tuple[float, ...]:
+@dataclass(frozen=True)
+class TravelTime:
+    delays: tuple[tuple[float, float], ...] = ((0.0, 1.0),)
+    """In days and rising, each with the share of the water that takes so long."""
+
+    @property
+    def longest(self) -> float:
+        return self.delays[-1][0]
+
+    @cached_property
+    def by_day(self) -> tuple[float, ...]:
+        """The shares of a day's flow that arrive on the same day, the next, and so on."""
+        shares = [0.0] * (math.ceil(self.longest) + 1)
+        for delay, share in self.delays:
+            shares[math.floor(delay)] += share * (1 - delay % 1)
+            shares[math.ceil(delay)] += share * (delay % 1)
+        return tuple(shares)
+
+
+def _travel_time(given: object) -> TravelTime:
     if isinstance(given, list):
-        fractions = [parse_number(fraction) for fraction in given]
-        if min(fractions, default=0) < 0 or not math.isclose(sum(fractions), 1, abs_tol=1e-6):
-            raise ValueError(f"the fractions must be positive and add up to 1, but add up to {sum(fractions):g}.")
+        delays = [(float(day), parse_number(fraction)) for day, fraction in enumerate(given)]
+        if abs((total := sum(one for _, one in delays)) - 1) > 1e-6 or min(one for _, one in delays) < 0:
+            raise ValueError(f"the fractions must be positive and add up to 1, but add up to {total:g}.")
+    elif isinstance(given, dict):
+        delays = sorted((_delay(delay), parse_number(weight)) for delay, weight in given.items())
+        if min((one for _, one in delays), default=0) < 0 or not (total := sum(one for _, one in delays)):
+            raise ValueError("give each delay a weight above 0, as in {45 min: 1, 60 min: 2}.")
     else:
-        if not 0 <= (days := parse_number(given)) <= _LONGEST_TRAVEL_DAYS:
-            raise ValueError(f"give a number of days from 0 to {_LONGEST_TRAVEL_DAYS}.")
-        fractions = [0.0] * int(days) + [1 - days % 1, days % 1]
-    while not fractions[-1]:
-        fractions.pop()
-    return tuple(fraction / sum(fractions) for fraction in fractions)
+        delays, total = [(_delay(given), 1.0)], 1.0
+    return TravelTime(tuple((delay, weight / total) for delay, weight in delays if weight))
 
 
-TravelTime = Annotated[tuple[float, ...], PlainValidator(_travel_time), WithJsonSchema({"type": ["number", "array"]})]
+def _delay(given: object) -> float:
+    """In days, which is what a bare number means."""
+    days = parse_duration(given) / DAY if re.search(r"[a-z]\s*$", str(given)) else parse_number(given)
+    if not 0 <= days <= _LONGEST_TRAVEL_DAYS:
+        raise ValueError(f"give a number of days from 0 to {_LONGEST_TRAVEL_DAYS}, or a time such as 45 min.")
+    return days
+
+
+_AS_WRITTEN = WithJsonSchema({"type": ["number", "string", "array", "object"]})
 
 
 class Outage(Section):
@@ -96,8 +126,8 @@ class Link(Section):
     outages: tuple[Outage, ...] = ()
     spill: bool = False
     """Water sent this way is wasted, so the link is used last."""
-    travel_time: TravelTime = (1.0,)
-    """A number of days, or the fractions that arrive on the same day, the next, and so on."""
+    travel_time: Annotated[TravelTime, PlainValidator(_travel_time), _AS_WRITTEN] = TravelTime()
+    """A delay, such as 45 min or a number of days; weights by delay; or the fractions that arrive day by day."""
     observed_flow: Annotated[Name | None, NamesSeries("flow")] = None
     """What entered the link on past days, for the water still on its way and for its volumes so far."""
     share: Annotated[Number, Field(gt=0, le=1)] | None = None
@@ -128,7 +158,7 @@ class Link(Section):
         at_most_one(self, "crest", "crest_storage")
         at_most_one(self, "max_flow_by_level", "max_flow_by_storage")
         at_most_one(self, "plant", "pump")
-        if self.observed_flow and len(self.travel_time) == 1 and not self.volumes:
+        if self.observed_flow and not self.travel_time.longest and not self.volumes:
             message = "this serves only a link with a travel_time, max_volume or min_volume. Add one or remove the key."
             raise KeyProblem(message, "observed_flow")
         if self.pump and not (self.max_flow or self.max_flow_by_level or self.max_flow_by_storage):

@@ -1,16 +1,43 @@
 """The `planning`, `schedule` and `fallbacks` sections: how and when results are made."""
 
-from datetime import time
+from datetime import time, timedelta
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from reservoir_ops.basin.arrays import DAY
 from reservoir_ops.basin.schema.affine import Affine
-from reservoir_ops.basin.schema.fields import Count, Date, Number, Section, VaryingPrice, written_like
+from reservoir_ops.basin.schema.fields import Count, Date, Duration, Number, Section, VaryingPrice, written_like
 from reservoir_ops.basin.schema.goals import Goal, Priority, Risk, Tolerance
 from reservoir_ops.basin.schema.hedging import HedgingOrSwitch
 from reservoir_ops.basin.schema.mistakes import KeyProblem
+from reservoir_ops.basin.units import show_duration
 from reservoir_ops.planners import Method
+
+SHORTEST_STEP = timedelta(minutes=5)
+MOST_STEPS = 2000
+
+
+def _fits_a_day(length: timedelta, key: str) -> None:
+    if not SHORTEST_STEP <= length <= DAY:
+        raise KeyProblem(f"give a time from 5 min to 1 day, not {show_duration(length)}.", key)
+    if DAY % length or length.total_seconds() % 60:
+        cure = "Give whole minutes that go into a day evenly, such as 15 min, 1 h or 6 h."
+        raise KeyProblem(f"a day cannot be made of steps of {show_duration(length)}. {cure}", key)
+
+
+class Steps(Section):
+    every: Duration
+    lasting: Duration = Field(alias="for")
+
+    @model_validator(mode="after")
+    def _are_whole(self) -> Self:
+        _fits_a_day(self.every, "every")
+        if self.lasting < self.every or self.lasting % self.every:
+            spans = f"{show_duration(self.lasting)} is not a whole number of steps of {show_duration(self.every)}"
+            raise KeyProblem(f"{spans}. Change one of the two.", "for")
+        return self
 
 
 class Tree(Section):
@@ -56,6 +83,8 @@ class Borrowing(Section):
 class Planning(Section):
     method: Method = "tree"
     horizon_days: Annotated[int, Field(ge=1, le=366)] = 30
+    steps: tuple[Steps, ...] = ()
+    """The plan's first steps, shortest first. The next runs to midnight, and whole days follow."""
     goals: Annotated[tuple[Priority, ...], Field(min_length=1)] | None = None
     """Top priority first. A mapping trades its goals by weight."""
     risk: dict[Goal, Risk] = Field(default_factory=dict)
@@ -81,6 +110,25 @@ class Planning(Section):
         return not self.tree.is_staged and all(risk.measure == "expected" for risk in self.risk.values())
 
     @model_validator(mode="after")
+    def _steps_fit(self) -> Self:
+        if not self.steps:
+            return self
+        for position, (before, after) in enumerate(pairwise(self.steps), start=1):
+            if after.every < before.every or after.every % before.every:
+                own, earlier = show_duration(after.every), show_duration(before.every)
+                cure = "List the shortest first, and make each a multiple of the last."
+                raise KeyProblem(f"steps of {own} cannot follow steps of {earlier}. {cure}", "steps", position)
+        if (lasting := sum((one.lasting for one in self.steps), timedelta())) > self.horizon_days * DAY:
+            cure = f"Shorten them, or raise horizon_days to {-(-lasting // DAY)}."
+            raise KeyProblem(f"these last {show_duration(lasting)}, which is longer than the plan. {cure}", "steps")
+        if (count := sum(one.lasting // one.every for one in self.steps)) > MOST_STEPS:
+            cure = "Use longer steps after the first hours or days."
+            raise KeyProblem(f"these make {count:,} steps, and a plan may have {MOST_STEPS:,}. {cure}", "steps")
+        if self.tree.is_staged:
+            raise KeyProblem("a staged tree stays daily, so it cannot take steps. Remove one of the two.", "steps")
+        return self
+
+    @model_validator(mode="after")
     def _each_goal_once(self) -> Self:
         seen: set[str] = set()
         for position, level in enumerate(self.goals or ()):
@@ -93,12 +141,20 @@ class Planning(Section):
 class Schedule(Section):
     at: Annotated[time, written_like(r"\d\d:\d\d", '"06:00"')] = time(6, 0)
     """When the daily job starts, in the basin's time zone."""
+    every: Duration | None = None
+    """With `planning.steps`: plan again this often through the day. A backtest does the same."""
     first_day: Date | None = None
     """The first day offered for backfills in the UI; by default the earliest day run so far."""
     sensor_interval_s: Count = 30
     """How often forecast files are looked at. A file must stay unchanged for this long."""
     catch_up_days: Annotated[int, Field(ge=0, le=366)] = 14
     """How far back a day without a plan is planned after all."""
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.every is not None:
+            _fits_a_day(self.every, "every")
+        return self
 
 
 class Fallbacks(Section):

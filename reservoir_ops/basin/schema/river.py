@@ -1,6 +1,5 @@
 """The `reservoirs`, `junctions` and `demands` sections: the places of the river."""
 
-import re
 from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import pairwise
@@ -33,16 +32,19 @@ from reservoir_ops.basin.schema.fields import (
 )
 from reservoir_ops.basin.schema.mistakes import KeyProblem
 from reservoir_ops.basin.schema.varying import Varying, constant, parse_varying
-from reservoir_ops.basin.units import Kind
+from reservoir_ops.basin.units import Kind, split_rate
 
 
-def _level_per_day(given: object, info: ValidationInfo) -> Varying:
+def _change(given: object, info: ValidationInfo, *, kind: Kind) -> Varying:
+    """Per day, whatever period the file states it for."""
+
     def rate(one: object) -> float:
-        if (value := quantity(re.sub(r"/d(ay)?$", "", str(one).strip()), info, kind="level")) < 0:
-            raise ValueError(f"a change of level is given without a sign, but this is {one}.")
-        return value
+        change, times_a_day = split_rate(one, kind)
+        if (value := quantity(change, info, kind=kind)) < 0:
+            raise ValueError(f"a change of {kind} is given without a sign, but this is {one}.")
+        return value * times_a_day
 
-    return composed(given, info, lambda plain: parse_varying(plain, "level", rate))
+    return composed(given, info, lambda plain: parse_varying(plain, kind, rate))
 
 
 def _table(given: object, key: str, info: ValidationInfo, x: Kind, y: Kind) -> Curve | None:
@@ -64,7 +66,8 @@ Names = Annotated[
     BeforeValidator(lambda given: [given] if isinstance(given, str) else given),
     WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}}),
 ]
-LevelPerDay = Annotated[Varying, PlainValidator(_level_per_day), VARYING]
+LevelPerDay = Annotated[Varying, PlainValidator(partial(_change, kind="level")), VARYING]
+FlowPerDay = Annotated[Varying, PlainValidator(partial(_change, kind="flow")), VARYING]
 
 
 class Zone(Section):
@@ -102,12 +105,12 @@ class Reservoir(Section):
     """Storage to surface area."""
     evaporation: VaryingDepth | None = None
     """A day's depth, in mm. Leave it out if the inflow is already net of evaporation."""
-    max_ramp: VaryingFlow | None = None
-    """The largest change in total release from one day to the next."""
-    max_ramp_up: VaryingFlow | None = None
-    max_ramp_down: VaryingFlow | None = None
+    max_ramp: FlowPerDay | None = None
+    """The largest change in total release: in a day, or as in 10000 cfs per 2 h."""
+    max_ramp_up: FlowPerDay | None = None
+    max_ramp_down: FlowPerDay | None = None
     max_drawdown: LevelPerDay | None = None
-    """The largest fall of the level in a day, as in 0.5 m/day."""
+    """The largest fall of the level: in a day, or as in 0.5 ft/h."""
     max_rise: LevelPerDay | None = None
     spillway_by_level: FlowByLevel | None = None
     """What an uncontrolled spillway passes, from nothing at its crest."""

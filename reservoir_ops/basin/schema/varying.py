@@ -11,6 +11,7 @@ import numpy as np
 from reservoir_ops.basin.arrays import Days, Floats, months_of
 from reservoir_ops.basin.record import Record
 from reservoir_ops.basin.schema.conditions import Condition, every_year
+from reservoir_ops.basin.timeline import Timeline
 from reservoir_ops.basin.units import Kind
 from reservoir_ops.errors import InputError, suggest
 
@@ -64,6 +65,16 @@ class FromSeries:
             )
         return values
 
+    def over(self, timeline: Timeline, record: Record) -> Floats:
+        """[step] its own mean where it is given within days, and elsewhere its day's value."""
+        within = record[self.series].within
+        if within is None or not timeline.has_hours:
+            return self.on(timeline.days, record)
+        values = within.means(timeline.edges)
+        if (unknown := np.isnan(values)).any():
+            values[unknown] = self.on(timeline.days[unknown], record)
+        return values
+
     def greatest(self) -> float:
         return np.inf
 
@@ -85,7 +96,7 @@ class InLevels:
 
 COMBINATIONS = {"sum": np.add, "least": np.minimum, "greatest": np.maximum}
 Conditions: TypeAlias = Mapping[str, Floats | float]
-"""By name, each condition's value on the first morning, or on the first few. The last that is given stands."""
+"""By name, each condition's value as the first step begins, or each of the first few. The last that is given stands."""
 
 
 @dataclass(frozen=True)
@@ -95,7 +106,7 @@ class Combined:
     values: tuple["Varying", ...]
 
     def on(self, days: Days, record: Record) -> Floats:
-        return values_on(self, days, record, {}, np.maximum)
+        return values_on(self, Timeline.of_days(days), record, {}, np.maximum)
 
     def greatest(self) -> float:
         return float(COMBINATIONS[self.how].reduce([one.greatest() for one in self.values]))
@@ -112,7 +123,7 @@ class Following:
 
     def on(self, days: Days, record: Record) -> Floats:
         """The most that it can be."""
-        return values_on(self, days, record, {}, np.maximum)
+        return values_on(self, Timeline.of_days(days), record, {}, np.maximum)
 
     def greatest(self) -> float:
         return max(one.greatest() for one in self.values)
@@ -121,22 +132,22 @@ class Following:
 Varying: TypeAlias = Monthly | Seasonal | FromSeries | InLevels | Combined | Following
 
 
-def values_on(varying: Varying, days: Days, record: Record, conditions: Conditions, strictest: np.ufunc) -> Floats:
-    """[day]. Where a condition is not known, the `strictest` of its values applies."""
+def values_on(varying: Varying, steps: Timeline, record: Record, conditions: Conditions, strictest: np.ufunc) -> Floats:
+    """[step]. Where a condition is not known, the `strictest` of its values applies."""
     if not isinstance(varying, Combined | Following):
-        return varying.on(days, record)
+        return varying.over(steps, record) if isinstance(varying, FromSeries) else varying.on(steps.days, record)
 
     def of(part: Varying) -> Floats:
-        return values_on(part, days, record, conditions, strictest)
+        return values_on(part, steps, record, conditions, strictest)
 
     if isinstance(varying, Combined):
         return np.asarray(COMBINATIONS[varying.how].reduce([of(part) for part in varying.values]))
-    state, thresholds = standing(conditions.get(str(varying.condition), np.nan), len(days)), varying.thresholds
+    state, thresholds = standing(conditions.get(str(varying.condition), np.nan), len(steps)), varying.thresholds
     place = np.interp(state, thresholds, np.arange(len(thresholds)))
     if not varying.linear:
         # A lake that is held at a threshold must not cross it by rounding.
         place = np.floor(place + 1e-9)
-    values = np.zeros(len(days))
+    values = np.zeros(len(steps))
     if (unknown := np.isnan(state)).any():
         values[unknown] = strictest.reduce([of(part) for part in varying.values])[unknown]
     for used in np.union1d(np.floor(place[~unknown]), np.ceil(place[~unknown])):

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, Basin, Ensemble, Record
+from reservoir_ops.basin import DAY, Basin, Ensemble, Record, Timeline
 from reservoir_ops.basin.record import Correction
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.workspace import Workspace
@@ -103,6 +103,11 @@ class Inputs:
     def load(cls, workspace: Workspace, day: date) -> "Inputs":
         known_at = workspace.known_at(day)
         return Archive.load(workspace, only_at=known_at).inputs(day, known_at)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """Of the plan."""
+        return self.basin.timeline_from(self.day)
 
     @cached_property
     def validated(self) -> dict[str, Validated]:

@@ -31,7 +31,7 @@ def morning_state(basin: Basin, record: Record, day: date) -> tuple[State, list[
             storage[number] = dam.initial_storage
         if np.isnan(storage[number]):
             raise ResultError(f'"{name}" has no storage for the start of {day}. Update its series.')
-    look_back = 1 + sum(len(link.travel_time) - 1 for link in basin.links.values())
+    look_back = 1 + sum(len(link.travel_time.by_day) - 1 for link in basin.links.values())
     days = days_from(day - look_back * DAY, look_back)
     release = observed_or_nan(record, [dam.observed_release for dam in dams.values()], days)
     notes = [

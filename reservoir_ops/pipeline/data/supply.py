@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reservoir_ops.basin import DAYS_IN_YEAR, State, days_from
+from reservoir_ops.basin import DAYS_IN_YEAR, State, Timeline, days_from
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.rule_curves.year import History
@@ -29,7 +29,7 @@ def suggestions(inputs: Inputs) -> Iterator[str]:
     if not (count := len(history.complete)):
         return
     network = year.at_steps(np.tile(np.arange(DAYS_IN_YEAR), count))
-    network = replace(network, days=days_from(year.days[0].item(), count * DAYS_IN_YEAR))
+    network = replace(network, timeline=Timeline.of_days(days_from(year.days[0].item(), count * DAYS_IN_YEAR)))
     inflow, full = (
         network.local_inflow(np.concatenate(history.flows[history.complete])),
         np.minimum(year.flood_limit, year.max_storage),

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, Floats, Ints, days_from
+from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, Floats, Ints, Timeline, days_from
 from reservoir_ops.inflow.calibration import Issue
 from reservoir_ops.inflow.forecaster import Forecaster, Outlook, outlook, stale_weather
 from reservoir_ops.inflow.stages import FEWEST_YEARS, Stage
@@ -34,9 +34,12 @@ class Paths:
     sources: list[dict[str, Any]]
     degraded: list[str]
     trust: "Trust"
+    timeline: Timeline
 
     def tree(self, basin: Basin) -> Built:
-        built = tree_for(basin, self.inflow, self.sample)
+        steps = self.timeline
+        members, sample = (steps.amounts(daily[:, steps.day_number]) for daily in (self.inflow, self.sample))
+        built = tree_for(basin, members, sample, steps)
         return replace(built, tree=self.trust.laid_on(built.tree, self.sample, basin))
 
 
@@ -92,7 +95,9 @@ def paths_for(inputs: Inputs, model: Version) -> Paths:
             degraded += _catchment_shortcomings(inputs, forecaster, ahead, name)
     degraded += _weather_shortcomings(inputs) if ahead.stages else ()
     sample = outlook(for_design(basin), forecaster, inputs.record, issues, inputs.day).inflow
-    return Paths(ahead.inflow, sample, sources, degraded, Trust.of(basin, forecaster, ahead, inputs.day))
+    return Paths(
+        ahead.inflow, sample, sources, degraded, Trust.of(basin, forecaster, ahead, inputs.day), inputs.timeline
+    )
 
 
 def _source(inputs: Inputs, ahead: Outlook, series: str) -> dict[str, Any]:

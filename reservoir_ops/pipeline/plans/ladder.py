@@ -66,7 +66,7 @@ def _steps(
             representatives(problem.inflow, tree.probability, _SMALLEST_TREE), return_inverse=True
         )
         chance = np.bincount(stands_for, tree.probability).astype(np.float64)
-        small = ScenarioTree.from_groups(tree.inflow[kept], chance, tree.node[kept])
+        small = replace(ScenarioTree.from_groups(tree.inflow[kept], chance, tree.node[kept]), timeline=tree.timeline)
         yield "smaller_tree", lambda: TreePlanner().decide(replace(again, tree=small))
     for step, flows in earlier.items():
         yield step, partial(_kept_to, problem, flows)
@@ -85,7 +85,9 @@ def _kept_to(problem: Problem, earlier: Floats) -> Plan:
     flows = earlier[np.minimum(np.arange(len(network.days)), len(earlier) - 1)]
     plan = _following(problem, flows)
     tolerance, outlets = storage_tolerance(network), network.is_release
-    if (np.abs(plan.run.flow[:, 0] - flows[0])[:, outlets] > tolerance[network.source[outlets]]).any():
+    if (
+        np.abs(plan.run.flow - flows)[:, : network.timeline.carried_out, outlets] > tolerance[network.source[outlets]]
+    ).any():
         raise AuditError("today's releases in it are no longer possible.")
     if plan.passed_today(_FLOODING) > _by_rule(problem).passed_today(_FLOODING) + tolerance.min():
         raise AuditError("it would overflow or flood today.")
@@ -94,7 +96,9 @@ def _kept_to(problem: Problem, earlier: Floats) -> Plan:
 
 def _by_rule(problem: Problem) -> Plan:
     network, mean = problem.aims, np.tensordot(problem.tree.probability, problem.inflow, 1)
-    return _following(problem, follow_rule(network, problem.start, mean[None], mean[0])[1].flow[0])
+    return _following(
+        problem, follow_rule(network, problem.start, mean[None], network.timeline.rates(mean)[0])[1].flow[0]
+    )
 
 
 def _following(problem: Problem, flows: Floats) -> Plan:

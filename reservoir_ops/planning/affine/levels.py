@@ -43,7 +43,7 @@ class RuleLevel:
             total.expected(states, quantities),
             float(total.constant.sum()),
             floods.expected(states, quantities),
-            (shortage * (len(river.network.days) - states.day).astype(np.float64)).expected(states, quantities),
+            (shortage * (len(river.network.days) - states.step).astype(np.float64)).expected(states, quantities),
             production if "energy" in goals else None,
         )
 

@@ -139,7 +139,7 @@ def longest_route(network: Network) -> int:
     for node in network.order:
         for number, link in enumerate(network.basin.links.values()):
             if network.target[number] == node:
-                days[node] = max(days[node], days[network.source[number]] + len(link.travel_time) - 1)
+                days[node] = max(days[node], days[network.source[number]] + len(link.travel_time.by_day) - 1)
     return int(days.max())
 
 

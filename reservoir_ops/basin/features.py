@@ -55,7 +55,7 @@ FEATURES = {rule: _of_limit(rule) for rule in BY_RULE} | {
     "priority": Feature("priorities of demands", "demands", ("priority",)),
     "floor": Feature("floors of demands", "demands", ("floor",)),
     "hedging": Feature("hedging settings", "planning", ("hedging",)),
-    "rating": Feature("ratings", "links", ("max_flow_by_level", "max_flow_by_storage")),
+    "rating": Feature("ratings", "links", ("max_flow_by_level", "max_flow_by_storage", "gates")),
     "crest": Feature("crests", "links", ("crest", "crest_storage")),
     "outages": Feature("outages", "links", ("outages",)),
     "travel_time": Feature("travel times", "links", ("travel_time",)),

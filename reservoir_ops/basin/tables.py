@@ -12,13 +12,14 @@ from reservoir_ops.basin.schema.mistakes import Location
 from reservoir_ops.basin.units import parse_number
 from reservoir_ops.errors import suggest
 
-_TABLES = {
+_TABLES: dict[str, tuple[str, ...]] = {
     "levels": ("storage", "level"),
     "areas": ("storage", "area"),
     "water_value": ("storage", "value"),
     "rating": ("stage", "flow"),
     "max_flow_by_level": ("level", "flow"),
     "max_flow_by_storage": ("storage", "flow"),
+    "gates": ("level", "opening", "flow"),
     "spillway_by_level": ("level", "flow"),
     "spillway_by_storage": ("storage", "flow"),
     "steps": ("threshold", "value"),
@@ -58,31 +59,34 @@ def with_variables(path: str) -> str:
     return path
 
 
-def _rows(entry: dict[str, Any], roles: tuple[str, str], folder: Path) -> dict[str, str]:
+def _rows(entry: dict[str, Any], roles: tuple[str, ...], folder: Path) -> dict[str, Any]:
     keys, stated = ["file", *roles, "units"], entry.get("units", {})
     for key in entry.keys() - set(keys):
         raise ValueError(f"this table's file has no key {key}. {suggest(key, keys)}")
     if not all(isinstance(entry.get(role), str) for role in roles):
-        raise ValueError(f"name the file's columns, as in {{file: table.csv, {roles[0]}: A, {roles[1]}: B}}.")
+        named = ", ".join(f"{role}: {heading}" for role, heading in zip(roles, "ABC", strict=False))
+        raise ValueError(f"name the file's columns, as in {{file: table.csv, {named}}}.")
     if not isinstance(stated, dict) or stated.keys() - set(roles):
         raise ValueError(f"give units for {' or '.join(roles)}, as in units: {{{roles[0]}: UNIT}}.")
     name, columns, units = entry["file"], [entry[role] for role in roles], [stated.get(role, "") for role in roles]
     header, *lines = _lines(folder / with_variables(str(name))) or [(1, [])]
     for column in (one for one in columns if header[1].count(one) != 1):
         raise ValueError(f'{name} needs one column "{column}" in its first row. {suggest(column, header[1])}')
-    rows: dict[str, str] = {}
+    rows: dict[str, Any] = {}
     for number, cells in lines:
         if len(cells) != len(header[1]):
             raise ValueError(f"{name}:{number}: this row has {len(cells)} cells, and the first {len(header[1])}.")
         try:
-            x, y = (
-                f"{parse_number(cells[header[1].index(c)])!r} {unit}" for c, unit in zip(columns, units, strict=True)
+            *outer, x, y = (
+                f"{parse_number(cells[header[1].index(c)])!r} {unit}".strip()
+                for c, unit in zip(columns, units, strict=True)
             )
         except ValueError as error:
             raise ValueError(f"{name}:{number}: {error}") from None
-        if x.strip() in rows:
-            raise ValueError(f"{name}:{number}: {columns[0]} {x.strip()} is given twice. Keep one row.")
-        rows[x.strip()] = y.strip()
+        own = rows.setdefault(outer[0], {}) if outer else rows
+        if x in own:
+            raise ValueError(f"{name}:{number}: {columns[-2]} {x} is given twice. Keep one row.")
+        own[x] = y
     return rows
 
 

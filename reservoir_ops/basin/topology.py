@@ -185,8 +185,8 @@ class Topology:
         for number, link in enumerate(self.basin.links.values()):
             if link.max_flow_by_storage:
                 ratings[number] = link.max_flow_by_storage
-            elif link.max_flow_by_level and (levels := self.levels_at(link)):
-                ratings[number] = _by_storage(link.max_flow_by_level, levels)
+            elif link.rated_by_level and (levels := self.levels_at(link)):
+                ratings[number] = _by_storage(link.rated_by_level, levels)
         return ratings
 
     @cached_property

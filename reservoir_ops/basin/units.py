@@ -147,7 +147,8 @@ def split_rate(text: object, kind: Kind) -> tuple[str, float]:
     written = str(text).strip()
     found = re.fullmatch(rf"(.+?)\s*(/|\bper\b|\bin\b)\s*{_DURATION}", written)
     change = _NUMBER.sub("", found[1], count=1).strip() if found else ""
-    if not found or (kind == "flow" and change.replace("³", "3") in _VOLUMES and not found[3]):
+    is_no_flow = found and (is_a_level(found[1]) or (change.replace("³", "3") in _VOLUMES and not found[3]))
+    if not found or (kind == "flow" and is_no_flow):
         return written, 1.0
     if not (period := float(found[3] or 1) * _MINUTES[found[4]]):
         raise ValueError(f'"{text}" gives no time for the change. Write it like 10000 cfs per 2 h.')

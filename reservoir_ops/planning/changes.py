@@ -32,7 +32,7 @@ class Changes:
         return cls(links, rise, fall, flow - water.carried_over @ flow - before == rise - fall)
 
     def cost(self, problem: Problem, program: Program, rates: Floats | float = 1.0) -> Cost:
-        """At these [link] prices for a hm3 a day. The first change is free where the last flow is not known."""
+        """At these [state, link] prices for a hm3 a day. The first change is free where the last flow is not known."""
         columns = np.hstack([program.columns(self.rise), program.columns(self.fall)])
         return Cost(
             columns,

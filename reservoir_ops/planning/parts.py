@@ -27,6 +27,7 @@ def within(problem: Problem, part: Part) -> Problem:
         seasonal_values=values and [values[dam] for dam in part.reservoirs],
         fixed_release=of_dams(problem.fixed_release),
         decided=None if problem.decided is None else problem.decided[:, part.links],
+        held=None if problem.held is None else problem.held[..., part.links],
         reserve=of_dams(problem.reserve),
         values_water=problem.values_water,
     )

@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol, cast
 
 import numpy as np
 
-from reservoir_ops.basin import Curve, Floats, Ints, Network, Record, State
+from reservoir_ops.basin import Bools, Curve, Floats, Ints, Network, Record, State
 from reservoir_ops.basin.energy import Yields
 from reservoir_ops.basin.schema.goals import FEARS_FLOOD, Goal, Priority, Risk
 from reservoir_ops.basin.schema.varying import Conditions
@@ -71,6 +71,8 @@ class Problem:
     """[step, link] the flows until the next plan, once they are settled. Only those that leave reservoirs are fixed."""
     reserve: Floats | None = None
     """[step, reservoir] storage that must be left."""
+    held: Bools | None = None
+    """[path, step, link] where a gate is better left as it is."""
     values_water: bool = True
     """If not, no solve is made just to find what water is worth. The releases are the same."""
     network_if: Callable[[Conditions], Network] | None = None

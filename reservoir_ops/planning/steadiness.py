@@ -22,6 +22,8 @@ _BESIDE_A_GUIDE, _BYPASS = 1.7, 3.0
 """In days above the flood limit: what a unit of change is worth, and a unit that bypasses a plant."""
 _DAILY = ("storage", "zones", "rule_curve")
 """A unit of water counts for these on every day that it is kept: on average, half the plan's."""
+_OUT_OF_TURN = 10.0
+"""How many times more a change costs where a gate is better left as it is."""
 _SWING = 0.02
 _HARM = 0.25
 """A unit over the banks or the ramps, against one of overflow. That floods the river too, so one in five is enough."""
@@ -38,7 +40,9 @@ def steadiness(model: TreeModel, goals: Priority, costs: Mapping[str, Cost]) -> 
     if not model.changes or all(goal_of(entry) in _UNSTEADIED for entry in goals):
         return None
     prices = [_price(model, goals, entry, cost) for entry, cost in costs.items() if cost.rates.any()]
-    price = model.changes.cost(model.problem, model.program, min(prices, default=0.0))
+    problem, states = model.problem, model.problem.tree.states
+    held = False if problem.held is None else problem.held[states.path, states.step][:, model.changes.links]
+    price = model.changes.cost(problem, model.program, min(prices, default=0.0) * np.where(held, _OUT_OF_TURN, 1.0))
     if is_a_guide(model, goals):
         price += weighted(model, "flood_limit", water_in_hand(model, 0.3, 0.7) + head_wasted(model) * _BYPASS)
     return price

@@ -15,6 +15,7 @@ from reservoir_ops.planning.indicators import (
     overflow_indicators,
 )
 from reservoir_ops.planning.model import TreeModel
+from reservoir_ops.planning.movements import with_few_movements
 from reservoir_ops.planning.priorities import Levels, Priorities
 from reservoir_ops.planning.problem import Gap, Plan, Problem
 from reservoir_ops.planning.search import Solution, exactly, is_small, search
@@ -43,6 +44,9 @@ class TreeSolver:
                 if not (tighter := within_its_own_capacity(plan)):
                     break
                 plan = self._part_by_part(tighter)
+            if steadier := with_few_movements(plan):
+                plan = self._part_by_part(steadier)
+                plan = replace(plan, problem=replace(plan.problem, held=None))
         return plan
 
     def _part_by_part(self, problem: Problem) -> Plan:

@@ -1,11 +1,12 @@
 """A plan's flows and storages, as expected over its scenarios: by day, and by step if those are shorter."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
 from reservoir_ops.basin import M3S, Floats
 from reservoir_ops.planning.problem import Plan
+from reservoir_ops.simulation.gates import settings
 from reservoir_ops.summaries.peaks import peaks
 from reservoir_ops.summaries.shapes import Row, Tables, between, number
 
@@ -42,7 +43,24 @@ def tables(plan: Plan) -> Tables:
         times = [between(steps, step, step + 1) for step in range(len(steps))]
         found["release_steps"], found["link_steps"] = of_dams(times, flows, run.storage), of_links(times, flow, energy)
         found["peaks"] = peaks(plan)
+    if any(link.gates for link in basin.links.values()):
+        found["gates"] = list(_gates(plan))
     return found
+
+
+def _gates(plan: Plan) -> Iterator[Row]:
+    problem, network = plan.problem, plan.problem.network
+    for link, (name, own) in enumerate(network.basin.links.items()):
+        if own.gates:
+            for one in settings(network, plan.run, problem.tree.probability, link, problem.last_flow[link]):
+                yield {
+                    "link": name,
+                    **between(network.timeline, one.steps.start, one.steps.stop),
+                    "opening": number(one.opening),
+                    "unit": own.gates.unit,
+                    "flow_m3s": number(one.flow / M3S),
+                    "is_a_movement": one.is_a_movement,
+                }
 
 
 def _rows(label: str, names: Iterable[str], times: list[Row], columns: Mapping[str, Floats]) -> list[Row]:

@@ -91,6 +91,7 @@ TRIALS = {
     "share": ({}, {"links": {"drain": {"from": "town", "to": "river", "share": 0.4}}}),
     "plant": (POWER, {"outlet": {"plant": {"forebay": 150}}}),
     "energy_price": (POWER, {"planning": {"energy_price": [9, 9, 9, 1, 1, 1, 1, 1, 1, 1, 1, 1]}}),
+    "steps": ({}, {"planning": {"steps": [{"every": "2 h", "for": "22 h"}], "horizon_days": 1}}),
     "goals": ({"lake": {"initial_storage": 3}}, {"goals": ["demand", "min_flow"]}),
     "risk": ({}, {"planning": {"risk": {"flood_limit": {"tolerance": {1: 0}}}}}),
     "steadiness": ({"lake": {"flood_limit": 15}}, {"planning": {"steadiness": 30}}),

@@ -115,10 +115,10 @@ def _works(basin: Basin, link: Link) -> Iterator[tuple[str, str]]:
         yield "share", "only a return flow, which leaves a demand, has a share."
     if link.to in basin.demands and link.travel_time.longest:
         yield "travel_time", "a demand takes its water on the day. Put the delay on a link to a junction before it."
-    for key in sorted(given & {"crest", "crest_storage", "max_flow_by_level", "max_flow_by_storage"}):
+    for key in sorted(given & {"crest", "crest_storage", "max_flow_by_level", "max_flow_by_storage", "gates"}):
         if dam is None:
             yield key, f'"{link.source}" is not a reservoir, so it has no level. Remove this key.'
-        elif key in ("crest", "max_flow_by_level") and dam.levels is None:
+        elif key in ("crest", "max_flow_by_level", "gates") and dam.levels is None:
             yield key, f'this needs a level. Give "{link.source}" its levels.'
     if dam and dam.levels and link.crest is not None and not dam.levels.y[0] <= link.crest <= dam.levels.y[-1]:
         yield "crest", f'this is outside the levels of "{link.source}". Check its unit, or extend them.'

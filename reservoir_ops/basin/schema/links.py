@@ -12,6 +12,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema, model_validator
 from reservoir_ops.basin.arrays import DAY, Days, Floats
 from reservoir_ops.basin.schema.conditions import Condition, Reading, Window
 from reservoir_ops.basin.schema.fields import (
+    Curve,
     Date,
     Flow,
     FlowByLevel,
@@ -27,6 +28,7 @@ from reservoir_ops.basin.schema.fields import (
     Volume,
     at_most_one,
 )
+from reservoir_ops.basin.schema.gates import GatesTable
 from reservoir_ops.basin.schema.mistakes import KeyProblem
 from reservoir_ops.basin.schema.plant import Plant, Pump
 from reservoir_ops.basin.units import parse_duration, parse_number
@@ -120,6 +122,8 @@ class Link(Section):
     max_flow_by_level: FlowByLevel | None = None
     """Capacity by the morning's level."""
     max_flow_by_storage: FlowByStorage | None = None
+    gates: GatesTable | None = None
+    """Flow by level and opening. Wide open is the link's capacity, and the plan also gives the opening."""
     crest: Level | None = None
     """The link cannot draw the reservoir below this level."""
     crest_storage: Volume | None = None
@@ -137,12 +141,16 @@ class Link(Section):
 
     def allows(self, days: Days) -> Floats:
         """[day] the most that outages and the top of any rating table let through."""
-        rating = self.max_flow_by_level or self.max_flow_by_storage
+        rating = self.rated_by_level or self.max_flow_by_storage
         allowed = np.full(len(days), rating.y[-1] if rating else np.inf)
         for outage in self.outages:
             during = (days >= np.datetime64(outage.first)) & (days <= np.datetime64(outage.last))
             allowed[during] = np.minimum(allowed[during], outage.max_flow)
         return allowed
+
+    @property
+    def rated_by_level(self) -> Curve | None:
+        return self.gates.wide_open if self.gates else self.max_flow_by_level
 
     @property
     def volumes(self) -> list[VolumeInAPeriod]:
@@ -156,8 +164,9 @@ class Link(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         at_most_one(self, "crest", "crest_storage")
-        at_most_one(self, "max_flow_by_level", "max_flow_by_storage")
+        at_most_one(self, "max_flow_by_level", "max_flow_by_storage", "gates")
         at_most_one(self, "plant", "pump")
+        at_most_one(self, "pump", "gates")
         if self.observed_flow and not self.travel_time.longest and not self.volumes:
             message = "this serves only a link with a travel_time, max_volume or min_volume. Add one or remove the key."
             raise KeyProblem(message, "observed_flow")

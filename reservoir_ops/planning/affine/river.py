@@ -166,7 +166,7 @@ def _hold_ratings(model: TreeModel) -> None:
     for rating in model.ratings:
         if rating.starts.max() > lowest[network.source[rating.link]] + 1e-9:
             name, link = list(network.basin.links.items())[rating.link]
-            key = "max_flow_by_level" if link.max_flow_by_level else "max_flow_by_storage"
+            (key,) = link.model_fields_set & {"max_flow_by_level", "max_flow_by_storage", "gates"}
             raise InputError(
                 f'the affine method cannot express the {key} of "{name}", which steepens at a storage of '
                 f"{network.basin.units.volume.show(rating.starts.max())}. Give a table that only flattens as the "

@@ -85,7 +85,7 @@ def tune(workspace: Workspace, request: TuningRequest, progress: Progress = lamb
         data = [replayer.key(Replay(BASELINE, period)) for period in (*periods, *held_out)]
         summary: Tuning = {
             "basin": basin.name,
-            "description": basin.description,
+            "description": basin.caption,
             "periods": list(map(str, periods)),
             "held_out_periods": list(map(str, held_out)),
             "inflow_scales": scales,

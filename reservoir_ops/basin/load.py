@@ -84,7 +84,14 @@ def _validate(document: Document) -> Basin:
         raise _at_its_line(document, _explain(error.errors()[0], section)) from None
     for problem in problems(basin):
         raise _at_its_line(document, problem)
+    for place, guess in enumerate(basin.draft.guesses):
+        if not _has(content, guess.split(".")):
+            raise document.error(("draft", "guesses", place), f"this file has no key {guess}. Correct or delete it.")
     return basin
+
+
+def _has(content: object, keys: list[str]) -> bool:
+    return not keys or (isinstance(content, dict) and keys[0] in content and _has(content[keys[0]], keys[1:]))
 
 
 def _at_its_line(document: Document, problem: KeyProblem) -> InputError:

@@ -18,6 +18,7 @@ from reservoir_ops.basin.schema.alerts import Alerts
 from reservoir_ops.basin.schema.backups import Backups
 from reservoir_ops.basin.schema.conditions import Condition
 from reservoir_ops.basin.schema.curves import RuleCurves
+from reservoir_ops.basin.schema.draft import Draft
 from reservoir_ops.basin.schema.fields import Name, NamesSeries, Section, Units, levels_meaning, zone_named
 from reservoir_ops.basin.schema.following import series_being
 from reservoir_ops.basin.schema.goals import (
@@ -63,6 +64,7 @@ class Basin(Section):
     name: Annotated[str, AfterValidator(_basin_name)]
     description: str = ""
     """Shown with every result: the place to say that data are synthetic or a stand-in."""
+    draft: Draft = Field(default_factory=Draft)
     timezone: Annotated[str, AfterValidator(_time_zone)]
     units: Units
     series: dict[Name, Series] = Field(default_factory=dict)
@@ -84,6 +86,11 @@ class Basin(Section):
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    @property
+    def caption(self) -> str:
+        """The description, with the guesses that a result rests on."""
+        return f"{self.description} {self.draft.warning}".strip()
 
     @property
     def slug(self) -> str:
@@ -329,7 +336,7 @@ class Basin(Section):
 
     def fingerprint(self) -> str:
         """All that bears on a result, but not where the data lie, when the job runs or how the file is laid out."""
-        left_out = {"description", "series", "forecasts", "schedule", "fallbacks", "alerts", "backups"}
+        left_out = {"description", "draft", "series", "forecasts", "schedule", "fallbacks", "alerts", "backups"}
         by_being_stated = self.priorities, self.planning.tree.is_staged, self.schedule.every
         return repr(
             [*((key, getattr(self, key)) for key in Basin.model_fields if key not in left_out), by_being_stated]

@@ -87,6 +87,8 @@ class Unit:
 
 def parse_unit(text: str, kind: Kind | None = None) -> Unit:
     """Look up a unit, which must be of `kind` if that is given."""
+    if (part := re.fullmatch(r"(%|share) of (.+)", text.strip())) and kind in (None, "volume"):
+        return _part_of(part[1], part[2])
     name = re.sub(r"[\s^]", "", text).replace("³", "3").replace("²", "2").replace("°", "deg")
     known = {key: Unit(key, of, scale, _ZEROS.get(key, 0.0)) for of in _SCALES for key, scale in _SCALES[of].items()}
     if re.fullmatch(r"[^/]+/[kM]Wh", name):
@@ -103,6 +105,17 @@ def parse_unit(text: str, kind: Kind | None = None) -> Unit:
     if kind not in (None, known[name].kind):
         raise ValueError(f'"{text}" measures {known[name].kind}, but this needs a unit of {kind}.')
     return known[name]
+
+
+def _part_of(part: str, whole: str) -> Unit:
+    """For a storage that is recorded as how full the lake is: "% of 120 hm3"."""
+
+    def unstated(kind: Kind) -> Unit:
+        raise ValueError(f'give the full lake its unit, as in "{part} of {whole} hm3".')
+
+    if (full := parse_quantity(whole, "volume", unstated)) <= 0:
+        raise ValueError(f"a full lake holds more than {whole}.")
+    return Unit(f"{part} of {whole}", "volume", full / 100 if part == "%" else full)
 
 
 def is_a_level(text: object) -> bool:

@@ -1,5 +1,6 @@
 """`read`, `quarantine` and `correct`: looking at data, and overruling them."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -7,6 +8,7 @@ import typer
 
 from reservoir_ops.cli.options import BasinArgument, DateOption, HomeOption, JsonOption, login, open_workspace
 from reservoir_ops.cli.output import note, print_json, print_table
+from reservoir_ops.cli.reading import DateColumnOption, DecimalOption, Key, MissingOption, WhereOption, reading_hints
 from reservoir_ops.dates import parse_day
 from reservoir_ops.errors import InputError
 
@@ -14,20 +16,16 @@ if TYPE_CHECKING:
     from reservoir_ops.basin import Basin
     from reservoir_ops.basin.record import Action, Correction
 
-Key = Annotated[str | None, typer.Option(metavar="TEXT", help="As the basin file's key of this name.")]
-
 
 def read(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A feed file in any format.", show_default=False)],
     column: Key = None,
-    where: Annotated[list[str] | None, typer.Option(metavar="COLUMN=CELL", help="Only these rows.")] = None,
-    missing: Annotated[list[str] | None, typer.Option(metavar="CODE", help="A code for no value; repeat it.")] = None,
+    where: WhereOption = None,
+    missing: MissingOption = None,
     sheet: Key = None,
     encoding: Key = None,
-    decimal: Annotated[Literal["point", "comma"] | None, typer.Option(help="The decimal mark.")] = None,
-    date_column: Annotated[
-        list[str] | None, typer.Option(metavar="TEXT", help="The dates' column; or several, as in [year, month, day].")
-    ] = None,
+    decimal: DecimalOption = None,
+    date_column: DateColumnOption = None,
     date_format: Key = None,
     issue_column: Key = None,
     member_column: Key = None,
@@ -43,31 +41,12 @@ def read(
     Values and times are the file's own. Nothing is stored. Where a message asks for a key such as `date_format:`,
     give it here as --date-format.
     """
-    from reservoir_ops.basin.schema.sources import MISSING_CODES, known_clock, known_encoding, whole_date_format
     from reservoir_ops.feeds.describe import basin_lines, describe
     from reservoir_ops.feeds.files import FeedFile
-    from reservoir_ops.feeds.recording import Hints
     from reservoir_ops.sentences.tables import Table
 
-    if not all("=" in pair for pair in where or ()):
-        raise InputError("--where takes a column and a cell, as in --where station=FOL.")
-    try:
-        hints = Hints(
-            column,
-            {name: cell for name, _, cell in (pair.partition("=") for pair in where or ())},
-            tuple(missing or MISSING_CODES),
-            sheet,
-            encoding and known_encoding(encoding),
-            decimal,
-            _one_or_several(date_column or []),
-            date_format and whole_date_format(date_format),
-            issue_column,
-            member_column,
-            timezone and known_clock(timezone),
-            water_year,
-        )
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    hints = reading_hints(where, missing, sheet, encoding, decimal, date_column, date_format, timezone)
+    hints = replace(hints, column=column, issue_column=issue_column, member_column=member_column, water_year=water_year)
     if not file.is_file():
         raise InputError(f"{file}: there is no such file. Check the path.")
     description = describe(FeedFile(file, str(file)).payload, hints)
@@ -162,14 +141,6 @@ def correct(
         done = {"release": "released", "set_aside": "set aside", "undo": "no longer corrected"}.get(action)
         print(f"{series} on {when} ({was} in its feed) is {done or f'now {unit.show(made.value or 0.0)}'}.")
         print("Plans already published are unchanged. Run the day again to use this.")
-
-
-def _one_or_several(given: list[str]) -> str | tuple[str, ...] | None:
-    """A repeated option, or a list as the basin file writes it."""
-    if len(given) != 1:
-        return tuple(given) or None
-    is_list = given[0].startswith("[") and given[0].endswith("]")
-    return tuple(name.strip(" \"'") for name in given[0][1:-1].split(",")) if is_list else given[0]
 
 
 def _in_own_unit(basin: "Basin", series: str, **values: float | None) -> dict[str, Any]:

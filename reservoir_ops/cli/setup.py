@@ -4,6 +4,7 @@ import shlex
 import shutil
 import sys
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,6 +12,7 @@ import typer
 
 from reservoir_ops.cli.options import HomeOption, JsonOption
 from reservoir_ops.cli.output import note, print_json
+from reservoir_ops.cli.reading import DateColumnOption, DecimalOption, Key, MissingOption, WhereOption, reading_hints
 from reservoir_ops.errors import InputError
 
 
@@ -64,13 +66,51 @@ def init(
     example: Annotated[
         Literal["folsom"] | None, typer.Option(help="A real basin that runs on live public feeds.")
     ] = None,
+    records: Annotated[
+        list[str] | None,
+        typer.Option("--from", metavar="FILE", help="Draft the basin from this record. Repeat it for more files."),
+    ] = None,
+    levels: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of level and storage.")] = None,
+    capacity: Annotated[str | None, typer.Option(metavar="VOLUME", help='The full lake, as in "120 hm3".')] = None,
+    storage: Annotated[str | None, typer.Option(metavar="COLUMN", help="The storage, per cent or level.")] = None,
+    inflow: Annotated[str | None, typer.Option(metavar="COLUMN", help="The inflow.")] = None,
+    release: Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="Repeat it for each way out.")] = None,
+    unit: Annotated[list[str] | None, typer.Option(metavar="COLUMN=UNIT", help="Where the file has none.")] = None,
+    timezone: Annotated[str | None, typer.Option(metavar="ZONE", help="The dam's, as in Europe/Madrid.")] = None,
+    where: WhereOption = None,
+    missing: MissingOption = None,
+    sheet: Key = None,
+    encoding: Key = None,
+    decimal: DecimalOption = None,
+    date_column: DateColumnOption = None,
+    date_format: Key = None,
     home: HomeOption = None,
     as_json: JsonOption = False,
 ) -> None:
-    """Start a basin file, with sample data to replace."""
+    """Start a basin file: from your own record, or with sample data to replace.
+
+    With --from it finds the storage or level and the flows, and guesses the limits. It asks for what it cannot tell.
+    The options after --from answer such questions.
+    """
     from reservoir_ops.demo.files import write_example, write_starter
 
     basin = place if place.suffix in (".yaml", ".yml") else place / "basin.yaml"
+    if records and example:
+        raise InputError("--from and --example each make a basin. Leave out one.")
+    if not all("=" in pair for pair in unit or ()):
+        raise InputError('--unit takes a column and its unit, as in --unit "Storage=hm3".')
+    told = (levels, capacity, storage, inflow, release, unit, timezone)
+    reading = (where, missing, sheet, encoding, decimal, date_column, date_format)
+    if records:
+        from reservoir_ops.cli.drafting import draft
+        from reservoir_ops.drafting.answers import Answers
+
+        units = {name: own for name, _, own in (pair.rpartition("=") for pair in unit or ())}
+        answers = Answers(storage, inflow, release or (), units, capacity, levels, timezone, reading_hints(*reading))
+        draft(basin, records, answers, partial(_command, home=home), as_json=as_json)
+        return
+    if any((*told, *reading)):
+        raise InputError("These options describe a record. Name it with --from FILE.")
     try:
         written = write_example(basin, example) if example else write_starter(basin, datetime.now(UTC).date())
     except OSError as error:

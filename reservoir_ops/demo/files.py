@@ -47,25 +47,25 @@ def drop_forecast(folder: Path, seed: int) -> Path:
 def write_starter(basin: Path, today: date) -> list[Path]:
     """A one-reservoir basin that runs as it is, on sample data that the user then replaces."""
     sample, schema = basin.with_name("sample_records.csv"), basin.with_name("basin.schema.json")
-    _refuse_to_overwrite(basin, sample, schema)
+    refuse_to_overwrite(basin, sample, schema)
     records = _records(history(0, date(today.year - 10, 1, 1), today), today)
     columns = {f"eastwater_{name}": name for name in ("inflow_m3s", "storage_hm3", "release_m3s")}
     write_whole(sample, records.select("date", *columns).rename(columns).write_csv(float_precision=3))
     write_whole(schema, json.dumps(json_schema(), indent=1))
-    write_whole(basin, _template("starter.yaml").replace("name: my_basin", f"name: {_name_for(basin)}"))
+    write_whole(basin, _template("starter.yaml").replace("name: my_basin", f"name: {name_for(basin)}"))
     return [basin, sample, schema]
 
 
 def write_example(basin: Path, name: str) -> list[Path]:
     """A real basin. It holds no data: its first run fetches them."""
     schema = basin.with_name("basin.schema.json")
-    _refuse_to_overwrite(basin, schema)
+    refuse_to_overwrite(basin, schema)
     write_whole(schema, json.dumps(json_schema(), indent=1))
     write_whole(basin, _template(f"{name}.yaml"))
     return [basin, schema]
 
 
-def _name_for(basin: Path) -> str:
+def name_for(basin: Path) -> str:
     """Its folder's name, or its own if it was given one, in the letters that a store can take."""
     given = basin.resolve().parent.name if basin.stem == "basin" else basin.stem
     plain = re.sub(r"[^A-Za-z0-9-]+", "_", unicodedata.normalize("NFKD", given).encode("ascii", "ignore").decode())
@@ -74,7 +74,7 @@ def _name_for(basin: Path) -> str:
     return name if name[:1].isalpha() and yaml.safe_load(name) == name else f"basin_{name}".rstrip("_")
 
 
-def _refuse_to_overwrite(*paths: Path) -> None:
+def refuse_to_overwrite(*paths: Path) -> None:
     for path in paths:
         if path.exists():
             raise InputError(f"{path} exists already. Choose another folder, or move it away.")

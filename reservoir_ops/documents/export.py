@@ -92,7 +92,7 @@ def _quantities(stored: StoredPlan) -> Iterator[tuple[str, str, list[str], Float
 def _about(stored: StoredPlan) -> dict[str, str]:
     return {
         "basin": stored.basin.name,
-        "description": stored.summary["description"],
+        "description": f"{stored.summary['description']} {stored.workspace.basin.draft.warning}".strip(),
         "plan": stored.label,
         "timezone": stored.basin.timezone,
         "degraded": " ".join(stored.summary["degraded"]),

@@ -28,7 +28,7 @@ def policy_summary(policy: DroughtPolicy, past: PastYears) -> dict[str, Any]:
     recorded = (history.flows @ basin.inflow_weights).sum(axis=1)
     return {
         "basin": basin.name,
-        "description": basin.description,
+        "description": basin.caption,
         "as_of": str(history.day),
         "first_year": history.name(0),
         "years": int(np.isfinite(history.flows).all(axis=2).sum() // DAYS_IN_YEAR),

@@ -69,6 +69,13 @@ def implied_inflow(storage: Floats, lost: Floats) -> Floats:
     return np.asarray(np.diff(storage, append=np.nan) + lost)
 
 
+def implied_release(storage: Floats, gained: Floats) -> Floats:
+    """Never negative. Where the lake rises by more than came in, the next days' releases make up for it."""
+    left = gained - np.diff(storage, append=np.nan)
+    so_far = np.maximum.accumulate(np.r_[0.0, np.nancumsum(left)])
+    return np.where(np.isnan(left), np.nan, np.diff(so_far))
+
+
 def follows_false_storage(inflow: Floats, as_read: Floats, mended: Floats, capacity: float) -> Bools:
     """Inflow that matches what the false readings imply, and not what the mended ones do."""
     error = np.abs(as_read - mended)

@@ -25,6 +25,9 @@ def screen(
 ) -> dict[str, Observed]:
     """Storage is judged first, because inflow is derived from it or judged by it."""
     seen = {name: observed(basin, name, own, corrections, day) for name, own in stored.items()}
+    for name, source in basin.series.items():
+        if source.sum_of:
+            seen[name] = observed(basin, name, _total([seen[part].sound for part in source.sum_of]), corrections, day)
     for name, dam in basin.reservoirs.items():
         if (storage := dam.observed_storage) is None:
             continue
@@ -36,11 +39,19 @@ def screen(
         seen[storage] = _Ledger(basin, name, seen).judged_storage()
     for name, source in basin.series.items():
         if source.from_balance:
-            seen[name] = observed(basin, name, _Ledger(basin, source.from_balance, seen).inflow(), corrections, day)
+            ledger = _Ledger(basin, source.from_balance, seen)
+            seen[name] = observed(basin, name, ledger.remainder(name), corrections, day)
     for name, dam in basin.reservoirs.items():
         if dam.observed_storage and dam.inflow and len(seen[dam.observed_storage].raw.values):
             seen |= _Ledger(basin, name, seen).judged_inflow()
     return {name: seen[name] for name in basin.series}
+
+
+def _total(parts: list[DailySeries]) -> Stored:
+    """A spillway's column is often left empty while nothing spills."""
+    first, *others = parts
+    rest = sum(np.nan_to_num(one.from_day(first.first, len(first.values))) for one in others)
+    return Stored.whole(DailySeries(first.first, first.values + rest))
 
 
 def _within_table(level: Observed, dam: Reservoir) -> Observed:
@@ -96,8 +107,12 @@ class _Ledger:
 
     @cached_property
     def lost(self) -> Floats:
-        """Release and evaporation, less what the links from upstream bring."""
-        lost = self.release.copy()
+        return self.release + self.lost_besides
+
+    @cached_property
+    def lost_besides(self) -> Floats:
+        """Evaporation, less what the links from upstream bring."""
+        lost = np.zeros(self.length)
         for name, link in self.basin.links.items():
             if link.to != self.name:
                 continue
@@ -118,7 +133,7 @@ class _Ledger:
 
     def _on(self, series: str | None, delay: int = 0) -> Floats:
         """A series on the ledger's days, or on those `delay` days before them."""
-        if not series:
+        if not series or series not in self.seen:
             return np.full(self.length, np.nan)
         return self.seen[series].sound.from_day(self.storage.raw.first - delay * DAY, self.length)
 
@@ -130,14 +145,20 @@ class _Ledger:
             false[-1] |= balance.jumps_against_the_balance(known, inflow, self.lost, self.capacity)
         return self.storage.quarantine("balance", false)
 
-    def inflow(self) -> Stored:
+    def remainder(self, series: str) -> Stored:
+        """The inflow or the release, whichever this series is, that closes the account."""
         if self.length < 2:
             return Stored.whole(DailySeries(self.storage.needed_until - DAY, np.empty(0)))
-        return Stored.whole(DailySeries(self.storage.raw.first, balance.implied_inflow(self.mended, self.lost)[:-1]))
+        if series == self.dam.observed_release:
+            gained = sum(factor * self._on(name) for name, factor in self.dam.inflow.items()) - self.lost_besides
+            values = balance.implied_release(self.mended, gained)
+        else:
+            values = balance.implied_inflow(self.mended, self.lost)
+        return Stored.whole(DailySeries(self.storage.raw.first, values[:-1]))
 
     def judged_inflow(self) -> dict[str, Observed]:
         storage, terms = self.storage, self.dam.inflow
-        if any(self.basin.series[name].from_balance for name in terms):
+        if any(name and self.basin.series[name].from_balance for name in (*terms, self.dam.observed_release)):
             return {}
         inflow = reduce(np.add, (factor * self._on(name) for name, factor in terms.items()))
         false = np.zeros(self.length, dtype=bool)

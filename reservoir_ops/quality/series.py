@@ -119,7 +119,8 @@ def role_of(basin: Basin, name: str) -> Role:
         return Role.INFLOW
     if any(name == dam.observed_storage for dam in basin.reservoirs.values()):
         return Role.STORAGE
-    if (name, "flow") in basin.named_series.values():
+    parts = (part for total, _ in basin.named_series.values() for part in basin.series[total].sum_of or ())
+    if (name, "flow") in basin.named_series.values() or name in parts:
         return Role.RELEASE
     if any(name == limit.series for limit in basin.limit_series.values()):
         return Role.LIMIT

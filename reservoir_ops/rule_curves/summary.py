@@ -59,7 +59,7 @@ def curve_summary(study: CurveDrawing) -> CurveSummary:
     broken = [one for one in minimum.envelopes if not one.feasible]
     return {
         "basin": basin.name,
-        "description": basin.description,
+        "description": basin.caption,
         **promise(basin.rule_curves),
         "record_long_enough": minimum.scenarios.long_enough,
         "curves": [

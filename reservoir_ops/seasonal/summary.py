@@ -22,7 +22,7 @@ def policy_summary(study: PolicyFitter, years: Sequence[str]) -> dict[str, Any]:
     deviation = np.linalg.norm(rules.uncertainty.factor.T @ rules.storage[:, 1:], axis=1)
     return {
         "basin": basin.name,
-        "description": basin.description,
+        "description": basin.caption,
         "years": list(years),
         "period": river.settings.period,
         "foresight": river.settings.foresight,

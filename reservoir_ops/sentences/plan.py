@@ -217,7 +217,7 @@ def borrowing(plan: Prospect) -> Iterator[str]:
     def side(above: float) -> str:
         return f"{show(abs(above))} {'above' if above > 0 else 'below'}"
 
-    for row in plan.summary.get("borrowed", ()):
+    for row in plan.summary.get("borrowed", ()) if plan.basin.forecasts else ():
         held, allowed, days, dam = row["borrowed_hm3"], row["allowed_hm3"], row["days_to_give_back"], row["reservoir"]
         back = "longer than this plan" if days is None else f"{days} day{'s' * (days != 1)}"
         using = f"has borrowed {show(held)} of flood space, which would take {back} to give back"

@@ -62,7 +62,7 @@ def receivers(workspace: Workspace) -> dict[str, Any]:
 
 
 def send(workspace: Workspace, receiver: Any, alert: Alert) -> bool:
-    body = "\n\n".join(filter(None, [alert.body, workspace.basin.description, basin_page(workspace)]))
+    body = "\n\n".join(filter(None, [alert.body, workspace.basin.caption, basin_page(workspace)]))
     return bool(receiver.notify(body, f"{workspace.basin.name}: {alert.title}", "warning", body_format="text"))
 
 

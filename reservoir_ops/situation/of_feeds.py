@@ -49,6 +49,7 @@ def ages(plan: StoredPlan) -> list[Age]:
 def series_used(inputs: Inputs) -> list[str]:
     basin = inputs.basin
     named = {name for name, _ in basin.named_series.values()} | {one.from_level for one in basin.series.values()}
+    named |= {part for one in basin.series.values() for part in one.sum_of or ()}
     named |= set(basin.inflow.weather_series)
     return [name for name, one in inputs.observed.items() if one.role is not Role.OTHER or name in named]
 

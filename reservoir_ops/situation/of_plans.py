@@ -157,6 +157,8 @@ def _lacking(plan: StoredPlan) -> Iterator[Notice]:
         yield Notice(Level.NOTE, Topic.INPUTS, "the plan has its limits", " ".join(standing))
     if others := [text for text in degraded if text not in standing]:
         yield Notice(Level.WARNING, Topic.INPUTS, "the plan rests on assumptions", " ".join(others), "degraded")
+    if guesses := plan.workspace.basin.draft.warning:
+        yield Notice(Level.WARNING, Topic.INPUTS, "the basin's limits are guesses", guesses)
     for name, dam in plan.basin.reservoirs.items():
         if dam.initial_storage is not None:
             shown = words.storage(plan.basin, name, dam.initial_storage)

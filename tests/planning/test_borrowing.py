@@ -135,7 +135,6 @@ def test_a_lake_below_another_borrows_only_if_all_that_reaches_it_is_foreseen():
         ({"lake": {"forecast_limit": 40}}, "never above flood_limit"),
         ({"lake": {"forecast_limit": 120}}, "above max_storage"),
         ({"planning": {"horizon_days": 1}}, "two days"),
-        ({"forecasts": None}, "needs a forecast of inflow"),
         ({"lake": {"forecast_limit": None}}, "no reservoir has a forecast_limit"),
         ({"planning": {"risk": {"forecast_limit": {"tolerance": {1: 0}}}}}, "planning.borrowing"),
     ],

@@ -94,6 +94,30 @@ def test_inflow_follows_from_storage_release_evaporation_and_what_came_from_upst
     assert inputs.record["q"].last_observed == folder.day - timedelta(1)
 
 
+def test_a_release_follows_from_the_balance_and_makes_up_for_a_rise_that_inflow_does_not_explain(folder):
+    release = {"out": {"from_balance": "lake", "unit": "hm3/day"}}
+    inputs = lake(folder, [(4, 50, 0), (6, 53, 0), (2, 55.5, 0), (3, 56.5, 0)], series=release)
+    assert inputs.record["out"].values == pytest.approx([3, 0, 1.5])
+
+
+def test_a_sum_needs_its_first_part_and_takes_an_empty_later_one_for_nothing(folder):
+    series = {
+        "turbines": {"file": "records.csv", "column": "q", "unit": "hm3/day"},
+        "spill": {"file": "records.csv", "column": "out", "unit": "hm3/day"},
+        "out": {"sum_of": ["turbines", "spill"], "unit": "hm3/day"},
+    }
+    inputs = lake(folder, [(2, 50, ""), (3, 50, 1), ("", 50, 1), (2, 50, 0)], series=series)
+    assert inputs.as_read["out"].values == pytest.approx([2, 4, np.nan, 2], nan_ok=True)
+
+
+def test_storage_may_be_in_per_cent_but_is_then_never_taken_for_a_volume(folder):
+    rows = [(2, "25 %", 2), (2, "25.5%", 2)]
+    inputs = lake(folder, rows, series={"level": {"unit": "% of 80 hm3", "unit_in_file": "%"}})
+    assert inputs.record["level"].values == pytest.approx([20, 20.4])
+    with pytest.raises(InputError, match="is in %, which is not a known unit"):
+        lake(folder, rows)
+
+
 def test_level_becomes_storage_even_above_the_table_but_not_far_above(folder):
     inputs = lake(
         folder,

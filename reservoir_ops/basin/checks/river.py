@@ -40,10 +40,13 @@ def problems(basin: Basin) -> Iterator[KeyProblem]:
 
 def remarks(basin: Basin) -> list[str]:
     """What is valid but may not be what the user expects."""
+    notes = list(filter(None, [basin.draft.warning]))
+    if basin.borrows and not basin.forecasts_inflow:
+        notes.append("Without a forecast of inflow, plans borrow nothing. forecast_limit serves only backtests.")
     if basin.planning.goals is None:
-        return []
+        return notes
     listed = {goal for level in basin.planning.goals for goal in level}
-    notes = [
+    notes += [
         f"planning.goals does not rank {goal}, so it takes its default place (priority {rank})."
         for rank, level in enumerate(basin.priorities, start=1)
         for goal in level
@@ -160,9 +163,6 @@ def _storages(basin: Basin) -> Iterator[KeyProblem]:
         if {"flood_limit", "forecast_limit"} <= set(fixed) and (fixed["forecast_limit"] <= fixed["flood_limit"]).all():
             message = "this is never above flood_limit. Give the whole storage, not the part above that."
             yield KeyProblem(message, "reservoirs", name, "forecast_limit", against=("flood_limit",))
-        if dam.forecast_limit and not any(one.of in basin.inflow_series for one in basin.forecasts.values()):
-            message = "this needs a forecast of inflow. Add one under forecasts, or remove the key."
-            yield KeyProblem(message, "reservoirs", name, "forecast_limit")
         if dam.forecast_limit and basin.planning.horizon_days < 2:
             message = "nothing can be borrowed on a plan of under two days. Raise planning.horizon_days."
             yield KeyProblem(message, "reservoirs", name, "forecast_limit")

@@ -31,6 +31,20 @@ def source_problems(basin: Basin) -> Iterator[KeyProblem]:
         if series.from_balance:
             found = _balance(basin, name, series.from_balance)
             yield from (KeyProblem(problem, "series", name, "from_balance") for problem in found)
+        if series.sum_of:
+            yield from (KeyProblem(problem, "series", name, "sum_of") for problem in _sum(basin, name, series.sum_of))
+
+
+def _sum(basin: Basin, name: str, parts: tuple[str, ...]) -> Iterator[str]:
+    for part in parts:
+        if part not in basin.series:
+            yield f'"{part}" is not a series. {suggest(part, basin.series)}'
+        elif basin.series[part].is_derived:
+            yield f'"{part}" is derived itself. List measured flows.'
+        elif {basin.series[part].unit.kind, basin.series[name].unit.kind} != {"flow"}:
+            yield f'only flows add up. Check the units of "{name}" and "{part}".'
+        elif parts.count(part) > 1:
+            yield f'"{part}" is listed twice. Keep one.'
 
 
 def _level(basin: Basin, name: str) -> Iterator[str]:
@@ -46,7 +60,7 @@ def _balance(basin: Basin, name: str, reservoir: str) -> Iterator[str]:
     if (dam := basin.reservoirs.get(reservoir)) is None:
         yield f'"{reservoir}" is not a reservoir. {suggest(reservoir, basin.reservoirs)}'
         return
-    if dam.inflow != {name: 1}:
+    if dam.inflow != {name: 1} and dam.observed_release != name:
         yield f'a balance gives the whole local inflow. Write `inflow: {name}` under "{reservoir}".'
     if not dam.observed_storage or not dam.observed_release:
         yield f'a balance needs both observed_storage and observed_release. Give them to "{reservoir}".'
@@ -54,6 +68,7 @@ def _balance(basin: Basin, name: str, reservoir: str) -> Iterator[str]:
     for key, gauge in gauges.items():
         if gauge is None:
             yield f'what link "{key}" brings is unknown. Give it an observed_flow.'
-    for used in (dam.observed_release, *gauges.values()):
+    others = dam.inflow if dam.observed_release == name else [dam.observed_release]
+    for used in (*others, *gauges.values()):
         if used and basin.series[used].from_balance:
             yield f'"{used}" comes from a balance itself. Use a measured flow there.'

@@ -26,7 +26,7 @@ NAMED_SERVICES = ("usgs", "cdec", "cwms", "cnrfc", "hefs", "open_meteo")
 _SERVICES = ("url", *NAMED_SERVICES)
 _READING_KEYS_OF = {"usgs": {"column", "missing"}, "hefs": {"column", "missing"}, "cdec": {"timezone", "missing"}}
 """Those that a service's reply can call for."""
-_DERIVATIONS = ("from_level", "from_balance")
+_DERIVATIONS = ("from_level", "from_balance", "sum_of")
 ORIGIN_KEYS = ("file", *_SERVICES, *_DERIVATIONS)
 
 
@@ -148,7 +148,9 @@ class Series(Feed):
     from_level: Annotated[Name | None, NamesSeries("level")] = None
     """For a reservoir's observed storage: the series of levels to convert."""
     from_balance: Name | None = None
-    """For an inflow: the reservoir from whose storage and release it follows."""
+    """For an inflow or an observed release: the reservoir from whose storage and other flow it follows."""
+    sum_of: Annotated[tuple[Name, ...], Field(min_length=2)] | None = None
+    """Flows to add up. A day needs a value of the first; the others count as nothing where they have none."""
     at: Literal["start_of_day", "end_of_day"] | None = None
     """When in the day a storage or level was read; the end unless stated."""
     valid_range: tuple[Number, Number] | None = None

@@ -2,6 +2,7 @@
 
 import json
 import re
+from dataclasses import replace
 
 import polars as pl
 
@@ -51,9 +52,20 @@ def numbers(sheet: Sheet, column: str, hints: Hints) -> pl.Series:
 
 def holds_numbers(text: pl.Series) -> bool:
     """Whether a column is one of values, though some may be faulty, and not of labels or flags."""
-    given = _with_plain_signs(text.filter(~text.str.to_lowercase().is_in(list(NO_VALUE))))
+    given = _with_plain_signs(text.filter(~text.str.to_lowercase().is_in(list(NO_VALUE)))).str.strip_chars_end(" %")
     numeric = (given.str.contains(_FORMS["point"]) | given.str.contains(_FORMS["comma"])).sum()
     return numeric > 0 and 2 * numeric >= len(given)
+
+
+def in_per_cent(text: pl.Series) -> bool:
+    """Whether cells carry that sign, and so state their unit."""
+    return bool(text.str.ends_with("%").any())
+
+
+def without_per_cent(sheet: Sheet, column: str) -> Sheet:
+    if not in_per_cent(text := sheet.cells[column]):
+        return sheet
+    return replace(sheet, cells=sheet.cells.with_columns(text.str.replace(r"\s?%$", "")))
 
 
 def without_codes(values: pl.Series, hints: Hints, *more: float) -> pl.Series:

@@ -13,7 +13,7 @@ from reservoir_ops.errors import InputError, suggest
 from reservoir_ops.feeds import limits
 from reservoir_ops.feeds.cells import words
 from reservoir_ops.feeds.cells.dating import Dating, clock_in_header
-from reservoir_ops.feeds.cells.numbers import holds_numbers, numbers
+from reservoir_ops.feeds.cells.numbers import holds_numbers, in_per_cent, numbers, without_per_cent
 from reservoir_ops.feeds.cells.sheet import LINE, Cell, Sheet
 from reservoir_ops.feeds.cells.times import distinct_times, iso
 from reservoir_ops.feeds.cells.units import stated_unit, unit_in_header, unit_in_title
@@ -190,9 +190,11 @@ class _Table:
         ]
 
     def _rows(self, column: str) -> pl.DataFrame:
-        return self.keys.with_columns(numbers(self.sheet, column, self.hints))
+        return self.keys.with_columns(numbers(without_per_cent(self.sheet, column), column, self.hints))
 
     def _unit(self, column: str) -> Cell | None:
+        if in_per_cent(self.sheet.cells[column]):
+            return Cell(self.sheet.header_line, "%")
         if unit := self._unit_of_rows() or unit_in_header(self.sheet, column):
             return unit
         if not (in_title := unit_in_title(self.sheet)):

@@ -20,22 +20,26 @@ _A_WHOLE_DAY = "1900-01-01 00:00:00"
 """How the library gives a cell that shows 24:00."""
 
 
-def read_workbook(payload: Payload, hints: Hints) -> Sheet:
-    """The sheet that is named, or else the only one with a dated table."""
+def sheets_of(payload: Payload, only: str | None = None) -> dict[str, pl.DataFrame]:
+    """By name, LINE and the cells as text. All but `only` are left empty, if that is given."""
     import fastexcel
 
     try:
         _check_extent(payload)
         book = fastexcel.read_excel(payload.content)
-        names = [name for name in book.sheet_names if hints.sheet is None or plain(name) == plain(hints.sheet)]
-        grids = {name: _grid(book, name) for name in names}
+        return {n: _grid(book, n) if plain(n) == plain(only or n) else pl.DataFrame() for n in book.sheet_names}
     except (fastexcel.FastExcelError, *DAMAGE) as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"{payload.name}: the workbook cannot be opened ({reason}). Save it again.") from None
-    if not names:
-        hint = suggest(hints.sheet or "", book.sheet_names)
+
+
+def read_workbook(payload: Payload, hints: Hints) -> Sheet:
+    """The sheet that is named, or else the only one with a dated table."""
+    grids = sheets_of(payload, hints.sheet)
+    if not (names := [name for name in grids if hints.sheet is None or plain(name) == plain(hints.sheet)]):
+        hint = suggest(hints.sheet or "", grids)
         raise InputError(f'{payload.name}: no sheet is called "{hints.sheet}". {hint} Name it with `sheet:`.')
-    heads = {name: _head(grid) for name, grid in grids.items()}
+    heads = {name: _head(grids[name]) for name in names}
     layouts = {name: layout for name, head in heads.items() if (layout := find_layout(head, hints))}
     if not layouts:
         raise no_table(payload.name, max(heads.values(), key=len))
@@ -44,7 +48,7 @@ def read_workbook(payload: Payload, hints: Hints) -> Sheet:
     ((name, layout),) = layouts.items()
     body = grids[name].filter(pl.col(LINE) >= layout.first.line)
     sheet = assemble(payload.name, layout, body, point_is_decimal=True)
-    others = some([f'"{other}"' for other in book.sheet_names if other != name])
+    others = some([f'"{other}"' for other in grids if other != name])
     passed_over = (*sheet.passed_over, f"Passed over the other sheets: {others}.") if others else sheet.passed_over
     return replace(sheet, notes=(f'Read the sheet "{name}".',), passed_over=passed_over)
 

@@ -51,7 +51,7 @@ def trade_off(
         points.append(trade_off_point(weight, plan_by_rule(with_weight(problem, weight), inflows)))
     return {
         "basin": basin.name,
-        "description": basin.description,
+        "description": basin.caption,
         "date": day.isoformat(),
         "degraded": [*paths.degraded, *assumed, *doubts],
         "points": points,

@@ -1,0 +1,1 @@
+"""Drafting a basin file from an operator's record: `init --from`."""

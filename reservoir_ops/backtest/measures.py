@@ -1,4 +1,4 @@
-"""What one policy's replay of one period came to, day by day."""
+"""What one policy's replay of one period came to, step by step. Flows are volumes, unless called rates."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,9 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
+from reservoir_ops.backtest.movements import movements, reversals
 from reservoir_ops.backtest.study import Period
-from reservoir_ops.basin import OUTSIDE, Bools, Curve, Floats, Ints, Network
+from reservoir_ops.basin import M3S, OUTSIDE, Bools, Curve, Floats, Ints, Network
 from reservoir_ops.basin.energy import link_energy
+from reservoir_ops.basin.limits import BY_RULE
 from reservoir_ops.basin.schema.goals import Priority, demand_priority, goal_of
 from reservoir_ops.simulation.breaches import goal_of_rule, margins
 from reservoir_ops.simulation.simulator import Trajectory
@@ -30,43 +32,56 @@ class Outcome:
     mean_inflow: Floats
     """[node] local inflow over the whole record, so that a reversal is the same thing in any period."""
 
+    def by_day(self, amounts: Floats) -> Floats:
+        """[day, ...] totals of [step, ...] amounts."""
+        return np.add.reduceat(amounts, np.searchsorted(self.network.days, self.period.days))
+
+    def over_time(self, values: Floats) -> Floats:
+        """[step] each value times the days for which it stands."""
+        return values * self.network.lengths
+
+    def steps_of(self, part: Period) -> slice:
+        days = self.network.days
+        return slice(int(np.searchsorted(days, part.days[0])), int(np.searchsorted(days, part.days[-1], side="right")))
+
     @cached_property
     def passed(self) -> dict[str, Floats]:
-        """By rule, [day, place] amounts."""
+        """By rule, [step, place] amounts."""
         found = margins(self.network, self.run)
         return {one.rule: np.where(one.beyond[0] > one.tolerance, one.beyond[0], 0.0) for one in found}
 
     @cached_property
     def energy(self) -> Floats:
-        """[day] MWh"""
+        """[step] MWh"""
         return np.asarray(self.run.energy(self.network)[0].sum(axis=1))
 
     @cached_property
     def spill(self) -> Floats:
-        """[day] from reservoirs."""
+        """[step] from reservoirs."""
         wasted = self.run.flow[0][:, self.network.is_spill & self.network.is_release]
         return np.asarray(wasted.sum(axis=1) + self.run.overflow[0, :, self.network.reservoirs].sum(axis=1))
 
     @cached_property
     def shortage(self) -> Floats:
-        """[day] of demands and minimum flows, in the river and in links."""
+        """[step] of demands and minimum flows, in the river and in links."""
         return np.asarray(
             np.hstack([self.passed[rule] for rule in ("demand", "min_flow", "link_min_flow")]).sum(axis=1)
         )
 
     @cached_property
     def needed(self) -> Floats:
-        """[day]"""
+        """[step]"""
         return np.asarray(self.network.needs.sum(axis=1) + self.network.limits["link_min_flow"].sum(axis=1))
 
     @property
     def share_short(self) -> Floats:
         """[day] of all that is needed."""
-        return np.asarray(self.shortage / np.where(self.needed > 0, self.needed, np.inf))
+        needed = self.by_day(self.needed)
+        return np.asarray(self.by_day(self.shortage) / np.where(needed > 0, needed, np.inf))
 
     @cached_property
     def flood(self) -> Floats:
-        """[day] water above the flood flow, over all junctions. Overflow that passes no such junction counts whole."""
+        """[step] water above the flood flow, over all junctions. Overflow that passes no such junction counts whole."""
         network = self.network
         watched = np.zeros((len(network.days), network.node_count), dtype=bool)
         watched[:, network.junctions] = np.isfinite(network.flood_flow)
@@ -80,9 +95,9 @@ class Outcome:
 
     @cached_property
     def beyond_need(self) -> Floats:
-        """[day] released water that left the basin though no demand or minimum flow called for it.
+        """[step] released water that left the basin though no demand or minimum flow called for it.
 
-        It is how far the day's outflow from the dams could have been cut, with travel times left aside.
+        It is how far the step's outflow from the dams could have been cut, with travel times left aside.
         """
         network, run = self.network, self.run
         flow = run.flow[0] + run.overflow[0] @ network.overflows_along
@@ -102,31 +117,43 @@ class Outcome:
 
     @cached_property
     def release(self) -> Floats:
-        """[day, reservoir] with overflow."""
+        """[step, reservoir] with overflow."""
         return np.asarray(self.run.outflow(self.network)[0])
 
     @property
     def storage(self) -> Floats:
-        """[day] in all reservoirs together."""
+        """[step] in all reservoirs together."""
         return np.asarray(self.run.storage[0].sum(axis=1))
 
     @property
     def reversals(self) -> Ints:
-        """[day] dams whose release rose after a fall, or fell after a rise, both by more than their mean inflow."""
-        change = np.diff(self.release, axis=0, prepend=self.release[:1])
-        usual = np.abs(self.mean_inflow @ self.network.feeds[:, self.network.reservoirs])
-        way = np.sign(change) * (np.abs(change) > usual)
-        return np.asarray(np.r_[0, (way[1:] * way[:-1] < 0).sum(axis=1)])
+        """[step] dams whose release rose after a fall, or fell after a rise, both by more than their mean inflow."""
+        steps, usual = self.network.timeline, np.abs(self.mean_inflow @ self.network.feeds[:, self.network.reservoirs])
+        by_dam = [reversals(steps, *dam) for dam in zip(steps.rates(self.release).T, usual, strict=True)]
+        return np.asarray(np.sum(by_dam, axis=0))
 
     @property
     def movement(self) -> Floats:
-        """[day] the change in flow since the day before, summed over the links that leave dams."""
-        flow = self.run.flow[0][:, self.network.is_release]
+        """[step] the change in rate since the step before, summed over the links that leave dams."""
+        flow = self.network.timeline.rates(self.run.flow[0][:, self.network.is_release])
         return np.asarray(np.abs(np.diff(flow, axis=0, prepend=flow[:1])).sum(axis=1))
+
+    @cached_property
+    def movements(self) -> dict[str, Bools]:
+        """By link that leaves a dam, [step] whether it is set anew."""
+        network, names = self.network, list(self.network.basin.links)
+        return {names[link]: movements(network, self.run, link) for link in np.flatnonzero(network.is_release).tolist()}
+
+    @property
+    def at_edges(self) -> dict[str, Floats]:
+        """[step + 1, reservoir] as each step begins and the last ends, under their names in `peaks[]`."""
+        storage = np.vstack([self.run.start.storage, self.run.storage[0]])
+        outflow = self.run.outflow_at_edges(self.network)[0] / M3S
+        return {"storage_hm3": storage, "level_m": self.network.levels(storage), "outflow_m3s": outflow}
 
     @property
     def spread(self) -> Floats:
-        """[day] the gap in fill between the fullest and the emptiest lake.
+        """[step] the gap in fill between the fullest and the emptiest lake.
 
         Fill is the share of the pool from min_storage to the guide curve, from 0 to 1. A dam with no pool is left out.
         """
@@ -139,22 +166,23 @@ class Outcome:
 
     @property
     def fails(self) -> Bools:
-        return np.asarray(self.shortage > _MISSED_FROM * self.needed)
+        """[day]"""
+        return np.asarray(self.by_day(self.shortage) > _MISSED_FROM * self.by_day(self.needed))
 
     @property
     def peak_flow(self) -> Floats:
-        """[day] the highest at any junction with a flood flow, or else at any outlet."""
+        """[step] the highest rate at any junction with a flood flow, or else at any outlet."""
         network = self.network
         watched = network.junctions.start + np.flatnonzero(np.isfinite(network.flood_flow).any(axis=0))
-        return np.asarray(
-            self.run.reaching[0][:, watched if watched.size else network.is_outlet].max(axis=1, initial=0.0)
-        )
+        highest = self.run.reaching[0][:, watched if watched.size else network.is_outlet].max(axis=1, initial=0.0)
+        return np.asarray(highest / network.lengths)
 
     @cached_property
     def energy_stored(self) -> Floats:
-        """[day] MWh that the day's change in storage would give on its way down, at the first morning's heads."""
+        """[step] MWh that the step's change in storage would give on its way down, at the first morning's heads."""
         network, start = self.network, self.run.start.storage
-        flows = np.where(np.isfinite(network.max_flow.max(axis=0)), network.max_flow.max(axis=0), 1.0) * 0.8 + 1e-9
+        most = network.stated("max_flow").max(axis=0)
+        flows = np.where(np.isfinite(most), most, 1.0) * 0.8 + 1e-9
         per_hm3 = link_energy(network, flows, start, np.zeros(network.node_count)) / flows
         below = np.zeros(network.node_count)
         for node in network.order[::-1]:
@@ -163,13 +191,13 @@ class Outcome:
         return np.asarray((self.run.storage - self.run.morning_storage)[0] @ below[network.reservoirs])
 
     def benefit(self, level: Priority) -> Floats:
-        """[day] what a level's goals came to, with their weights. Higher is better."""
+        """[step] what a level's goals came to, with their weights. Higher is better."""
         unit = self.network.basin.units.volume.scale
         gains = [self.gain(entry) * weight / (1.0 if entry == "energy" else unit) for entry, weight in level.items()]
         return np.asarray(np.sum(gains, axis=0))
 
     def gain(self, entry: str) -> Floats:
-        """[day] one goal, per hm3 or MWh. Higher is better. `end_storage` counts each day's change."""
+        """[step] one goal, per hm3 or MWh. Higher is better. `end_storage` counts each step's change."""
         network, run, basin = self.network, self.run, self.network.basin
         match goal := goal_of(entry):
             case "energy":
@@ -179,20 +207,27 @@ class Outcome:
             case "outflow":
                 return -np.asarray(run.leaving[0] @ network.is_outlet)
             case "storage":
-                return np.asarray(run.storage[0].sum(axis=1))
+                return self.over_time(self.storage)
             case "end_storage":
                 return np.diff(self.worth(run.storage[0]), prepend=self.worth(run.start.storage[None]))
             case "balance":
-                return -self.spread
+                return -self.over_time(self.spread)
             case "zones":
-                return -self._empty_in_zones()
+                return -self.over_time(self._empty_in_zones())
             case "demand" if (priority := demand_priority(entry)) is not None:
                 return -np.asarray(self.passed["demand"] @ [one.priority == priority for one in basin.demands.values()])
-        passed = [own for rule, own in self.passed.items() if goal_of_rule(rule) == goal]
+        passed = [self._lasting(rule) for rule in self.passed if goal_of_rule(rule) == goal]
         return -np.asarray(np.hstack(passed).sum(axis=1))
 
+    def _lasting(self, rule: str) -> Floats:
+        """[step, place] what is passed, weighed so that a day comes to the same in any steps."""
+        quantity, lengths = BY_RULE[rule].quantity if rule in BY_RULE else "", self.network.lengths[:, None]
+        if quantity == "storage" and rule != "storage_target":
+            return self.passed[rule] * lengths
+        return self.passed[rule] / lengths if quantity.startswith("release_") else self.passed[rule]
+
     def worth(self, storage: Floats) -> Floats:
-        """[day] from [day, reservoir], at the basin file's water values."""
+        """[step] from [step, reservoir], at the basin file's water values."""
         total = np.zeros(len(storage))
         for dam, held in zip(self.network.basin.reservoirs.values(), storage.T, strict=True):
             value = dam.water_value or Curve((0.0,), (1.0,))
@@ -200,7 +235,7 @@ class Outcome:
         return total
 
     def _empty_in_zones(self) -> Floats:
-        cost, tops = np.zeros(len(self.period.days)), iter(self.network.zone_tops.T)
+        cost, tops = np.zeros(len(self.network.days)), iter(self.network.zone_tops.T)
         for dam, held in zip(self.network.basin.reservoirs.values(), self.run.storage[0].T, strict=True):
             bottom: Floats | float = 0.0
             for zone in dam.zones.values():

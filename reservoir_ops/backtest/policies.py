@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import UTC
 from typing import Protocol
 
 import numpy as np
 
 from reservoir_ops.backtest.study import Morning
-from reservoir_ops.basin import DAY, Basin, Days, Floats, Network, State, day_of_year, days_from, table
+from reservoir_ops.basin import DAY, Basin, Floats, Network, Record, State, Timeline, day_of_year, days_from, table
 from reservoir_ops.basin.checks.affine import inexpressible
 from reservoir_ops.basin.schema.goals import Risk
 from reservoir_ops.errors import InputError, suggest
@@ -29,14 +30,14 @@ _RISK_CURVE = Risk(tolerance={5: 0.0, 14: 0.3})
 
 class Decision(Protocol):
     @property
-    def days(self) -> int:
-        """For how long it stands before the policy is asked again."""
+    def days(self) -> int | None:
+        """For how long it stands before the policy is asked again. None is until the next plan is due."""
 
     def follow(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
-        """The [path, day, link] flows asked for under the real [path, day, node] inflow, and what comes of them."""
+        """The [path, step, link] flows asked for under the real [path, step, node] inflow, and what comes of them."""
 
-    def a_day_on(self, inflow: Floats) -> "Decision":
-        """What is left of it after a day with this [series] inflow."""
+    def a_step_on(self, inflow: Floats) -> "Decision":
+        """After a step with this [series] rate of inflow."""
 
 
 Policy = Callable[[Morning], Decision]
@@ -45,43 +46,40 @@ Policy = Callable[[Morning], Decision]
 @dataclass(frozen=True)
 class FollowedPlan:
     plan: Plan
-    days: int = 1
+    days: int | None = None
 
     def follow(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
         return self.plan.carried_out(network, start, inflow)
 
-    def a_day_on(self, inflow: Floats) -> Decision:
-        return Recorded(self.plan.run.flow[0, 1:])
+    def a_step_on(self, inflow: Floats) -> Decision:
+        return self
 
 
 @dataclass(frozen=True)
 class Recorded:
     flow: Floats
-    """[day, link]"""
-
-    @property
-    def days(self) -> int:
-        return len(self.flow)
+    """[step, link]"""
+    days: int
 
     def follow(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
         requested = self.flow[None, : len(network.days)]
         return requested, simulate(network, start, inflow, requested)
 
-    def a_day_on(self, inflow: Floats) -> Decision:
-        return Recorded(self.flow[1:])
+    def a_step_on(self, inflow: Floats) -> Decision:
+        return replace(self, flow=self.flow[1:])
 
 
 @dataclass(frozen=True)
 class StandingRule:
-    days: int
+    days: int | None
     past: Floats
-    """[day, series] inflow up to yesterday."""
+    """[step, series] the rate of inflow so far."""
 
     def follow(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
         return follow_rule(network, start, inflow, network.local_inflow(self.past))
 
-    def a_day_on(self, inflow: Floats) -> Decision:
-        return StandingRule(self.days - 1, np.vstack([self.past[1:], inflow]))
+    def a_step_on(self, inflow: Floats) -> Decision:
+        return replace(self, past=np.vstack([self.past[1:], inflow]))
 
 
 @dataclass(frozen=True)
@@ -94,52 +92,69 @@ class FloodRelease:
     days: int = 1
 
     def follow(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
-        # It passes the inflow that it expects, if it takes this morning's storage for its guide curve.
+        """One step. The rule passes the inflow that it expects, if it takes the present storage for its guide curve."""
         past = network.local_inflow(self.past)
         past[-1, network.reservoirs] = self.release
         if not network.basin.is_watched:
             return follow_rule(network.with_limits(flood_limit=start.storage[None]), start, inflow, past)
         unwatched = replace(network, basin=network.basin.unwatched).with_limits(flood_limit=start.storage[None])
-        requested, run = follow_rule(unwatched, start, network.local_inflow(self.past)[None, -1:], past)
+        requested, run = follow_rule(
+            unwatched, start, network.timeline.amounts(network.local_inflow(self.past))[None, -1:], past
+        )
         return carry_out(network, start, inflow, requested, run.storage[0])
 
-    def a_day_on(self, inflow: Floats) -> Decision:
-        return replace(self, past=np.vstack([self.past[1:], inflow]), days=self.days - 1)
+    def a_step_on(self, inflow: Floats) -> Decision:
+        return replace(self, past=np.vstack([self.past[1:], inflow]))
 
 
 def daily_planner(morning: Morning) -> Decision:
     """The daily planner itself, less any work that cannot change the release."""
     if morning.planner.needs_only_design_paths and morning.basin.planning.decides_on_quantiles:
-        return _decided_on(morning, design_paths(morning.sample, morning.basin), morning.sample)
+        design = design_paths(morning.on_steps(morning.sample), morning.basin, morning.timeline)
+        return _decided_on(morning, design, morning.sample)
     return FollowedPlan(morning.planner.decide(morning.whole_problem))
+
+
+def by_days(morning: Morning) -> Decision:
+    """The same planner as if the basin had no steps: one plan each midnight, whose release holds through the day."""
+    study = morning.study
+    state = study.for_steps(morning.state, Timeline.of_days(morning.horizon))
+    decision = daily_planner(replace(morning, study=study.by_days, state=state, at=None))
+    assert isinstance(decision, FollowedPlan)
+    return replace(decision, days=1)
 
 
 def mean(morning: Morning) -> Decision:
     """The same planner, sure of the ensemble's mean."""
-    return _decided_on(morning, tree := ScenarioTree.certain(morning.sample.mean(axis=0)), tree.inflow)
+    tree = ScenarioTree.certain(morning.on_steps(morning.sample).mean(axis=0), morning.timeline)
+    return _decided_on(morning, tree, morning.sample.mean(axis=0)[None])
 
 
 def climatology(morning: Morning) -> Decision:
     """The same planner, sure of the season's average inflow."""
-    return _decided_on(morning, ScenarioTree.certain(morning.fitted.climatology[day_of_year(morning.horizon)]))
+    usual = morning.fitted.climatology[day_of_year(morning.horizon)]
+    return _decided_on(morning, ScenarioTree.certain(morning.on_steps(usual[None])[0], morning.timeline))
 
 
 def perfect(morning: Morning) -> Decision:
     """The same planner, told the real inflow over its horizon."""
-    return _decided_on(morning, _foreseen(morning, morning.horizon))
+    return _decided_on(morning, _foreseen(morning, morning.timeline))
 
 
 def bound(morning: Morning) -> Decision:
     """One plan for the whole period, told all its inflow, and with no price on changing a release."""
-    days = morning.period.days
-    problem = morning.unrationed(_foreseen(morning, days))
+    problem = morning.unrationed(_foreseen(morning, morning.study.timeline(morning.period)))
     restless = replace(problem.network, basin=morning.basin.with_planning(steadiness=0.0))
-    return FollowedPlan(plan_on_tree(replace(problem, network=restless)), len(days))
+    return FollowedPlan(plan_on_tree(replace(problem, network=restless)), len(morning.period.days))
 
 
 def rule(morning: Morning, days: int | None = None) -> StandingRule:
-    """Serve the needs; release yesterday's inflow plus whatever stands above the guide curve, within the banks."""
+    """Serve the needs; release the last step's inflow plus whatever stands above the guide curve, within the banks."""
     days = days or (morning.period.year_of(morning.day).last - morning.day).days + 1
+    if morning.at:
+        every, zone = morning.basin.planning.steps[0].every, morning.basin.zone
+        steps = Timeline.even(morning.at.astimezone(UTC) - LOOK_BACK * every, LOOK_BACK, every, zone)
+        return StandingRule(days, steps.rates(morning.study.real_inflow_on(steps)))
     before = days_from(morning.day - LOOK_BACK * DAY, LOOK_BACK)
     past = table(morning.inputs.record, morning.basin.inflow_series, before)
     for day in range(1, LOOK_BACK):
@@ -170,16 +185,27 @@ def risk_curve(morning: Morning) -> Decision:
 
 def observed(morning: Morning) -> Decision:
     """The recorded releases. The operators worked under rules that the basin file may lack."""
-    study, basin, days = morning.study, morning.basin, morning.period.days
-    network = study.network(morning.period, days, morning.state.conditions)
-    inflow = network.local_inflow(study.real_inflow(days))
-    release = observed_or_nan(study.hindsight, [dam.observed_release for dam in basin.reservoirs.values()], days)
-    measured = observed_or_nan(study.hindsight, [link.observed_flow for link in basin.links.values()], days)
-    return Recorded(past_flows(network, inflow, release, measured)[0])
+    study, basin, steps = morning.study, morning.basin, morning.study.timeline(morning.period)
+    network = study.network(morning.period, steps, morning.state.conditions)
+    inflow = network.local_inflow(study.real_inflow_on(steps))
+    release = _recorded(study.hindsight, [dam.observed_release for dam in basin.reservoirs.values()], steps)
+    measured = _recorded(study.hindsight, [link.observed_flow for link in basin.links.values()], steps)
+    return Recorded(past_flows(network, inflow, release, measured)[0], len(morning.period.days))
+
+
+def _recorded(record: Record, names: list[str | None], steps: Timeline) -> Floats:
+    """[step, name] volumes. A gate is taken to stand still through a day that has only a mean."""
+    rates = observed_or_nan(record, names, steps.days)
+    for column, name in enumerate(names if steps.has_hours else ()):
+        if name and (trace := record[name].within):
+            means = trace.means(steps.edges)
+            rates[:, column] = np.where(np.isnan(means), rates[:, column], means)
+    return steps.amounts(rates)
 
 
 POLICIES: dict[str, Policy] = {
     **dict.fromkeys(PLANNERS, daily_planner),
+    "daily": by_days,
     "mean": mean,
     "climatology": climatology,
     "perfect": perfect,
@@ -188,13 +214,14 @@ POLICIES: dict[str, Policy] = {
     "observed": observed,
     "bound": bound,
 }
-USE_FORECASTS = (*PLANNERS, "mean", "risk_curve")
+USE_FORECASTS = (*PLANNERS, "daily", "mean", "risk_curve")
 
 
 def default_policies(basin: Basin) -> list[str]:
     has_record = all(dam.observed_release for dam in basin.reservoirs.values())
     others = ["risk_curve"] * _has_forecasts(basin) + ["observed"] * has_record
-    return ["tree", "mean", "climatology", "perfect", "rule", *others, *["bound"] * (not basin.followers)]
+    planners = ["tree", *["daily"] * bool(basin.planning.steps), "mean", "climatology", "perfect"]
+    return [*planners, "rule", *others, *["bound"] * (not basin.followers)]
 
 
 def parse_policy(name: str, basin: Basin) -> tuple[Policy, frozenset[str]]:
@@ -209,6 +236,8 @@ def parse_policy(name: str, basin: Basin) -> tuple[Policy, frozenset[str]]:
         raise InputError(f'policy "{name}": "{source}" is not a forecast. {suggest(source, known)}')
     for refusal in inexpressible(basin) if base == "affine" else ():
         raise InputError(f'policy "{name}": {refusal}')
+    if base == "daily" and not basin.planning.steps:
+        raise InputError('policy "daily" is "tree" without planning.steps, and there are none. Leave it out.')
     if base == "risk_curve" and not _has_forecasts(basin):
         raise InputError('policy "risk_curve" needs a forecast of every inflow. Add them or --synthetic-forecast.')
     if base == "bound" and basin.followers:
@@ -226,13 +255,14 @@ def forecast_names(basin: Basin) -> list[str]:
 
 
 def _has_forecasts(basin: Basin) -> bool:
-    return {source.of for source in basin.forecasts.values()} >= set(basin.inflow_series)
+    return bool(basin.inflow_series) and {one.of for one in basin.forecasts.values()} >= set(basin.inflow_series)
 
 
-def _foreseen(morning: Morning, days: Days) -> ScenarioTree:
+def _foreseen(morning: Morning, steps: Timeline) -> ScenarioTree:
     """The real inflow, as a forecast that can be trusted to its end."""
-    tree = ScenarioTree.certain(morning.study.real_inflow(days))
-    return Trust(np.full(tree.inflow.shape[2], len(days)), [], tree.inflow).laid_on(tree, tree.inflow, morning.basin)
+    inflow, days = morning.study.real_inflow_on(steps), steps.calendar.days
+    tree, daily = ScenarioTree.certain(inflow, steps[: len(inflow)]), morning.study.real_inflow(days)[None]
+    return Trust(np.full(inflow.shape[1], len(days)), [], daily).laid_on(tree, daily, morning.basin)
 
 
 def _decided_on(morning: Morning, design: ScenarioTree, forecast: Floats | None = None) -> Decision:

@@ -18,7 +18,6 @@ from reservoir_ops.basin import DAY, Basin
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Archive
-from reservoir_ops.pipeline.data.start import morning_state
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.store import backtests
 from reservoir_ops.store.results import digest
@@ -53,9 +52,7 @@ class Replayer(ExitStack):
         self.workspace, self._where = workspace, (count, scheduler)
         self.study = study = Study.of(Archive.load(workspace), workspace.today(), synthetic_forecast)
         self.bridged_days = sum(study.bridged_days(period) for period in periods)
-        self._starts = {
-            one: morning_state(study.basin, study.fitted(one.first).record, one.first)[0] for one in periods
-        }
+        self._starts = {period: study.start_of(period) for period in periods}
         self._data = {period: _data_behind(study, period) for period in periods}
 
     def key(self, one: Replay) -> str:
@@ -63,7 +60,7 @@ class Replayer(ExitStack):
 
     def outcomes(self, replays: Sequence[Replay], progress: Progress = lambda done, total: None) -> list[Outcome]:
         distinct = {self.key(one): one for one in replays}.values()
-        self._work_through([self._task(one).after(self._saved(one)) for one in distinct], progress)
+        self._work_through([self._task(one).after(self._saved(one), self.study) for one in distinct], progress)
         return [self._outcome(one, self._saved(one)) for one in replays]
 
     def at_one_go(self, one: Replay) -> Outcome:
@@ -71,7 +68,7 @@ class Replayer(ExitStack):
         parts, task = [], self._task(one)
         while not task.is_done:
             parts.append(replay(self.study, task))
-            task = task.after(parts[-1])
+            task = task.after(parts[-1], self.study)
         return self._outcome(one, pl.concat(parts))
 
     @cached_property
@@ -87,7 +84,7 @@ class Replayer(ExitStack):
 
     def _outcome(self, one: Replay, rows: pl.DataFrame) -> Outcome:
         study = self.study
-        network = study.network(one.period, one.period.days, conditions_of(rows, self._starts[one.period]))
+        network = study.network(one.period, study.timeline(one.period), conditions_of(rows, self._starts[one.period]))
         means = np.array([np.nanmean(study.hindsight[name].values) for name in study.basin.inflow_series])
         run, counts = trajectory_of(rows, network, self._starts[one.period]), rows["corrections"].to_numpy()
         return Outcome(one.period, network, run, counts, rows["planned"].to_numpy(), network.local_inflow(means))
@@ -112,7 +109,7 @@ class Replayer(ExitStack):
                     backtests.add_days(db, self.key(Replay(task.policy, task.period, task.variant)), task.policy, rows)
                 done += rows.height
                 progress(done, total)
-                if not (rest := task.after(rows)).is_done:
+                if not (rest := task.after(rows, self.study)).is_done:
                     waiting.insert(0, rest)
 
 
@@ -144,11 +141,13 @@ def _data_behind(study: Study, period: Period) -> str:
     """A hash of all that a replay can see, so that feeds of later days do not make it start again."""
     end = min(period.last + study.basin.planning.horizon_days * DAY, study.today)
     record = study.archive.inputs(end).record
-    issues = (one.ensemble for issues in study.archive.issues.values() for one in issues if one.ensemble.first <= end)
+    issues = [one.ensemble for issues in study.archive.issues.values() for one in issues if one.ensemble.first <= end]
+    traces = [*(series.within for series in record.values()), *(ensemble.within for ensemble in issues)]
     return digest(
         *(part for name, series in record.items() for part in (name, series.first, series.values)),
         *(part for ensemble in issues for part in (ensemble.source, ensemble.issued, ensemble.values)),
         {name: (feed.max_age_days, feed.of) for name, feed in study.basin.forecasts.items()},
-        study.real_inflow(period.days),
+        *(part for trace in traces if trace for part in (trace.starts, trace.ends, trace.first, trace.last)),
+        study.real_inflow_on(study.timeline(period)),
         study.synthetic and study.synthetic.fingerprint,
     )

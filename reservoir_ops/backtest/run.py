@@ -14,13 +14,14 @@ from reservoir_ops.backtest.replayer import (
     believable_scale,
 )
 from reservoir_ops.backtest.scores import scorecard
-from reservoir_ops.backtest.study import Period, Variant
-from reservoir_ops.basin import Basin
+from reservoir_ops.backtest.study import Period, Study, Variant
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.sentences.backtest_words import BASELINE
 from reservoir_ops.sentences.synthetic import SYNTHETIC
 from reservoir_ops.store.results import Content, Version, digest
+
+_MOST_STEPS_AT_ONCE = 366 * 24
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def run_backtest(workspace: Workspace, request: Request, progress: Progress = la
         raise InputError("a backtest needs a period. Give a first and a last day, as in 2019-10-01:2024-09-30.")
     with Replayer(workspace, periods, request.workers, request.scheduler, request.synthetic_forecast) as replayer:
         basin, synthetic = replayer.study.basin, replayer.study.synthetic
-        policies, missed = _policies(basin, request), believable_forecast_scale(request.forecast_scale, basin)
+        policies, missed = _policies(replayer.study, request), believable_forecast_scale(request.forecast_scale, basin)
         variant = Variant(believable_scale(request.inflow_scale), forecast_scale=missed)
         replays = [Replay(policy, period, variant) for period in periods for policy in policies]
         done = replayer.outcomes(replays, progress)
@@ -68,8 +69,16 @@ def run_backtest(workspace: Workspace, request: Request, progress: Progress = la
     return Backtest(version, outcomes, baseline)
 
 
-def _policies(basin: Basin, request: Request) -> list[str]:
+def _policies(study: Study, request: Request) -> list[str]:
+    basin, longest = study.basin, max(len(study.timeline(period)) for period in request.periods)
     names = list(request.policies or default_policies(basin))
+    if "bound" in names and basin.planning.steps and longest > _MOST_STEPS_AT_ONCE:
+        if request.policies:
+            raise InputError(
+                f'policy "bound" plans a whole period at once, and one has {longest:,} of planning.steps. '
+                f"Shorten it to {_MOST_STEPS_AT_ONCE:,}, or leave the policy out."
+            )
+        names.remove("bound")
     if request.value_of_forecasts:
         if not basin.forecasts:
             raise InputError(f"{basin.name} has no forecasts to put a value on. Try --synthetic-forecast 5 instead.")

@@ -1,6 +1,6 @@
 """Comparing policies: the value of information (Lee, Kim and Ko) and the usual measures of supply and flood."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,13 +24,10 @@ def objective_level(basin: Basin) -> Priority:
     return next((level for level in basin.priorities[::-1] if len(level) > 1), basin.priorities[-1])
 
 
-def by_year(outcomes: Sequence[Outcome], daily: Callable[[Outcome], Floats]) -> Floats:
+def by_year(outcomes: Sequence[Outcome], by_step: Callable[[Outcome], Floats]) -> Floats:
     """Totals for each season, or each year of a longer period: the pieces that are resampled."""
     return np.concatenate(
-        [
-            np.add.reduceat(daily(one), [(year.first - one.period.first).days for year in one.period.years])
-            for one in outcomes
-        ]
+        [np.add.reduceat(by_step(one), [one.steps_of(year).start for year in one.period.years]) for one in outcomes]
     )
 
 
@@ -67,6 +64,7 @@ def scorecard(
             "rp_rate": _rp_rate(totals, name),
             "rp_rate_interval": _interval(_rp_rates(resampled, name)) if enough else None,
             **_measures(own),
+            **(_within_days(own) if basin.planning.steps else {}),
             "goals": {
                 entry: {"value": gains[name], "rp_rate": _rp_rate(gains, name)} for entry, gains in goals.items()
             },
@@ -113,10 +111,13 @@ def _measures(outcomes: Sequence[Outcome]) -> Row:
     def total(daily: Callable[[Outcome], Any]) -> float:
         return float(sum(daily(one).sum() for one in outcomes))
 
+    def mean(by_step: Callable[[Outcome], Floats]) -> float:
+        return total(lambda one: one.over_time(by_step(one))) / total(lambda one: one.network.lengths)
+
     days = sum(len(one.period.days) for one in outcomes)
     failing = total(lambda one: one.fails)
     spells = [
-        one.shortage[start:end].max()
+        one.by_day(one.shortage)[start:end].max()
         for one in outcomes
         for start, end in np.flatnonzero(np.diff(one.fails, prepend=False, append=False)).reshape(-1, 2)
     ]
@@ -125,30 +126,55 @@ def _measures(outcomes: Sequence[Outcome]) -> Row:
         "flood_volume_hm3": total(lambda one: one.flood),
         "overflow_hm3": total(lambda one: one.passed["overflow"]),
         "squared_shortage": 1000 * total(lambda one: one.share_short**2) / days,
-        "mean_storage_hm3": total(lambda one: one.storage) / days,
+        "mean_storage_hm3": mean(lambda one: one.storage),
         "lowest_storage_hm3": min(float(one.storage.min()) for one in outcomes),
         "mean_end_storage_hm3": total(lambda one: one.storage[-1]) / len(outcomes),
-        "mean_above_flood_limit_hm3": total(lambda one: one.passed["flood_limit"]) / days,
+        "mean_above_flood_limit_hm3": mean(lambda one: one.passed["flood_limit"].sum(axis=1)),
         "released_beyond_need_hm3": total(lambda one: one.beyond_need),
         "reversals": int(total(lambda one: one.reversals)),
         "movement_m3s": total(lambda one: one.movement) / M3S,
-        "spread": total(lambda one: one.spread) / days,
+        "spread": mean(lambda one: one.spread),
         "energy_gwh": total(lambda one: one.energy) / 1e3,
         "energy_at_equal_storage_gwh": total(lambda one: one.energy + one.energy_stored) / 1e3,
         "spill_hm3": total(lambda one: one.spill),
         "shortage_hm3": total(lambda one: one.shortage),
         "end_storage_hm3": total(lambda one: one.run.storage[0, -1]),
-        "above_flood_limit_hm3_days": total(lambda one: one.passed["flood_limit"]),
+        "above_flood_limit_hm3_days": total(lambda one: one.over_time(one.passed["flood_limit"].sum(axis=1))),
         "reliability": 1 - failing / days,
         "resilience": total(lambda one: one.fails[:-1] & ~one.fails[1:]) / failing if spells else None,
         "vulnerability_m3s": float(np.mean(spells)) / M3S if spells else None,
         "shortage_index": float(100 * np.mean((short / np.maximum(needed, 1e-300)) ** 2)),
-        "flood_days": int(total(lambda one: one.passed["flood_flow"].any(axis=1))),
+        "flood_days": int(total(lambda one: one.by_day(one.passed["flood_flow"]).any(axis=1))),
         "peak_flow_m3s": max(float(one.peak_flow.max()) for one in outcomes) / M3S,
         "corrections": int(total(lambda one: one.corrections)),
         "days": days,
         "days_without_plan": int(total(lambda one: ~one.planned)),
     }
+
+
+def _within_days(outcomes: Sequence[Outcome]) -> Row:
+    """What only steps under a day can tell."""
+    moved = {link: int(sum(one.movements[link].sum() for one in outcomes)) for link in outcomes[0].movements}
+    flooded = (one.network.lengths[one.passed["flood_flow"].any(axis=1)].sum() for one in outcomes)
+    peaks = zip(*map(_peaks, outcomes), strict=True)
+    return {
+        "peaks": [max(by_period, key=lambda peak: peak["value"]) for by_period in peaks],
+        "flood_hours": 24 * float(sum(flooded)),
+        "movements": sum(moved.values()),
+        "movements_by_link": moved,
+    }
+
+
+def _peaks(outcome: Outcome) -> Iterator[Row]:
+    """A peak that lasts is dated by its start."""
+    network = outcome.network
+    basin, steps = network.basin, network.timeline
+    river = steps.rates(outcome.run.reaching[0, :, network.junctions]) / M3S
+    for quantity, values in {**outcome.at_edges, "flow_m3s": river}.items():
+        for place, own in zip(basin.junctions if values is river else basin.reservoirs, values.T, strict=True):
+            if not np.isnan(top := float(own.max())):
+                at = steps.moments[int(np.argmax(own >= top - 1e-6 * max(np.ptp(own), 1.0)))]
+                yield {"place": place, "quantity": quantity, "value": top, "at": at.isoformat()}
 
 
 def _information(gains: Mapping[str, float]) -> dict[str, float | None]:

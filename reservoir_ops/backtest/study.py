@@ -1,14 +1,26 @@
 """What a backtest replays, and what a policy may know of it on each morning."""
 
 from dataclasses import dataclass, field, replace
-from datetime import date
+from datetime import date, datetime
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from reservoir_ops.backtest.synthetic import Synthetic
-from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, Days, Floats, Network, Record, State, days_from, table
+from reservoir_ops.basin import (
+    DAY,
+    DAYS_IN_YEAR,
+    Basin,
+    Days,
+    Floats,
+    Network,
+    Record,
+    State,
+    Timeline,
+    days_from,
+    table,
+)
 from reservoir_ops.basin.schema.varying import Conditions
 from reservoir_ops.drought.policy import DroughtPolicy, PastYears
 from reservoir_ops.drought.rationing import rationed
@@ -18,6 +30,7 @@ from reservoir_ops.inflow.forecaster import Forecaster, Outlook, outlook
 from reservoir_ops.inflow.stages import seasonal_average
 from reservoir_ops.pipeline.data.inputs import Archive, Inputs
 from reservoir_ops.pipeline.data.past_issues import issues_on
+from reservoir_ops.pipeline.data.start import morning_state
 from reservoir_ops.pipeline.models.inflow import Trust
 from reservoir_ops.pipeline.models.inflow_model import fitted_forecaster
 from reservoir_ops.pipeline.models.seasonal import fitted_policy, steers
@@ -29,6 +42,7 @@ from reservoir_ops.scenarios.branching import tree_for
 from reservoir_ops.scenarios.design import for_design
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.seasonal.guidance import SeasonalPolicy
+from reservoir_ops.simulation.transit import in_other_steps
 
 _LONGEST_BRIDGED_GAP = 31
 
@@ -88,7 +102,8 @@ class Fitted:
     def climatology(self) -> Floats:
         """[day of year, series] the mean inflow within a week of each day; the overall mean where there is none."""
         year = days_from(date(2001, 1, 1), DAYS_IN_YEAR)
-        return np.array([seasonal_average(self.record[name], year) for name in self.archive.basin.inflow_series]).T
+        averages = [seasonal_average(self.record[name], year) for name in self.archive.basin.inflow_series]
+        return np.reshape(averages, (-1, DAYS_IN_YEAR)).T
 
 
 @dataclass(frozen=True)
@@ -137,6 +152,35 @@ class Study:
         return self.archive.basin
 
     @cached_property
+    def by_days(self) -> "Study":
+        """As if the basin had no steps."""
+        archive = replace(self.archive, basin=self.basin.with_planning(steps=()))
+        return replace(self, archive=archive, _latest_variant={})
+
+    def timeline(self, period: Period) -> Timeline:
+        """The steps in which the river is run: days, or as long as a plan's first."""
+        steps, zone = self.basin.planning.steps, self.basin.zone
+        return Timeline.within_days(period.days, steps[0].every, zone) if steps else Timeline.of_days(period.days, zone)
+
+    def start_of(self, period: Period) -> State:
+        state = morning_state(self.basin, self.fitted(period.first).record, period.first)[0]
+        return self.from_steps(state, Timeline.of_days(period.days[:1]))
+
+    def for_steps(self, state: State, steps: Timeline) -> State:
+        """A replay counts water on its way by its own usual step. This counts it by these."""
+        if not (own := self.basin.planning.steps):
+            return state
+        usual = np.array([own[0].every / DAY])
+        return replace(state, in_transit=in_other_steps(self.basin, state.in_transit, usual, steps.lengths))
+
+    def from_steps(self, state: State, steps: Timeline) -> State:
+        """The reverse of `for_steps`."""
+        if not (own := self.basin.planning.steps):
+            return state
+        usual = np.array([own[0].every / DAY])
+        return replace(state, in_transit=in_other_steps(self.basin, state.in_transit, steps.lengths, usual))
+
+    @cached_property
     def for_design(self) -> Basin:
         return for_design(self.basin)
 
@@ -151,15 +195,13 @@ class Study:
     @cached_property
     def as_replayed(self) -> Record:
         """`hindsight`, with the inflows scaled."""
-        inflows = {name: self.hindsight[name] for name in self.basin.inflow_series}
-        return {
-            **self.hindsight,
-            **{n: replace(one, values=self.inflow_scale * one.values) for n, one in inflows.items()},
-        }
+        inflows = {name: self.hindsight[name].scaled(self.inflow_scale) for name in self.basin.inflow_series}
+        return {**self.hindsight, **inflows}
 
-    def network(self, period: Period, days: Days, conditions: Conditions) -> Network:
+    def network(self, period: Period, when: Timeline | Days, conditions: Conditions) -> Network:
         """With the rule curves and flood curves that were in force on each day."""
-        network = Network.over(self.basin, days, self.hindsight, conditions)
+        network = Network.over(self.basin, when, self.hindsight, conditions)
+        days = network.days
         for year in period.years if self.basin.keeps_to_curves else ():
             if (own := (np.datetime64(year.first) <= days) & (days <= np.datetime64(year.last))).any():
                 network = self.fitted(year.first).curves.laid_on(network, own)
@@ -167,13 +209,22 @@ class Study:
 
     def real_inflow(self, days: Days) -> Floats:
         """[day, series] with gaps bridged by straight lines, and cut short where a record ends."""
-        end = min(self.hindsight[name].last_observed or date.min for name in self.basin.inflow_series)
+        ends = (self.hindsight[name].last_observed or date.min for name in self.basin.inflow_series)
+        end = min(ends, default=date.max)
         days = days[days <= np.datetime64(end)]
         columns = []
         for series in (self.hindsight[name] for name in self.basin.inflow_series):
             known = ~np.isnan(series.values)
             columns.append(np.interp(days.astype(np.int64), series.days[known].astype(np.int64), series.values[known]))
-        return self.inflow_scale * np.array(columns).T
+        return self.inflow_scale * np.reshape(columns, (len(columns), len(days))).T
+
+    def real_inflow_on(self, steps: Timeline) -> Floats:
+        """[step, series] volumes, from the readings within days where there are any. Cut short like the last."""
+        daily = self.real_inflow(steps.calendar.days)
+        if not steps.has_hours:
+            return daily
+        rates = daily[steps.day_number[steps.day_number < len(daily)]]
+        return steps[: len(rates)].amounts(rates)
 
     def bridged_days(self, period: Period) -> int:
         """How many days of a period lack an inflow. Raises if the records cannot stand for it."""
@@ -192,7 +243,7 @@ class Study:
 
 @dataclass(frozen=True)
 class Morning:
-    """The start of one day in a replay. Only hindsight, the real inflow and synthetic forecasts look past it."""
+    """The moment of a plan in a replay. Only hindsight, the real inflow and synthetic forecasts look past it."""
 
     study: Study
     period: Period
@@ -202,6 +253,8 @@ class Morning:
     """Forecasts to do without."""
     planner: Planner = field(default_factory=TreePlanner)
     """Handed on from one morning to the next."""
+    at: datetime | None = None
+    """For a basin with steps. By default midnight."""
 
     @property
     def basin(self) -> Basin:
@@ -210,6 +263,16 @@ class Morning:
     @property
     def horizon(self) -> Days:
         return days_from(self.day, self.basin.planning.horizon_days)
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        """Of a plan."""
+        return self.basin.timeline_from(self.at or self.day)
+
+    def on_steps(self, daily: Floats) -> Floats:
+        """[path, step, series] volumes from [path, day, series] inflows."""
+        steps = self.timeline
+        return steps.amounts(daily[:, steps.day_number]) if steps.has_hours else daily
 
     @property
     def fitted(self) -> Fitted:
@@ -242,7 +305,8 @@ class Morning:
         """On the tree that the daily run would publish."""
         drawn, rivers = self.outlook, self.fitted.forecaster.rivers
         is_forecast = bool(drawn.forecasts or drawn.from_weather) or self.study.inflow_scale != 1
-        tree = self.trust.laid_on(tree_for(self.basin, drawn.inflow, self.sample).tree, self.sample, self.basin)
+        built = tree_for(self.basin, self.on_steps(drawn.inflow), self.on_steps(self.sample), self.timeline)
+        tree = self.trust.laid_on(built.tree, self.sample, self.basin)
         return replace(self.problem(tree), knowledge=InflowKnowledge(lambda: rivers, self.inputs.record, is_forecast))
 
     @cached_property
@@ -271,7 +335,8 @@ class Morning:
     def unrationed(self, tree: ScenarioTree) -> Problem:
         curves = self.fitted.curves if self.basin.keeps_to_curves else None
         record = self.inputs.record if self.basin.limit_series else {}
-        problem = pose(self.basin, record, self.day, self.state, tree, curves)
+        start = self.study.for_steps(self.state, tree.timeline or self.timeline)
+        problem = pose(self.basin, record, self.day, start, tree, curves)
         if not steers(self.basin):
             return problem
         return steered(problem, guidance_for(problem, self.fitted.seasonal, self.inputs.record))

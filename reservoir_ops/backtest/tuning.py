@@ -187,11 +187,12 @@ def _split(request: TuningRequest) -> tuple[list[Period], list[Period]]:
 
 
 def _standing(real: Sequence[Outcome], scaled: Sequence[Outcome]) -> Standing:
+    lengths = np.concatenate([one.network.lengths for one in real])
     return {
         "flood_volume_hm3": float(sum(one.flood.sum() for one in real)),
         "scaled_flood_volumes_hm3": [float(one.flood.sum()) for one in scaled],
         "shortage_hm3": float(sum(one.shortage.sum() for one in real)),
-        "mean_storage_hm3": float(np.concatenate([one.storage for one in real]).mean()),
+        "mean_storage_hm3": float(np.average(np.concatenate([one.storage for one in real]), weights=lengths)),
         "mean_end_storage_hm3": float(np.mean([one.storage[-1] for one in real])),
         "reversals": int(sum(one.reversals.sum() for one in real)),
     }

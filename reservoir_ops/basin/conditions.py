@@ -1,32 +1,36 @@
-"""The conditions that limits follow: how each morning's come from its readings and from those of the morning before."""
+"""The conditions that limits follow: how they come from their readings and from what they were a step before."""
 
 from collections.abc import Mapping
-from datetime import date
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import Days, Floats, days_from
+from reservoir_ops.basin.arrays import DAY_S, Days, Floats, Ints
 from reservoir_ops.basin.model import Basin
-from reservoir_ops.basin.record import Record
+from reservoir_ops.basin.record import DailySeries, Record
 from reservoir_ops.basin.schema.conditions import Condition, Reading
+from reservoir_ops.basin.timeline import Timeline
 
 Measured = Mapping[Reading, Floats]
 """[morning] each reservoir's `storage` and last `release`, and each link's last `flow`; NaN where it is not known."""
 
 
 def conditions_after(
-    basin: Basin, before: Mapping[str, float], day: date, measured: Measured, record: Record
+    basin: Basin, before: Mapping[str, float], step: Timeline, measured: Measured, record: Record
 ) -> dict[str, float]:
-    """On the morning of `day`, from those of the morning `before`."""
-    days = days_from(day, 1)
-    return {
-        name: remembered(condition, days, readings(basin, condition, days, measured, record), before[name])
-        for name, condition in basin.conditions.items()
-    }
+    """As this one step ends, from those `before` it."""
+    day, at = (step.days + 1, None) if not step.has_hours else (step.extended(1).days[1:], step.edges[1:])
+    is_later_that_day, after = bool(day[0] == step.days[0]), {}
+    for name, condition in basin.conditions.items():
+        values = readings(basin, condition, day, measured, record, at)
+        values = values * step.lengths if condition.memory == "total_since" else values
+        after[name] = remembered(condition, day, values, before[name], is_later_that_day=is_later_that_day)
+    return after
 
 
-def readings(basin: Basin, condition: Condition, mornings: Days, measured: Measured, record: Record) -> Floats:
-    """[morning] the sum of its readings."""
+def readings(
+    basin: Basin, condition: Condition, mornings: Days, measured: Measured, record: Record, at: Ints | None = None
+) -> Floats:
+    """[morning] the sum of its readings; or `at` these instants of those days."""
 
     def read(one: Reading) -> Floats:
         if one.quantity == "level":
@@ -35,26 +39,38 @@ def readings(basin: Basin, condition: Condition, mornings: Days, measured: Measu
             return levels(measured[Reading(one.name, "storage")])
         if not one.is_of_a_series:
             return measured[one]
-        dated = mornings - days_behind(basin, one.name)
-        latest = record[one.name].standing_on(dated)
-        return latest - record[one.name].standing_on(dated - 1) if one.quantity else latest
+        series, dated = record[one.name], mornings - days_behind(basin, one.name)
+        latest = _latest(series, dated, at)
+        return latest - _latest(series, dated - 1, None if at is None else at - DAY_S) if one.quantity else latest
 
     return np.asarray(np.sum([read(one) for one in condition.readings], axis=0))
 
 
-def remembered(condition: Condition, mornings: Days, values: Floats, before: float = np.nan) -> float:
-    """Its value on the last of these mornings, from its [morning] readings and its value on the morning `before`.
+def _latest(series: DailySeries, dated: Days, at: Ints | None) -> Floats:
+    """The last reading within a day of each instant; without one, the value that stands on that date."""
+    daily, trace = series.standing_on(dated), series.within
+    if at is None or trace is None or not len(trace.ends):
+        return daily
+    piece = np.searchsorted(trace.ends, at, side="right") - 1
+    return np.where((piece >= 0) & (at - trace.ends[piece] < DAY_S), trace.last[piece], daily)
 
-    Outside its window it is the morning's own reading.
+
+def remembered(
+    condition: Condition, mornings: Days, values: Floats, before: float = np.nan, *, is_later_that_day: bool = False
+) -> float:
+    """Its value on the last of these mornings, or later that day, from its [morning] readings and its value `before`.
+
+    Outside its window it is the latest reading.
     """
     if not (window := condition.window):
         return float(values[-1])
     opened, is_open = window.opening(mornings[-1:])[0], window.holds(mornings[-1:])[0]
+    is_past_opening = mornings + is_later_that_day > opened
     if condition.memory == "total_since":
-        # A morning's reading is of the day before.
-        earlier = before if mornings[0] > opened else 0.0
-        return float(earlier + values[mornings > opened].sum()) if is_open else 0.0
-    within = np.r_[before if mornings[0] > opened else np.nan, values[mornings >= opened]]
+        # A reading is of the step before.
+        earlier = before if is_past_opening[0] else 0.0
+        return float(earlier + values[is_past_opening].sum()) if is_open else 0.0
+    within = np.r_[before if is_past_opening[0] else np.nan, values[mornings >= opened]]
     if not is_open or not (known := within[~np.isnan(within)]).size:
         return float(values[-1])
     return float({"settled_on": known[0], "lowest_since": known.min()}.get(str(condition.memory), known.max()))

@@ -1,7 +1,7 @@
 """Series and forecasts in memory: by day, and in the resolution that they came in if that is finer."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Literal
 
@@ -91,6 +91,10 @@ class DailySeries:
         values = np.full(count, np.nan)
         values[max(-skip, 0) :][: len(inside)] = inside
         return values
+
+    def scaled(self, factor: float) -> "DailySeries":
+        trace = self.within and replace(self.within, first=factor * self.within.first, last=factor * self.within.last)
+        return replace(self, values=factor * self.values, within=trace)
 
     def before(self, day: date) -> "DailySeries":
         return DailySeries(self.first, self.values[: max((day - self.first).days, 0)])

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -68,6 +69,13 @@ class Timeline:
         edges = np.array([start, *stated[stated < midnights[-1]], *later])
         next_plan = on_the_clock + replanned.total_seconds() if replanned else midnights[1]
         return cls.between(edges, zone, int(np.searchsorted(edges[:-1], next_plan)))
+
+    @classmethod
+    def within_days(cls, days: Days, every: timedelta, zone: ZoneInfo) -> "Timeline":
+        """Each of these days in steps from its midnight. Where the clocks change, its last step may be shorter."""
+        midnights = cls.of_days(days, zone).edges
+        starts = (np.arange(start, end, int(every.total_seconds())) for start, end in pairwise(midnights))
+        return cls.between(np.concatenate([*starts, midnights[-1:]]), zone)
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, NDArray[Any]]) -> "Timeline | None":
@@ -136,6 +144,25 @@ class Timeline:
     def amounts(self, rates: Floats) -> Floats:
         """[..., step, place] from as much per day."""
         return rates * self.lengths[:, None]
+
+    def recut(self, amounts: Floats, part: "Timeline") -> Floats:
+        """[..., step of `part`, place] from [..., step, place], at the same rates. `part` lies within this timeline."""
+        if (same := self._steps_that_are(part)) is not None:
+            return amounts[..., same, :]
+        seconds = np.diff(part.edges[:, None].clip(self.edges[:-1], self.edges[1:]), axis=0)
+        return np.asarray(seconds / DAY_S @ self.rates(amounts))
+
+    def as_steps_end(self, first: Floats, values: Floats, part: "Timeline") -> Floats:
+        """[step of `part`, place] on straight lines, from the values at the start and the [step, place] after each."""
+        if (same := self._steps_that_are(part)) is not None:
+            return values[same]
+        return _between_rows(np.vstack([first, values]), np.interp(part.edges[1:], self.edges, range(len(self) + 1)))
+
+    def _steps_that_are(self, part: "Timeline") -> slice | None:
+        own, other = (self.edges, part.edges) if part.has_hours else (self.days, part.days)
+        first = int(np.searchsorted(own, other[0]))
+        is_alike = self.has_hours == part.has_hours and np.array_equal(own[first : first + len(other)], other)
+        return slice(first, first + len(part)) if is_alike else None
 
     def extended(self, count: int) -> "Timeline":
         """With more steps like the last."""

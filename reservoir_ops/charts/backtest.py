@@ -1,7 +1,8 @@
 """Replayed days as charts, with the standing rule beside the other policies."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import StrMethodFormatter
+from numpy.typing import NDArray
 
-from reservoir_ops.basin import Basin, Days, Floats
+from reservoir_ops.basin import Basin, Floats, Timeline
 from reservoir_ops.charts.figures import LIMIT_STYLES, WATER, level_scale
 from reservoir_ops.sentences.backtest_words import BASELINE, on_trial
 
@@ -23,30 +25,40 @@ class Trace:
     """What came of one policy."""
 
     storage: Floats
-    """[day, reservoir], as is the next."""
+    """[step, reservoir] as it ends."""
     release: Floats
+    """[step, reservoir] a rate, as are the rest."""
     flow: Floats
-    """[day, link]"""
+    """[step, link]"""
     river: Floats
-    """[day] the highest flow at a control point."""
+    """[step] the highest flow at a control point."""
     shortage: Floats
-    """[day]"""
+    """[step]"""
 
 
 @dataclass(frozen=True)
 class Replayed:
-    days: Days
+    steps: Timeline
     guide_curve: Floats
-    """[day, reservoir]"""
+    """[step, reservoir]"""
     traces: Mapping[str, Trace]
     """By policy."""
 
-    def part(self, days: slice) -> "Replayed":
+    def part(self, steps: slice) -> "Replayed":
         traces = {
-            name: Trace(one.storage[days], one.release[days], one.flow[days], one.river[days], one.shortage[days])
-            for name, one in self.traces.items()
+            name: Trace(*(getattr(one, own.name)[steps] for own in fields(one))) for name, one in self.traces.items()
         }
-        return replace(self, days=self.days[days], guide_curve=self.guide_curve[days], traces=traces)
+        return Replayed(self.steps[steps], self.guide_curve[steps], traces)
+
+    @cached_property
+    def edges(self) -> NDArray[np.datetime64]:
+        """[step + 1] as the basin's clock shows them."""
+        return np.array([moment.replace(tzinfo=None) for moment in self.steps.moments], dtype="datetime64[s]")
+
+    @property
+    def ends(self) -> NDArray[np.datetime64]:
+        """[step] where what it ends with is drawn."""
+        return self.edges[1:] if self.steps.has_hours else self.steps.days
 
 
 def storage_chart(basin: Basin, replayed: Replayed) -> Figure:
@@ -103,28 +115,31 @@ def _grid(rows: int, columns: int, height: float = 2.2) -> tuple[Figure, Any]:
 
 def _flows(axes: Axes, basin: Basin, replayed: Replayed, title: str, by_policy: Mapping[str, Floats]) -> None:
     """Only of the rule and those on trial, since more lines would hide them."""
-    flow, few = basin.units.flow, (BASELINE, *on_trial(replayed.traces))
+    flow, few = basin.units.flow, (BASELINE, "daily", *on_trial(replayed.traces))
     lines = {name: (line / flow.scale).round(6) for name, line in by_policy.items() if name in few}
     for name, line in lines.items():
-        axes.plot(replayed.days, line, **_style(name, replayed))
+        if replayed.steps.has_hours:
+            axes.step(replayed.edges, np.r_[line, line[-1]], where="post", **_style(name, replayed))
+        else:
+            axes.plot(replayed.ends, line, **_style(name, replayed))
     top = max(line.max() for line in lines.values()) or 1.0
     axes.set_ylim(-0.02 * top, 1.05 * top)
-    _finish(axes, f"{title}, {flow.name}")
+    _finish(axes, replayed, f"{title}, {flow.name}")
 
 
 def _storage(axes: Axes, basin: Basin, replayed: Replayed, dam: int) -> None:
     volume, (colour, dashes) = basin.units.volume, LIMIT_STYLES["flood_limit"]
     for name, trace in replayed.traces.items():
-        axes.plot(replayed.days, trace.storage[:, dam] / volume.scale, **_style(name, replayed))
+        axes.plot(replayed.ends, trace.storage[:, dam] / volume.scale, **_style(name, replayed))
     if np.isfinite(guide := replayed.guide_curve[:, dam] / volume.scale).any():
-        axes.plot(replayed.days, guide, color=colour, linestyle=dashes, linewidth=0.9, label="guide curve", zorder=5)
-    _finish(axes, f"{basin.nodes[dam]}: storage, {volume.name}")
+        axes.plot(replayed.ends, guide, color=colour, linestyle=dashes, linewidth=0.9, label="guide curve", zorder=5)
+    _finish(axes, replayed, f"{basin.nodes[dam]}: storage, {volume.name}")
     level_scale(axes, basin.reservoirs[basin.nodes[dam]].levels, basin.units)
 
 
 def _style(name: str, replayed: Replayed) -> dict[str, Any]:
     """The rule is a broad grey band, so that it still shows where another policy does the same."""
-    style = {"label": name, "marker": "o" if len(replayed.days) == 1 else None}
+    style = {"label": name, "marker": "o" if len(replayed.steps) == 1 else None}
     if name == BASELINE:
         return style | {"color": "#a9b0b7", "linewidth": 2.2, "zorder": 2}
     others = [other for other in replayed.traces if other != BASELINE]
@@ -133,10 +148,10 @@ def _style(name: str, replayed: Replayed) -> dict[str, Any]:
     return style | {"color": colour, "linewidth": 1.1 if leads else 0.6, "zorder": 4 if leads else 3}
 
 
-def _finish(axes: Axes, title: str) -> None:
+def _finish(axes: Axes, replayed: Replayed, title: str) -> None:
     axes.set_title(title, loc="left", fontsize=10)
     axes.margins(x=0)
-    if np.ptp(axes.dataLim.intervalx) < 6:
+    if np.ptp(axes.dataLim.intervalx) < 6 and not replayed.steps.has_hours:
         # Left to itself, the axis of a few days would be marked in hours.
         axes.set_xticks(np.arange(axes.dataLim.x0, axes.dataLim.x1 + 1))
         axes.set_xlim(axes.dataLim.x0 - 0.5, axes.dataLim.x1 + 0.5)

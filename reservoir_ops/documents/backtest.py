@@ -47,35 +47,42 @@ def write_report(workspace: Workspace, backtest: Backtest, path: Path | None = N
 
 def _replayed(backtest: Backtest, number: int) -> Replayed:
     outcomes = {name: own[number] for name, own in backtest.beside_the_rule.items()}
+    network = backtest.baseline[number].network
+    steps = network.timeline
     traces = {
-        name: Trace(one.run.storage[0], one.release, one.run.flow[0], one.peak_flow, one.shortage)
+        name: Trace(
+            one.run.storage[0],
+            steps.rates(one.release),
+            steps.rates(one.run.flow[0]),
+            one.peak_flow,
+            one.shortage / steps.lengths,
+        )
         for name, one in outcomes.items()
     }
-    network = backtest.baseline[number].network
-    return Replayed(network.days, network.flood_limit, traces)
+    return Replayed(steps, network.flood_limit, traces)
 
 
 def _years(basin: Basin, backtest: Backtest, periods: dict[Period, Replayed]) -> Iterator[_Year]:
-    inflow = _mean_by_year(backtest.baseline, lambda one: one.run.inflow[0].sum(axis=1))
+    inflow = _mean_by_year(backtest.baseline, lambda one: one.run.inflow[0].sum(axis=1) / one.network.lengths)
     remarks = {int(inflow.argmax()): "the wettest", int(inflow.argmin()): "the driest"} if len(inflow) > 1 else {}
-    years = [(period, year) for period in periods for year in period.years]
-    for number, (period, year) in enumerate(years):
-        first = (year.first - period.first).days
-        replayed = periods[period].part(slice(first, first + len(year.days)))
+    years = [(one, year) for one in backtest.baseline for year in one.period.years]
+    for number, (one, year) in enumerate(years):
+        replayed = periods[one.period].part(one.steps_of(year))
         has_links = len(basin.links) > 1 and (number in remarks or len(years) == 1)
         links = link_chart(basin, replayed) if has_links else None
         yield _Year(year, remarks.get(number, ""), year_chart(basin, replayed), links)
 
 
-def _mean_by_year(outcomes: list[Outcome], daily: Callable[[Outcome], Floats]) -> Floats:
-    return by_year(outcomes, daily) / [len(year.days) for one in outcomes for year in one.period.years]
+def _mean_by_year(outcomes: list[Outcome], by_step: Callable[[Outcome], Floats]) -> Floats:
+    days = by_year(outcomes, lambda one: one.network.lengths)
+    return by_year(outcomes, lambda one: one.over_time(by_step(one))) / days
 
 
 def _boxes(basin: Basin, backtest: Backtest) -> Figure | None:
     volume, outcomes = basin.units.volume, backtest.beside_the_rule
 
-    def each(daily: Callable[[Outcome], Floats], over: Callable[..., Floats] = by_year) -> Floats:
-        return np.array([over(own, daily) for own in outcomes.values()])
+    def each(by_step: Callable[[Outcome], Floats], over: Callable[..., Floats] = by_year) -> Floats:
+        return np.array([over(own, by_step) for own in outcomes.values()])
 
     objective = each(lambda one: one.benefit(objective_level(basin)))
     measures = {

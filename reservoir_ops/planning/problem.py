@@ -8,7 +8,7 @@ from typing import ClassVar, Protocol, cast
 
 import numpy as np
 
-from reservoir_ops.basin import Bools, Curve, Floats, Ints, Network, Record, State
+from reservoir_ops.basin import Bools, Curve, Floats, Ints, Network, Record, State, Timeline
 from reservoir_ops.basin.energy import Yields
 from reservoir_ops.basin.schema.goals import FEARS_FLOOD, Goal, Priority, Risk
 from reservoir_ops.basin.schema.varying import Conditions
@@ -275,23 +275,29 @@ class Plan:
         ]
 
     def instructed(self, network: Network) -> Network:
-        """Over the plan's first days, with the limits that an operator is to trim for.
+        """Over a part of the plan's time, with the limits that an operator is to trim for.
 
         Where the plan itself expects to pass one, for the sake of a higher goal, it is moved to what is expected.
         """
-        expected = np.median(self.run.reaching[:, : len(network.days), network.junctions], axis=0)
+        steps, allowed = self.problem.network.timeline, self.problem.allowed_storage
+        expected = np.median(steps.recut(self.run.reaching[..., network.junctions], network.timeline), axis=0)
         least, most = np.minimum(network.min_flow, expected), np.maximum(network.flood_flow, expected)
-        guide = self.problem.allowed_storage[: len(network.days)]
+        guide = steps.as_steps_end(allowed[0], allowed, network.timeline)
         return network.with_limits(min_flow=least, flood_flow=most, flood_limit=guide)
 
     def carried_out(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
-        """The [path, step, link] flows asked for on the first days under this inflow, and what comes of them."""
-        requested = self.flows_for(inflow)
+        """The [path, step, link] flows asked for under this inflow, and what comes of them.
+
+        The network is over any part of the plan's time, and its steps may be shorter.
+        """
+        requested = self.flows_for(inflow, network.timeline)
         if not network.basin.is_watched:
             return requested, simulate(network, start, inflow, requested)
         from reservoir_ops.simulation.trimming import carry_out
 
-        return carry_out(self.instructed(network), start, inflow, requested, self.median_storage[: len(network.days)])
+        steps = self.problem.network.timeline
+        expected = steps.as_steps_end(self.run.start.storage, self.median_storage, network.timeline)
+        return carry_out(self.instructed(network), start, inflow, requested, expected)
 
     @property
     def median_storage(self) -> Floats:
@@ -317,16 +323,19 @@ class Plan:
     def expected(self, by_path: Floats) -> Floats:
         return np.tensordot(self.problem.tree.probability, by_path, 1)
 
-    def flows_for(self, inflow: Floats) -> Floats:
-        """[path, step, link] what to ask of each link on the plan's first days, under this [path, step, node] inflow.
+    def flows_for(self, inflow: Floats, part: Timeline | None = None) -> Floats:
+        """[path, step, link] what to ask of each link under this [path, step, node] inflow, by default from the start.
 
-        Junctions follow the day's own inflow, so they are run as in the scenarios on either side of it.
+        Junctions follow their own inflow, so they are run as in the scenarios on either side of it.
         """
-        junctions, days = self.problem.network.junctions, inflow.shape[1]
-        planned, come = (one[:, :days, junctions].sum(axis=(1, 2)) for one in (self.run.inflow, inflow))
+        junctions, steps = self.problem.network.junctions, self.problem.network.timeline
+        foreseen, flow = (
+            steps.recut(own, part or steps[: inflow.shape[1]]) for own in (self.run.inflow, self.run.flow)
+        )
+        planned, come = (one[..., junctions].sum(axis=(1, 2)) for one in (foreseen, inflow))
         known, scenario = np.unique(planned, return_index=True)
         place = np.interp(come, known, np.arange(len(known)))
-        drier, wetter = (self.run.flow[scenario[side(place).astype(np.int64)], :days] for side in (np.floor, np.ceil))
+        drier, wetter = (flow[scenario[side(place).astype(np.int64)]] for side in (np.floor, np.ceil))
         return np.asarray(drier + (place % 1)[:, None, None] * (wetter - drier))
 
 

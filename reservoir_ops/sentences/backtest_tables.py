@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import datetime
 
 from reservoir_ops.basin import M3S, Basin
 from reservoir_ops.sentences.backtest_words import beside_the_rule, leading_measures
@@ -25,20 +26,52 @@ class Titled:
 
 def backtest_tables(summary: Summary, basin: Basin) -> list[Titled]:
     """The first holds the physical quantities. A table with nothing to tell is left out."""
-    parts = (_outcome, _synthetic_worth, _supply, _floods, _worth, _information, _forecast_values)
+    parts = (_outcome, _peaks, _synthetic_worth, _supply, _floods, _worth, _information, _forecast_values)
     return [one for part in parts if (one := part(summary, basin)) and len(one.table.header) > 1]
 
 
 def _outcome(summary: Summary, basin: Basin) -> Titled:
+    last, when, step = ("the last step's", "within a day", "step")
+    if not basin.planning.steps:
+        last, when, step = ("yesterday's", "on successive days", "day")
     return Titled(
         "Beside the standing rule",
-        "`rule` is an operator without a forecast: it serves the needs, and releases yesterday's inflow plus whatever "
+        f"`rule` is an operator without a forecast: it serves the needs, and releases {last} inflow plus whatever "
         "stands above the guide curve (the flood limit), within the banks. Flood volume is water above the flood flow, "
-        "overflow included. A reversal is a release that rises and falls, or falls and rises, on successive days, both "
-        "times by more than the mean inflow. Movement adds up every day's change of flow in every link that leaves a "
-        f"dam.{_SPREAD if len(basin.reservoirs) > 1 else ''}",
+        f"overflow included. A reversal is a release that rises and falls, or falls and rises, {when}, both "
+        f"times by more than the mean inflow. Movement adds up every {step}'s change of flow in every link that leaves "
+        f"a dam.{_SPREAD if len(basin.reservoirs) > 1 else ''}",
         _by_measure(beside_the_rule(summary), basin),
     )
+
+
+def _peaks(summary: Summary, basin: Basin) -> Titled | None:
+    policies, units = beside_the_rule(summary), basin.units
+    if "peaks" not in (first := next(iter(policies.values()))):
+        return None
+    shown = {
+        "storage_hm3": (units.volume, 1.0),
+        "level_m": (units.level_shown, 1.0),
+        "outflow_m3s": (units.flow, M3S),
+        "flow_m3s": (units.flow, M3S),
+    }
+    rows = []
+    for peaks in zip(*(one["peaks"] for one in policies.values()), strict=True):
+        place, quantity = peaks[0]["place"], peaks[0]["quantity"]
+        if quantity != "storage_hm3" or not basin.reservoirs[place].levels:
+            unit, scale = shown[quantity]
+            label = f"{place}: peak {quantity.partition('_')[0]}, {unit.name}"
+            rows.append([label, *(unit.digits(scale * peak["value"]) for peak in peaks)])
+            rows.append(["reached", *(f"{datetime.fromisoformat(peak['at']):%Y-%m-%d %H:%M}" for peak in peaks)])
+    rows += [
+        [f"{link}: movements", *(f"{one['movements_by_link'][link]:,}" for one in policies.values())]
+        for link in first["movements_by_link"]
+    ]
+    about = (
+        "A dam's peaks are those of an instant, and a junction's is the mean of a step. An outlet is moved when its "
+        "setting no longer gives the flow to within 3 %."
+    )
+    return Titled("Peaks and movements", about, Table(["", *policies], rows))
 
 
 def _synthetic_worth(summary: Summary, basin: Basin) -> Titled | None:
@@ -84,6 +117,7 @@ def _floods(summary: Summary, basin: Basin) -> Titled:
     volume = basin.units.volume
     columns: dict[str, Callable[[Summary], str]] = {
         "Flood days": lambda one: str(one["flood_days"]),
+        "Flood hours": lambda one: f"{round(one.get('flood_hours', 0), 2):,g}",
         f"Overflow, {volume.name}": lambda one: volume.digits(one.get("overflow_hm3", 0.0)),
         f"Above flood limit, {volume.name}-days": lambda one: volume.digits(one["above_flood_limit_hm3_days"]),
         "Corrections": lambda one: str(one["corrections"]),

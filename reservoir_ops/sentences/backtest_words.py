@@ -6,6 +6,7 @@ from typing import Literal
 
 from reservoir_ops.basin import M3S, Basin
 from reservoir_ops.basin.features import METHODS, notes_behind
+from reservoir_ops.basin.units import show_duration
 from reservoir_ops.planners import PLANNERS
 from reservoir_ops.sentences.tables import Summary
 
@@ -56,6 +57,7 @@ def leading_measures(basin: Basin) -> list[Measure]:
         Measure("energy_gwh", "energy", "energy", more_is_better=True): "energy" in goals,
         Measure("reversals", "reversals", "count"): True,
         Measure("movement_m3s", "movement", "flow"): True,
+        Measure("movements", "movements of gates and outlets", "count"): bool(basin.planning.steps),
         Measure("spread", "spread of the lakes", "share"): len(basin.reservoirs) > 1,
     }
     return [measure for measure, applies in measures.items() if applies]
@@ -91,6 +93,11 @@ def notes(
     basin: Basin, policies: Collection[str], bridged_days: int, inflow_scale: float, forecast_scale: float
 ) -> Iterator[str]:
     yield "Models and rule curves were fitted only to the record before the season or year that they served."
+    if steps := basin.planning.steps:
+        due = f"every {show_duration(basin.schedule.every)}" if basin.schedule.every else "each midnight"
+        yield f"The river was run in steps of {show_duration(steps[0].every)}, and plans were made {due}."
+    if "daily" in policies:
+        yield "`daily` is the planner without steps: each midnight it sets a release that holds through the day."
     if inflow_scale != 1:
         yield f"The inflows and their forecasts are synthetic: {inflow_scale:g} times the real ones."
     if forecast_scale != 1:

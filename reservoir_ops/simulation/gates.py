@@ -8,7 +8,7 @@ import numpy as np
 from reservoir_ops.basin import Curve, Floats, Network
 from reservoir_ops.simulation.simulator import Trajectory
 
-_NEARLY = 0.03
+NEARLY = 0.03
 """As a share of the flow: about what a gate's rating is good for."""
 
 
@@ -58,7 +58,7 @@ def _flows_that_will_do(network: Network, run: Trajectory, probability: Floats, 
     lag = int(network.longest_travel[network.junctions][below].max(initial=0))
     room, spare = (np.array([own[step : step + lag + 1].min() for step in range(len(own))]) for own in (room, spare))
     spare = np.minimum(spare, (flow - steps.rates(network.owed)[:, link]).clip(0))
-    unsure, leeway = np.sqrt(probability @ (flows - flow) ** 2) / 2, _NEARLY * flow
+    unsure, leeway = np.sqrt(probability @ (flows - flow) ** 2) / 2, NEARLY * flow
     return np.array([flow, flow - np.minimum(leeway, spare) - unsure, flow + np.minimum(leeway, room) + unsure])
 
 

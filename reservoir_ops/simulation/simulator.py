@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, Floats, Ints, Network, Record, State
+from reservoir_ops.basin import Floats, Ints, Network, Record, State
 from reservoir_ops.basin.conditions import conditions_after
 from reservoir_ops.basin.energy import step_energy
 from reservoir_ops.basin.schema.conditions import Reading
@@ -69,7 +69,7 @@ class Trajectory:
         return np.asarray(spilling + np.concatenate([held, held[:, -1:]], axis=1).clip(0))
 
     def end(self, network: Network, record: Record) -> State:
-        """The morning after, on the first path. A basin that has conditions must be run a day at a time."""
+        """After the last step, on the first path. A basin that has conditions must be run a step at a time."""
         basin, storage = network.basin, self.storage[0, -1]
         outflow, flow = (own[0, -1] / network.lengths[-1] for own in (self.outflow(network), self.flow))
         state = replace(
@@ -77,7 +77,7 @@ class Trajectory:
         )
         if not basin.conditions:
             return state
-        (day,) = network.days.tolist()
+        assert len(network.days) == 1
         known: dict[str, tuple[Iterable[str], Floats]] = {
             "storage": (basin.reservoirs, storage),
             "release": (basin.reservoirs, outflow),
@@ -88,7 +88,7 @@ class Trajectory:
             for quantity, (names, values) in known.items()
             for place, name in enumerate(names)
         }
-        return replace(state, conditions=conditions_after(basin, state.conditions, day + DAY, measured, record))
+        return replace(state, conditions=conditions_after(basin, state.conditions, network.timeline, measured, record))
 
 
 def simulate(

@@ -1,14 +1,29 @@
 """Working out from the last days' observations what is still on its way down the river."""
 
+import math
+
 import numpy as np
 
-from reservoir_ops.basin import OUTSIDE, Bools, Floats, Network
+from reservoir_ops.basin import OUTSIDE, Basin, Bools, Floats, Network
+from reservoir_ops.basin.schema.varying import standing
 
 
 def in_transit(network: Network, flows: Floats) -> Floats:
     """[day ahead, link] what has still to arrive of the past [day, link] flows."""
     arriving = np.array([np.convolve(flow, shares) for flow, shares in zip(flows.T, network.travel.T, strict=True)]).T
     return arriving[len(flows) :]
+
+
+def in_other_steps(basin: Basin, due: Floats, lengths: Floats, new_lengths: Floats) -> Floats:
+    """[new step, link] from the [step, link] water on its way. Lengths are in days, and the last of each goes on."""
+    longest = max(link.travel_time.longest for link in basin.links.values())
+    edges = np.r_[0.0, standing(lengths, len(due)).cumsum()]
+    new_edges = np.r_[0.0, standing(new_lengths, math.ceil(longest / new_lengths.min()) + 1).cumsum()]
+    new_edges = new_edges[: np.searchsorted(new_edges, longest - 1e-9) + 1]
+    if np.array_equal(edges, new_edges):
+        return due
+    so_far = np.vstack([np.zeros(len(basin.links)), due.cumsum(axis=0)])
+    return np.diff([np.interp([*new_edges[:-1], np.inf], edges, own) for own in so_far.T]).T
 
 
 def past_flows(network: Network, inflow: Floats, release: Floats, measured: Floats) -> tuple[Floats, Bools]:

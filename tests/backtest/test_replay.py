@@ -26,7 +26,7 @@ def releases(folder, names, period=PERIOD, **options):
 
 
 def test_corrupting_the_future_changes_no_decision_before_it(history):
-    honest = [name for name in policies.POLICIES if name not in ("perfect", "bound")]
+    honest = [name for name in policies.POLICIES if name not in ("perfect", "bound", "daily")]
     before = releases(history, [*honest, "perfect"])
     day, text = FIRST + timedelta(4), pl.read_csv(history.records, infer_schema=False)
     text.with_columns(

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from reservoir_ops.basin import Floats
+from reservoir_ops.basin import Floats, Timeline
 from reservoir_ops.planners import Method
 from reservoir_ops.planning.affine.inflow_set import InflowSet
 from reservoir_ops.planning.problem import Plan
@@ -66,5 +66,5 @@ class AffinePlan(Plan):
     """With the next, the two sides of the priority that trades them, at the goals' own weights; 0 if none does."""
     production_value: float
 
-    def flows_for(self, inflow: Floats) -> Floats:
+    def flows_for(self, inflow: Floats, part: Timeline | None = None) -> Floats:
         return self.rule.flows(inflow)

@@ -95,7 +95,7 @@ class Network(Topology):
             if link.max_volume:
                 most[:], counted_from[:, number] = licence_left(link.max_volume.so_far(name), days, most, known)
             if link.min_volume:
-                owed[:] = pace_of_delivery(link.min_volume.so_far(name), days, owed, known, link)
+                owed[:] = pace_of_delivery(link.min_volume.so_far(name), steps, owed, known, link)
         return cls(
             basin,
             steps,

@@ -18,13 +18,16 @@ from reservoir_ops.seasonal.periods import settings_of
 def pose(
     basin: Basin, record: Record, day: date, start: State, tree: ScenarioTree, curves: RuleCurves | None
 ) -> Problem:
-    network = stated_network(basin, record, day, start, tree)
+    def with_curves(stated: Network) -> Network:
+        return curves.laid_on(stated) if curves else stated
+
+    network = with_curves(stated_network(basin, record, day, start, tree))
 
     def network_if(conditions: Conditions) -> Network:
         ahead = {**_conditions_ahead(basin, start, tree), **conditions}
-        return Network.over(basin, network.timeline, record, ahead) if conditions else network
+        return with_curves(Network.over(basin, network.timeline, record, ahead)) if conditions else network
 
-    return with_borrowing(Problem(curves.laid_on(network) if curves else network, start, tree, network_if=network_if))
+    return with_borrowing(Problem(network, start, tree, network_if=network_if))
 
 
 def stated_network(basin: Basin, record: Record, day: date, start: State, tree: ScenarioTree) -> Network:

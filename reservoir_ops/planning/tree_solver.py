@@ -19,7 +19,7 @@ from reservoir_ops.planning.movements import with_few_movements
 from reservoir_ops.planning.priorities import Levels, Priorities
 from reservoir_ops.planning.problem import Gap, Plan, Problem
 from reservoir_ops.planning.search import Solution, exactly, is_small, search
-from reservoir_ops.planning.thresholds import within_its_own_capacity
+from reservoir_ops.planning.thresholds import under_its_own_conditions, within_its_own_capacity
 from reservoir_ops.simulation.audit import audit, tolerance
 from reservoir_ops.solver.deadline import within
 from reservoir_ops.solver.program import SolverError
@@ -39,13 +39,13 @@ class TreeSolver:
 
     def solve(self, problem: Problem) -> Plan:
         with within(problem.network.basin.planning.time_limit_s):
-            plan = self._part_by_part(problem)
+            plan = under_its_own_conditions(problem, self._part_by_part)
             for _ in range(_MOST_REPAIRS if problem.decided is None else 0):
                 if not (tighter := within_its_own_capacity(plan)):
                     break
-                plan = self._part_by_part(tighter)
+                plan = under_its_own_conditions(tighter, self._part_by_part)
             if steadier := with_few_movements(plan):
-                plan = self._part_by_part(steadier)
+                plan = under_its_own_conditions(steadier, self._part_by_part)
                 plan = replace(plan, problem=replace(plan.problem, held=None))
         return plan
 

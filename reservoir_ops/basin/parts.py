@@ -42,7 +42,7 @@ class Part:
             whole,
             storage=whole.storage[self.reservoirs],
             last_release=whole.last_release[self.reservoirs],
-            in_transit=whole.in_transit[: network.longest_delay, self.links],
+            in_transit=whole.in_transit[: network.longest_delay + network.timeline.has_hours, self.links],
             last_flow=None if whole.last_flow is None else whole.last_flow[self.links],
         )
 

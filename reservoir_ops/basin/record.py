@@ -7,10 +7,12 @@ from typing import Literal
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import DAY, Days, Floats, Ints, days_from
+from reservoir_ops.basin.arrays import DAY, HOUR_S, Bools, Days, Floats, Ints, days_from
 
 LEAST_COVERAGE = 0.75
 """The share of a day that its readings must cover for the day's value to be used."""
+LONGEST_BRIDGED_S = 6 * HOUR_S
+"""A gap in readings of up to this long is crossed by a straight line."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,54 @@ class Trace:
         return np.asarray(
             np.add.reduceat(values * np.diff(cuts), np.searchsorted(cuts, edges[:-1]), -1) / np.diff(edges)
         )
+
+    def at(self, moments: Ints) -> Floats:
+        """[..., moment] NaN in a gap. Where two pieces meet, the one that ends there counts."""
+        piece = np.searchsorted(self.ends, moments).clip(max=len(self.ends) - 1)
+        starts, ends = self.starts[piece], self.ends[piece]
+        along = np.where(
+            (starts <= moments) & (moments <= ends), (ends - moments) / np.maximum(ends - starts, 1), np.nan
+        )
+        return np.asarray(self.last[..., piece] + along * (self.first[..., piece] - self.last[..., piece]))
+
+    def scaled(self, factor: float) -> "Trace":
+        return Trace(self.starts, self.ends, factor * self.first, factor * self.last)
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Values within days as a feed gave them, in order: each the mean from its start to its end, or of an instant."""
+
+    starts: Ints
+    """[reading] in seconds since 1970 began."""
+    ends: Ints
+    """From when it can be known."""
+    values: Floats
+    """[..., reading]"""
+
+    def __len__(self) -> int:
+        return len(self.ends)
+
+    def __getitem__(self, which: slice | Bools) -> "Readings":
+        return Readings(self.starts[which], self.ends[which], self.values[..., which])
+
+    def between(self, since: float, until: float) -> "Readings":
+        """Those that end in this span, its ends included."""
+        return self[np.searchsorted(self.ends, since) : np.searchsorted(self.ends, until, side="right")]
+
+    def joined(self, longest_gap: int = LONGEST_BRIDGED_S) -> Trace | None:
+        """With straight lines over short gaps, and from instant to instant. The last piece is the last reading."""
+        if not len(self):
+            return None
+        starts, ends = self.starts, self.ends
+        gaps, is_instant = starts[1:] - ends[:-1], starts == ends
+        # A gauge that is read twice a day has no gap between its readings.
+        usual = np.minimum(np.r_[gaps[1:2], gaps[:-1]] if len(gaps) > 1 else gaps, 12 * HOUR_S) * is_instant[1:]
+        is_bridged = (gaps > 0) & (gaps <= np.maximum(longest_gap, 1.5 * usual))
+        kept = np.empty(2 * len(self) - 1, dtype=bool)
+        kept[::2], kept[1::2] = ~(is_instant & np.r_[is_bridged, False]), is_bridged
+        edges, values = np.column_stack([starts, ends]).ravel(), self.values.repeat(2, axis=-1)
+        return Trace(edges[:-1][kept], edges[1:][kept], values[..., :-1][..., kept], values[..., 1:][..., kept])
 
 
 @dataclass(frozen=True)
@@ -93,8 +143,7 @@ class DailySeries:
         return values
 
     def scaled(self, factor: float) -> "DailySeries":
-        trace = self.within and replace(self.within, first=factor * self.within.first, last=factor * self.within.last)
-        return replace(self, values=factor * self.values, within=trace)
+        return replace(self, values=factor * self.values, within=self.within and self.within.scaled(factor))
 
     def before(self, day: date) -> "DailySeries":
         return DailySeries(self.first, self.values[: max((day - self.first).days, 0)])
@@ -132,6 +181,9 @@ class Ensemble:
     """[member, day], NaN where the file has none."""
     within: Trace | None = None
     """By [member, piece]."""
+
+    def scaled(self, factor: float) -> "Ensemble":
+        return replace(self, values=factor * self.values, within=self.within and self.within.scaled(factor))
 
     def from_day(self, day: date, count: int) -> Floats:
         """[member, day] for up to `count` days from `day`; no days at all unless the forecast covers `day`."""

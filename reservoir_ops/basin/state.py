@@ -13,7 +13,10 @@ class State:
     last_release: Floats
     """[reservoir] the outflow of the step before, as a rate; NaN where it is not known."""
     in_transit: Floats
-    """[step, link] water already on its way, by the step in which it arrives: as many as `Network.longest_delay`."""
+    """[step, link] water already on its way, by the step in which it arrives.
+
+    There are as many as `Network.longest_delay`, and perhaps one more if the first step is a short one.
+    """
     stage: tuple[int, int] = (0, 0)
     """Yesterday's drought stage, as the percentage of demand that it cuts; and for how many days it had then held."""
     conditions: Mapping[str, float] = field(default_factory=dict)

@@ -83,13 +83,18 @@ def steps(moments: Ints) -> Ints:
     return np.sort(sliding_window_view(np.pad(gaps, 3, mode="symmetric"), 7), axis=1)[:, 3]
 
 
+def spans_between(moments: Ints) -> Ints:
+    """[gap] how much of each gap the values beside it stand for: all, unless readings are missing there."""
+    gaps, usual = np.diff(moments), steps(moments)
+    return np.minimum(np.where(gaps <= 1.5 * usual, gaps, usual), _LONGEST_STEP_S)
+
+
 def over_days(moments: Ints, values: Floats, stamps: Stamps, zone: ZoneInfo, *, total: bool) -> pl.DataFrame:
     """Columns: day, value, coverage. The mean over each day, or with `total` the sum.
 
     A value holds for its period; a reading for half a step each way, which equals joining readings by straight lines.
     """
-    gaps, usual = np.diff(moments), steps(moments)
-    spans = np.minimum(np.where(gaps <= 1.5 * usual, gaps, usual), _LONGEST_STEP_S)
+    spans = spans_between(moments)
     before, after = np.r_[spans[0], spans], np.r_[spans, spans[-1]]
     share_before = {"period_end": 1.0, "period_start": 0.0}.get(stamps, 0.5)
     starts, ends = moments - share_before * before, moments + (1 - share_before) * after

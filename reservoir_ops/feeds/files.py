@@ -35,6 +35,10 @@ class FeedFile:
         """Of its content, and after a slash the edition of the readers."""
         return f"{hashlib.sha256(self.content).hexdigest()}/{_READERS}"
 
+    def digest_as_read(self, *, finely: bool) -> str:
+        """A file that was read for its days alone is read again once its hours are wanted."""
+        return self.digest + "+hours" * finely
+
     @property
     def payload(self) -> Payload:
         return Payload(str(self.path), self.content)

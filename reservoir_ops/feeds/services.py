@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from reservoir_ops.basin.record import Sample
 from reservoir_ops.basin.schema.services import Hefs
 from reservoir_ops.basin.schema.sources import Forecast, Series
+from reservoir_ops.basin.timeline import seconds_at
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds import allowance, limits
 from reservoir_ops.feeds.formats import hefs_api
@@ -33,14 +33,15 @@ class Stored:
 @dataclass(frozen=True)
 class Fetched:
     replies: list[Reply]
-    deliveries: dict[str, pl.DataFrame] = field(default_factory=dict)
-    """By name, oldest first, as `read_series` or `read_forecast` gives them. Empty if there is a problem."""
+    deliveries: dict[str, Tidied] = field(default_factory=dict)
+    """By name, oldest first. Empty if there is a problem."""
     problem: str | None = None
     not_before: datetime | None = None
-    latest: Sample | None = None
 
 
-def fetch(feed: Series | Forecast, zone: ZoneInfo, stored: Stored, patience: Patience) -> Fetched:
+def fetch(
+    feed: Series | Forecast, zone: ZoneInfo, stored: Stored, patience: Patience, *, finely: bool = False
+) -> Fetched:
     """Only a fault in the set-up raises. Whatever the service does wrong comes back as a problem."""
     today = datetime.now(zone).date()
     talk = Conversation(patience, allowance.pause_s if feed.open_meteo else None)
@@ -50,16 +51,15 @@ def fetch(feed: Series | Forecast, zone: ZoneInfo, stored: Stored, patience: Pat
         try:
             reply = _whole(talk, asked, first)
             if isinstance(feed, Forecast) and feed.hefs:
-                deliveries, latest = _hefs_issues(talk, feed, feed.hefs, zone, reply, stored), None
+                deliveries = _hefs_issues(talk, feed, feed.hefs, zone, reply, stored, finely=finely)
             else:
-                read = _read(feed, reply, asked, zone)
-                deliveries, latest = {feed.origin: read.rows}, read.latest
+                deliveries = {feed.origin: _read(feed, reply, asked, zone, finely=finely)}
         except InputError as error:
             raise ServiceError(str(error)) from None
     except ServiceError as error:
         not_before = datetime.now(UTC) + timedelta(seconds=error.wait_s) if error.wait_s else None
         return Fetched(talk.replies, {}, talk.redacted(str(error)), not_before)
-    return Fetched(talk.replies, deliveries, latest=latest)
+    return Fetched(talk.replies, deliveries)
 
 
 def _whole(talk: Conversation, asked: Query, first: Payload) -> Payload:
@@ -91,8 +91,8 @@ def _document(reply: Payload) -> Any:
 
 
 def _hefs_issues(
-    talk: Conversation, feed: Forecast, hefs: Hefs, zone: ZoneInfo, headers: Payload, stored: Stored
-) -> dict[str, pl.DataFrame]:
+    talk: Conversation, feed: Forecast, hefs: Hefs, zone: ZoneInfo, headers: Payload, stored: Stored, *, finely: bool
+) -> dict[str, Tidied]:
     """The newest issue, which may still be gaining members; and those before it that the store lacks."""
     document = _document(headers)
     own = [one for one in hefs_api.members_of(document) if one["location_id"] == hefs.point]
@@ -105,14 +105,14 @@ def _hefs_issues(
         said = reported_error(document) or "it lists no forecast"
         raise ServiceError(f"{headers.name}: {said}. Check the point and the parameter.")
 
-    def members(issue: datetime) -> pl.DataFrame:
+    def members(issue: datetime) -> Tidied:
         asked = hefs_query(hefs, feed.column, issue)
         reply = _whole(talk, asked, talk.get(asked.address, asked.headers))
-        label = issue.astimezone(zone).isoformat()
-        rows = _read(feed, reply, asked, zone).rows.filter(pl.col("issued").cast(pl.String) == label)
-        if rows.is_empty():
+        is_own = pl.col("issued").cast(pl.String) == issue.astimezone(zone).isoformat()
+        read = _read(feed, reply, asked, zone, finely=finely).where(is_own, is_own)
+        if read.rows.is_empty():
             raise ServiceError(f"{reply.name}: the reply holds other issues than the one that was asked for.")
-        return rows
+        return read
 
     names = {issue: f"hefs {issue:%Y-%m-%dT%H:%MZ}" for issue in issues}
     found = {names[issues[0]]: members(issues[0])}
@@ -126,13 +126,15 @@ def _hefs_issues(
     return dict(reversed(found.items()))
 
 
-def _read(feed: Series | Forecast, reply: Payload, asked: Query, zone: ZoneInfo) -> Tidied:
+def _read(feed: Series | Forecast, reply: Payload, asked: Query, zone: ZoneInfo, *, finely: bool) -> Tidied:
     if reply.content.strip().count(b"\n") == 0 and feed.origin == "cdec":
         raise ServiceError(f"{reply.name}: the reply is empty. Check the station and the sensor.")
-    read = read_feed([reply], feed.model_copy(update={"column": asked.column, "unit": asked.unit or feed.unit}), zone)
+    as_asked = feed.model_copy(update={"column": asked.column, "unit": asked.unit or feed.unit})
+    read = read_feed([reply], as_asked, zone, finely=finely)
     if isinstance(feed, Series) and feed.open_meteo:
         # For today Open-Meteo gives a forecast, which must not stand in the record.
-        read = Tidied(read.rows.filter(pl.col("day") < datetime.now(zone).date()), read.passed_over)
+        today = datetime.now(zone).date()
+        read = read.where(pl.col("day") < today, pl.col("ends") <= seconds_at(today, zone))
     if read.rows["value"].is_null().all():
         raise ServiceError(f"{reply.name}: every value in the reply is missing. Check the station and the period.")
     return read

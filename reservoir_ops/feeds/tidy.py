@@ -13,7 +13,7 @@ from reservoir_ops.basin import DAY
 from reservoir_ops.basin.record import LEAST_COVERAGE, Sample
 from reservoir_ops.basin.schema.sources import Feed, Forecast, Series, Stamps
 from reservoir_ops.errors import InputError
-from reservoir_ops.feeds import daily, limits
+from reservoir_ops.feeds import daily, limits, within_days
 from reservoir_ops.feeds.agreement import check_clock, check_stamps, choose, unit_of_values
 from reservoir_ops.feeds.cells.clocks import clock_named
 from reservoir_ops.feeds.cells.units import stated_unit
@@ -34,13 +34,26 @@ class Tidied:
     passed_over: PassedOver
     latest: Sample | None = None
     """Of a record that is kept by the hour, whose last day the rows cannot show yet."""
+    readings: pl.DataFrame | None = None
+    """The values within days, if they were asked for. Columns: a forecast's issued and member; starts, ends, value."""
+
+    def where(self, rows: pl.Expr, readings: pl.Expr) -> "Tidied":
+        kept = None if self.readings is None else self.readings.filter(readings)
+        return Tidied(self.rows.filter(rows), self.passed_over, readings=kept)
 
 
-def read_feed(pages: Sequence[Payload], feed: Series | Forecast, zone: ZoneInfo) -> Tidied:
-    source = _Source.read(pages, feed, zone)
-    if isinstance(feed, Series):
-        return Tidied(_series(source, feed), source.passed_over, None if feed.monthly else source.latest())
-    return Tidied(_forecast(source, pages[0]), source.passed_over)
+@dataclass(frozen=True)
+class _Timed:
+    """Rows that have a `moment`, and perhaps one at which their period `opens`, in place of a day."""
+
+    rows: pl.DataFrame
+    stamps: Stamps | None
+    to_days: _ToDays
+
+
+def read_feed(pages: Sequence[Payload], feed: Series | Forecast, zone: ZoneInfo, *, finely: bool = False) -> Tidied:
+    source = _Source.read(pages, feed, zone, finely=finely)
+    return _series(source, feed) if isinstance(feed, Series) else _forecast(source, pages[0])
 
 
 def read_series(pages: Sequence[Payload], series: Series, zone: ZoneInfo) -> pl.DataFrame:
@@ -53,15 +66,17 @@ def read_forecast(pages: Sequence[Payload], forecast: Forecast, zone: ZoneInfo) 
     return read_feed(pages, forecast, zone).rows
 
 
-def _series(source: "_Source", series: Series) -> pl.DataFrame:
+def _series(source: "_Source", series: Series) -> Tidied:
     if "member" in source.rows.columns and source.rows["member"].n_unique() > 1:
         raise InputError(f"{source.name}: this is an ensemble, not a record. List it under forecasts.")
     source = replace(source, rows=source.rows.drop("member", "issued", "made", strict=False))
-    days = source.by_day([], at_start=series.at == "start_of_day", monthly=bool(series.monthly))
-    return spread_over_months(source.name, days, total=series.monthly == "total") if series.monthly else days
+    days, readings = source.tables([], at_start=series.at == "start_of_day", monthly=bool(series.monthly))
+    if series.monthly:
+        return Tidied(spread_over_months(source.name, days, total=series.monthly == "total"), source.passed_over)
+    return Tidied(days, source.passed_over, source.latest(), readings)
 
 
-def _forecast(source: "_Source", page: Payload) -> pl.DataFrame:
+def _forecast(source: "_Source", page: Payload) -> Tidied:
     rows = source.rows
     if "issued" not in rows.columns:
         rows = rows.with_columns(issued=pl.lit(issue_of_file(source.name, source.recording, page)))
@@ -76,9 +91,11 @@ def _forecast(source: "_Source", page: Payload) -> pl.DataFrame:
     if "made" in rows.columns:
         known_from |= when_made(rows.with_columns(issued=issued), known_from, source.clock, page.received_at)
     source = replace(source, rows=rows.with_columns(issued=issued, member=members.cast(pl.Enum(names))))
-    days = _whole_days(source.name, source.by_day(["issued", "member"], at_start=False))
+    days, readings = source.tables(["issued", "member"], at_start=False)
+    days = _whole_days(source.name, days)
     moments = pl.Series(list(known_from.values()), dtype=pl.Datetime("us"))
-    return days.with_columns(known_from=moments.gather(days["issued"].to_physical()))
+    days = days.with_columns(known_from=moments.gather(days["issued"].to_physical()))
+    return Tidied(days, source.passed_over, readings=readings)
 
 
 @dataclass(frozen=True)
@@ -91,9 +108,11 @@ class _Source:
     feed: Feed
     zone: ZoneInfo
     passed_over: PassedOver
+    finely: bool
+    """Whether the values within days are wanted too."""
 
     @classmethod
-    def read(cls, pages: Sequence[Payload], feed: Feed, zone: ZoneInfo) -> "_Source":
+    def read(cls, pages: Sequence[Payload], feed: Feed, zone: ZoneInfo, *, finely: bool) -> "_Source":
         parts, passed_over = [], PassedOver()
         for page in pages:
             contents = read_contents(page, Hints.of(feed))
@@ -108,7 +127,7 @@ class _Source:
         check_clock(contents.name, recording, rows, feed)
         check_amounts(contents.name, recording, rows, feed)
         rows = rows.with_columns((pl.col("value") - unit.zero) * unit.scale)
-        return cls(contents.name, recording, rows, feed, zone, passed_over)
+        return cls(contents.name, recording, rows, feed, zone, passed_over, finely)
 
     @property
     def clock(self) -> tzinfo:
@@ -125,6 +144,11 @@ class _Source:
     def is_state(self) -> bool:
         """Whether a day's value is a reading at one moment, not a mean or sum."""
         return self.feed.unit.kind in ("volume", "level")
+
+    @property
+    def _is_read_off(self) -> bool:
+        """Whether each value is of its own moment, as a state is, or a running total that is used as an index."""
+        return self.is_state or (self.is_total and (self.feed.unit.kind, self.feed.stamps) == ("depth", "instant"))
 
     def latest(self) -> Sample | None:
         """The last reading up to now, if readings come more than once a day."""
@@ -148,8 +172,27 @@ class _Source:
             return None
         return Sample(datetime.fromtimestamp(rows["moment"][-1], UTC), rows["value"][-1])
 
-    def by_day(self, keys: list[str], *, at_start: bool, monthly: bool = False) -> pl.DataFrame:
-        """Columns: `keys`, day, value, copies, coverage. With `at_start`, a state belongs to the day that it opens."""
+    def tables(
+        self, keys: list[str], *, at_start: bool, monthly: bool = False
+    ) -> tuple[pl.DataFrame, pl.DataFrame | None]:
+        """The days, and any readings within them. With `at_start`, a state belongs to the day that it opens.
+
+        Columns of the days: `keys`, day, value, copies, coverage.
+        """
+        placed = self._placed(keys, at_start=at_start, monthly=monthly)
+        if not isinstance(placed, _Timed):
+            return placed, None
+        return self._for_each(placed.rows, keys, placed.to_days), self._readings(placed, keys) if self.finely else None
+
+    def _readings(self, timed: _Timed, keys: list[str]) -> pl.DataFrame | None:
+        if self._is_read_off:
+            return timed.rows.select(*keys, starts="moment", ends="moment", value="value")
+        # Every market dates a price by the start of its period.
+        stamps = timed.stamps or ("period_start" if self.feed.unit.kind == "price" else "instant")
+        return within_days.readings(timed.rows, keys, stamps, total=self.is_total)
+
+    def _placed(self, keys: list[str], *, at_start: bool, monthly: bool) -> pl.DataFrame | _Timed:
+        """The days themselves, if the file gives nothing finer."""
         rows, stamps = self.rows, self.feed.stamps or self.recording.stamps
         elsewhere = "offset" in rows.columns or self.feed.timezone or self.recording.clock
         if "start" in rows.columns:
@@ -159,10 +202,10 @@ class _Source:
             if monthly or stamps == "day" or (whole_days and not elsewhere):
                 return self._dated(rows, (start + length / 2).dt.date(), keys, earlier=False)
             if not self.is_state:
-                return self._for_each(self._with_periods(keys), keys, self._from_periods)
+                return _Timed(self._with_periods(keys), stamps, self._from_periods)
             if (length < DAY).all():
                 at_ends = partial(self._from_times, stamps="period_end", at_start=at_start)
-                return self._for_each(self._with_periods(keys), keys, at_ends)
+                return _Timed(self._with_periods(keys), stamps, at_ends)
             rows, stamps = rows.with_columns(time="end"), "period_end"
         at_midnight = (rows["time"].to_physical() % (daily.DAY_S * 10**6) == 0).all()
         if stamps is None and "closes_day" in rows.columns and (rows["closes_day"].all() or not self.is_state):
@@ -178,7 +221,7 @@ class _Source:
         if stamps is None and (local.dt.time() == time()).all():
             return self._dated(rows, local.dt.date(), keys, earlier=False)
         rows = self._once_each(rows.with_columns(moments), keys, "moment")
-        return self._for_each(rows, keys, partial(self._from_times, stamps=stamps, at_start=at_start))
+        return _Timed(rows, stamps, partial(self._from_times, stamps=stamps, at_start=at_start))
 
     def _for_each(self, rows: pl.DataFrame, keys: list[str], to_days: _ToDays) -> pl.DataFrame:
         """The days of each issue and member."""
@@ -210,7 +253,7 @@ class _Source:
 
     def _from_times(self, rows: pl.DataFrame, stamps: Stamps | None, *, at_start: bool) -> pl.DataFrame:
         moments, values = rows["moment"].to_numpy(), rows["value"].to_numpy()
-        if self.is_state or (self.is_total and (self.feed.unit.kind, self.feed.stamps) == ("depth", "instant")):
+        if self._is_read_off:
             days = daily.at_midnights(moments, values, self.zone)
             return days if at_start else days.with_columns(pl.col("day") - DAY)
         if len(moments) < 2:

@@ -41,8 +41,7 @@ class Issue:
         return max((self.ensemble.known_from - DAY.resolution).astimezone(zone).date() + DAY, self.ensemble.first)
 
     def scaled(self, factor: float) -> "Issue":
-        before = self.previous and replace(self.previous, values=factor * self.previous.values)
-        return Issue(replace(self.ensemble, values=factor * self.ensemble.values), before)
+        return Issue(self.ensemble.scaled(factor), self.previous and self.previous.scaled(factor))
 
 
 @dataclass(frozen=True)
@@ -83,7 +82,7 @@ class Calibration:
         terms = _terms(roots, clues[None])
         moved = [_moved(roots[row], terms[row], np.array(self.leads[at].weights)) for row, at in enumerate(used)]
         values[ranked] = self.scale * np.sort(moved)
-        return replace(issue.ensemble, first=morning, members=labels, values=values)
+        return replace(issue.ensemble, first=morning, members=labels, values=values, within=None)
 
 
 def fit_calibration(issues: Sequence[Issue], flow: DailySeries, leads: int, zone: tzinfo) -> Calibration | None:

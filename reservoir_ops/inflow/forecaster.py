@@ -9,11 +9,11 @@ from datetime import date
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, Basin, Ensemble, Floats, Record
+from reservoir_ops.basin import DAY, Basin, Ensemble, Floats, Ints, Record
 from reservoir_ops.errors import ResultError
 from reservoir_ops.inflow.arma import SeasonalArma, fit
 from reservoir_ops.inflow.calibration import Calibration, Issue, fit_calibration
-from reservoir_ops.inflow.members import common_count, dry_to_wet, evenly, joined
+from reservoir_ops.inflow.members import common_count, dry_to_wet, evenly, joined, joined_with_origin
 from reservoir_ops.inflow.parts import put_together, series_by_part
 from reservoir_ops.inflow.paths import completed
 from reservoir_ops.inflow.reach import skilful_days
@@ -47,6 +47,8 @@ class Outlook:
     """For each series that the rainfall-runoff model supplied after, or in place of, a forecast."""
     as_supplied: Floats
     """[member, day, series] those forecasts without any correction; NaN where none reaches."""
+    members: dict[str, Ints] = field(default_factory=dict)
+    """For each series whose forecast is finer than a day, the [path] member that each path follows."""
 
     @property
     def from_weather(self) -> frozenset[str]:
@@ -104,12 +106,14 @@ def outlook(basin: Basin, forecaster: Forecaster, record: Record, issues: Mappin
         tuple(names): _outlook_of(names, basin, forecaster, record, issues, day)
         for names in series_by_part(basin, record, day)
     }
+    inflow = put_together(basin.inflow_series, {names: part.inflow for names, part in parts.items()})
     return Outlook(
-        put_together(basin.inflow_series, {names: part.inflow for names, part in parts.items()}),
+        inflow,
         {name: forecast for part in parts.values() for name, forecast in part.forecasts.items()},
         frozenset(name for part in parts.values() for name in part.calibrated),
         {name: stages for part in parts.values() for name, stages in part.stages.items()},
         put_together(basin.inflow_series, {names: part.as_supplied for names, part in parts.items()}),
+        {name: own[evenly(len(own), len(inflow))] for part in parts.values() for name, own in part.members.items()},
     )
 
 
@@ -130,7 +134,7 @@ def _outlook_of(
         if (calibration := forecaster.calibrations.get(issue.ensemble.source))
         and (better := calibration.apply(issue, record[name], day, basin.zone))
     }
-    flows = joined(names, supplied | corrected, day, planning.horizon_days)
+    flows, origin = joined_with_origin(names, supplied | corrected, day, planning.horizon_days)
     catchments = {name: basin.inflow.catchments[name] for name in names if name in basin.inflow.catchments}
     wanting = [
         name
@@ -154,15 +158,20 @@ def _outlook_of(
         if basin.inflow.stages.model_error:
             runoff = {name: models[name].error.added(paths, shared) for name, paths in runoff.items()}
         flows = _with_runoff(flows, names, runoff, models)
+        origin = origin[evenly(len(origin), len(flows))]
     flows = completed(
         flows, {name: forecaster.rivers[name] for name in names}, record, day, planning.members, planning.seed
     )
+    # Calibration copies the members of a small ensemble, each beside itself.
+    copies = {name: len(corrected.get(name, own).members) // len(own.members) for name, own in supplied.items()}
+    origin = origin[evenly(len(origin), len(flows))]
     return Outlook(
         flows,
         supplied,
         frozenset(corrected),
         dict.fromkeys(wanting, weather.stages) if weather else {},
         joined(names, supplied, day, planning.horizon_days),
+        {name: origin[:, names.index(name)] // copies[name] for name, own in supplied.items() if own.within},
     )
 
 

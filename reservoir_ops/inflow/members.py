@@ -15,7 +15,14 @@ _MOST_PAIRED_PATHS = 2000
 
 
 def joined(names: Sequence[str], forecasts: Mapping[str, Ensemble], day: date, horizon: int) -> Floats:
-    """[member, day, series] from dry to wet, NaN where no forecast reaches. A file's order of members has no effect.
+    """[member, day, series] from dry to wet, NaN where no forecast reaches."""
+    return joined_with_origin(names, forecasts, day, horizon)[0]
+
+
+def joined_with_origin(
+    names: Sequence[str], forecasts: Mapping[str, Ensemble], day: date, horizon: int
+) -> tuple[Floats, Ints]:
+    """As `joined`, and the [member, series] place of each in its own ensemble. A file's order has no effect.
 
     Ensembles whose members have the same names are joined by name, and others by rank: wet with wet.
     """
@@ -24,13 +31,14 @@ def joined(names: Sequence[str], forecasts: Mapping[str, Ensemble], day: date, h
         if np.isnan(values).any():
             raise ResultError(f"{forecasts[name].source}: the issue of {forecasts[name].issued} is incomplete.")
     count = max(map(len, given.values()), default=1)
-    paths = np.full((count, horizon, len(names)), np.nan)
+    paths, origin = np.full((count, horizon, len(names)), np.nan), np.zeros((count, len(names)), dtype=np.int64)
     for labels in {forecast.members for forecast in forecasts.values()}:
         alike = [name for name in given if forecasts[name].members == labels]
         chosen = dry_to_wet(np.hstack([given[name] for name in alike]))[evenly(len(labels), count)]
         for name in alike:
             paths[:, : given[name].shape[1], names.index(name)] = given[name][chosen]
-    return paths
+            origin[:, names.index(name)] = chosen
+    return paths, origin
 
 
 def dry_to_wet(values: Floats) -> Ints:

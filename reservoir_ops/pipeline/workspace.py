@@ -1,6 +1,7 @@
 """A basin file together with its store."""
 
 import hashlib
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -12,9 +13,11 @@ from typing import Any
 
 import reservoir_ops
 from reservoir_ops.basin import Basin
+from reservoir_ops.basin.arrays import HOUR_S
 from reservoir_ops.basin.checks.affine import affine_problems
 from reservoir_ops.basin.load import BasinFile, load_basin
 from reservoir_ops.basin.tables import with_variables
+from reservoir_ops.basin.timeline import seconds_at
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.feeds.files import FeedFile, find_files
 from reservoir_ops.pipeline.home import Home
@@ -33,6 +36,10 @@ class Workspace:
     store: Store
     opened_at: datetime = field(default_factory=lambda: datetime.now(UTC))
     """Before any input was read. Open a workspace for each piece of work."""
+    at: datetime | None = None
+    """The moment from which its day is planned, with what was known by then."""
+    on_the_clock: bool = True
+    """Whether a plan in steps starts on the clock's last hour, or shorter step, and not at the very moment."""
 
     @classmethod
     def open(cls, home: Home, basin_file: Path) -> "Workspace":
@@ -63,14 +70,35 @@ class Workspace:
             raise self.file.document.error(problem.location, str(problem))
         return replace(self, file=replace(self.file, basin=basin))
 
+    def planning_at(self, moment: datetime | None, *, on_the_clock: bool = False) -> "Workspace":
+        """A moment without a zone is on the basin's clock. A time that autumn repeats is the first of the two."""
+        if moment is None:
+            return self
+        zone, written = self.basin.zone, f"{moment:%Y-%m-%d %H:%M}"
+        at = (moment if moment.tzinfo else moment.replace(tzinfo=zone)).astimezone(UTC).astimezone(zone)
+        if not moment.tzinfo and at.replace(tzinfo=None) != moment:
+            raise InputError(f"The clocks of {zone} skipped {written}. Choose a time before or after the change.")
+        if at > (now := datetime.now(UTC)):
+            raise InputError(f"{written} is still to come: it is {now.astimezone(zone):%Y-%m-%d %H:%M} in {zone}.")
+        return replace(self, at=at, on_the_clock=on_the_clock)
+
     def today(self) -> date:
         return datetime.now(self.basin.zone).date()
 
     def known_at(self, day: date) -> datetime:
-        """The moment up to which a plan for `day` may see forecasts: its start, or now while it lasts."""
+        """How far a plan for `day` may see: to `at` if that is of the day; else to its start, or now while it lasts."""
+        if self.at and self.at.date() == day:
+            return self.at
         if day > self.today():
             raise InputError(f"{day} has not begun in {self.basin.timezone}. Choose {self.today()} or an earlier day.")
         return datetime.now(UTC) if day == self.today() else datetime.combine(day, time(), self.basin.zone)
+
+    def start_of_plan(self, known_at: datetime) -> datetime:
+        if not self.on_the_clock or not (steps := self.basin.planning.steps):
+            return known_at
+        zone, tick = self.basin.zone, math.gcd(int(steps[0].every.total_seconds()), HOUR_S)
+        moment, midnight = seconds_at(known_at, zone), seconds_at(known_at.astimezone(zone).date(), zone)
+        return datetime.fromtimestamp(moment - (moment - midnight) % tick, zone)
 
     def files(self, pattern: str) -> list[FeedFile]:
         try:
@@ -107,6 +135,7 @@ class Workspace:
             "seed": self.basin.planning.seed,
             "code_version": code_version(),
             "last_ingest": last_ingest,
+            **({"at": self.at.isoformat()} if self.at else {}),
             **about,
         }
         with self.store.transaction() as db:

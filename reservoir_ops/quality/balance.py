@@ -11,11 +11,11 @@ import numpy as np
 
 from reservoir_ops.basin import Bools, Floats
 
-_MARGIN = 0.02
+MARGIN = 0.02
 """Of capacity: far more than a day's evaporation, seepage and wind on the gauge."""
 _WIDE_MARGIN = 0.05
 """Where less is known, or the verdict would stop today's plan."""
-_LONGEST_FAULT = 3
+LONGEST_FAULT = 3
 _TRUSTED_DAYS = 3
 """For so long an account must have closed, before it may overrule a reading."""
 
@@ -30,15 +30,15 @@ def false_storage(storage: Floats, release: Floats, capacity: float) -> Bools:
     released = release[:-1] if len(known) == len(storage) else np.add.reduceat(release[: known[-1]], known[:-1])
     gauged = ~np.isnan(released)
     loss = level[:-1] - level[1:] - 2 * np.where(gauged, released, 0.0)
-    falls = loss > capacity * np.where(gauged, _MARGIN, _WIDE_MARGIN)
+    falls = loss > capacity * np.where(gauged, MARGIN, _WIDE_MARGIN)
     for fall in np.flatnonzero(falls).tolist():
         # Without the release, a brief peak may be a flood that was let go, and a long dip a drawdown.
         runs = [(fall + 1, fall + 2)]
         if gauged[fall]:
-            lengths = range(1, _LONGEST_FAULT + 1)
+            lengths = range(1, LONGEST_FAULT + 1)
             runs = [run for n in lengths for run in ((fall + 1, fall + 1 + n), (fall + 1 - n, fall + 1))]
         for start, end in runs:
-            if _stands_apart(level, start, end, _MARGIN * capacity):
+            if _stands_apart(level, start, end, MARGIN * capacity):
                 false[known[start:end]] = True
                 break
     if gauged[-1] and loss[-1] > _WIDE_MARGIN * capacity and not false[known[-2]]:
@@ -49,7 +49,7 @@ def false_storage(storage: Floats, release: Floats, capacity: float) -> Bools:
 def jumps_against_the_balance(storage: Floats, inflow: Floats, lost: Floats, capacity: float) -> bool:
     """Whether the last reading leaps by far more than the day's flows explain, in an account that closed until then."""
     gain, flows = np.diff(storage[-_TRUSTED_DAYS - 2 :]), (inflow - lost)[-_TRUSTED_DAYS - 2 : -1]
-    allowed = _MARGIN * capacity + np.maximum(np.abs(inflow), np.abs(lost))[-_TRUSTED_DAYS - 2 : -1] / 2
+    allowed = MARGIN * capacity + np.maximum(np.abs(inflow), np.abs(lost))[-_TRUSTED_DAYS - 2 : -1] / 2
     if len(gain) <= _TRUSTED_DAYS or not (np.abs(gain - flows) <= allowed)[:-1].all():
         return False
     return bool(abs(gain[-1] - flows[-1]) > allowed[-1] and abs(gain[-1]) > abs(gain[-1] - flows[-1]) / 2)
@@ -79,14 +79,14 @@ def implied_release(storage: Floats, gained: Floats) -> Floats:
 def follows_false_storage(inflow: Floats, as_read: Floats, mended: Floats, capacity: float) -> Bools:
     """Inflow that matches what the false readings imply, and not what the mended ones do."""
     error = np.abs(as_read - mended)
-    return (error > _MARGIN * capacity) & (np.abs(inflow - as_read) < error / 4)
+    return (error > MARGIN * capacity) & (np.abs(inflow - as_read) < error / 4)
 
 
 def unbalanced(inflow: Floats, implied: Floats, release: Floats, capacity: float) -> Bools:
     """Days that miss by much, where the days beside them do not make up for it as they do after an error of timing."""
     miss = inflow - implied
     before, after = _neighbours(np.where(np.isnan(miss), 0.0, miss), 0.0)
-    allowed = _MARGIN * capacity + np.maximum(np.abs(inflow), release) / 2
+    allowed = MARGIN * capacity + np.maximum(np.abs(inflow), release) / 2
     return (np.abs(miss) > allowed) & (np.abs(before + miss + after) > allowed)
 
 

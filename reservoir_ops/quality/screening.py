@@ -64,12 +64,16 @@ def _within_table(level: Observed, dam: Reservoir) -> Observed:
 
 
 def _storage_at(level: Observed, dam: Reservoir) -> Stored:
+    return Stored.whole(DailySeries(level.raw.first, storage_at(level.sound.values, dam)))
+
+
+def storage_at(heights: Floats, dam: Reservoir) -> Floats:
     """Beyond its ends the table's last slope goes on: a flood above the top must not read as merely full."""
     assert dam.levels is not None
-    storages, levels, heights = np.array(dam.levels.x), np.array(dam.levels.y), level.sound.values
+    storages, levels = np.array(dam.levels.x), np.array(dam.levels.y)
     below = np.clip(np.searchsorted(levels, heights) - 1, 0, len(levels) - 2)
     slope = np.diff(storages) / np.diff(levels)
-    return Stored.whole(DailySeries(level.raw.first, storages[below] + (heights - levels[below]) * slope[below]))
+    return np.asarray(storages[below] + (heights - levels[below]) * slope[below])
 
 
 @dataclass(frozen=True)

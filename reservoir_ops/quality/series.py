@@ -19,12 +19,13 @@ LONGEST_FILLED_GAP = 3
 _ENOUGH_TO_JUDGE = 1000
 _WORLD_RECORDS = {"temperature": (-90.0, 60.0), "depth": (0.0, 2000.0)}
 
-Reason = Literal["operator", "range", "partial", "balance"]
+Reason = Literal["operator", "range", "partial", "balance", "spike"]
 REASONS: dict[Reason, str] = {
     "operator": "an operator set it aside",
     "range": "it is outside the believable range",
     "partial": "its readings cover too little of the day",
     "balance": "the water balance rules it out",
+    "spike": "it leaps away from the readings beside it",
 }
 
 
@@ -94,6 +95,10 @@ class Observed:
         if not self.faults:
             return self.raw
         return DailySeries(self.raw.first, np.where(self.set_aside, np.nan, self.raw.values))
+
+    @cached_property
+    def validated(self) -> "Validated":
+        return validate(self)
 
     def set_aside_for(self, reason: Reason) -> Bools:
         return self.faults.get(reason, np.zeros_like(self.vouched))

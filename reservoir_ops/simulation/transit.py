@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from reservoir_ops.basin import OUTSIDE, Basin, Bools, Floats, Network
+from reservoir_ops.basin import OUTSIDE, Basin, Bools, Floats, Ints, Network, Timeline
+from reservoir_ops.basin.arrays import DAY_S
 from reservoir_ops.basin.schema.varying import standing
 
 
@@ -24,6 +25,18 @@ def in_other_steps(basin: Basin, due: Floats, lengths: Floats, new_lengths: Floa
         return due
     so_far = np.vstack([np.zeros(len(basin.links)), due.cumsum(axis=0)])
     return np.diff([np.interp([*new_edges[:-1], np.inf], edges, own) for own in so_far.T]).T
+
+
+def arrivals(basin: Basin, sent: Timeline, flows: Floats, edges: Ints) -> Floats:
+    """[step, link] what arrives between these instants of the [step, link] volumes that were sent in other steps."""
+    so_far = np.vstack([np.zeros_like(flows[:1]), flows.cumsum(axis=0)])
+    arrived = [
+        sum(
+            share * np.interp(edges - round(delay * DAY_S), sent.edges, own) for delay, share in link.travel_time.delays
+        )
+        for link, own in zip(basin.links.values(), so_far.T, strict=True)
+    ]
+    return np.diff(np.array(arrived).T, axis=0)
 
 
 def past_flows(network: Network, inflow: Floats, release: Floats, measured: Floats) -> tuple[Floats, Bools]:

@@ -23,7 +23,12 @@ MIGRATIONS = {
           ALTER TABLE backtest_days ADD COLUMN conditions DOUBLE[] DEFAULT [];
           CREATE TABLE passed_over (
               ingest BIGINT NOT NULL, unused_rows TEXT[] NOT NULL, unused_columns TEXT[] NOT NULL)""",
-    2: "CREATE TABLE latest_readings (ingest BIGINT NOT NULL, read_at TIMESTAMP NOT NULL, value DOUBLE NOT NULL)",
+    2: """CREATE TABLE latest_readings (ingest BIGINT NOT NULL, read_at TIMESTAMP NOT NULL, value DOUBLE NOT NULL);
+          CREATE TABLE readings (
+              ingest BIGINT NOT NULL, starts TIMESTAMP NOT NULL, ends TIMESTAMP NOT NULL, value DOUBLE);
+          CREATE TABLE forecast_readings (
+              ingest BIGINT NOT NULL, issued TEXT NOT NULL, member TEXT NOT NULL,
+              starts TIMESTAMP NOT NULL, ends TIMESTAMP NOT NULL, value DOUBLE)""",
 }
 """By format, the SQL that turns it into the next. Change schema.sql to match, and keep a test store of each format."""
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}

@@ -18,7 +18,9 @@ from reservoir_ops.feeds.recording import PassedOver
 from reservoir_ops.store.database import Connection, frame, scalar, utc
 
 OF_FEED = "kind = $kind AND feed = $feed AND definition = $definition"
-_SEEN = f"{OF_FEED} AND id <= coalesce($through, id)"
+SEEN = f"{OF_FEED} AND id <= coalesce($through, id)"
+AS_SECONDS = "epoch_ms(starts) // 1000 AS starts, epoch_ms(ends) // 1000 AS ends"
+AS_TIMES = "epoch_ms(starts * 1000), epoch_ms(ends * 1000)"
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,8 @@ class Issue:
     known_from: datetime
     rows: pl.DataFrame
     """Columns: member, day, value, copies, file."""
+    readings: pl.DataFrame | None = None
+    """Columns: member, starts, ends, value."""
 
 
 def last_ingest(db: Connection) -> int:
@@ -79,7 +83,7 @@ def last_ingest_of(db: Connection, key: FeedKey) -> int:
 
 def file_digests(db: Connection, key: FeedKey, through: int | None = None) -> dict[str, str]:
     """The content last read from each of a feed's files, up to ingest number `through`."""
-    query = f"SELECT file, arg_max(digest, id) FROM ingests WHERE {_SEEN} GROUP BY file"
+    query = f"SELECT file, arg_max(digest, id) FROM ingests WHERE {SEEN} GROUP BY file"
     return dict(db.execute(query, asdict(key) | {"through": through}).fetchall())
 
 
@@ -177,7 +181,7 @@ def _stranded(before: pl.DataFrame, rows: pl.DataFrame, *, is_reread: bool) -> d
 def observations(db: Connection, key: FeedKey, through: int | None = None) -> pl.DataFrame:
     """Columns: day, value, copies, coverage. Where files disagree, the fullest day holds, and then the last to come."""
     columns = ["day", "value", "copies", "coverage"]
-    query = f"SELECT {', '.join(columns)}, file, ingest FROM observations JOIN ingests ON ingest = id WHERE {_SEEN}"
+    query = f"SELECT {', '.join(columns)}, file, ingest FROM observations JOIN ingests ON ingest = id WHERE {SEEN}"
     rows = frame(db, query, asdict(key) | {"through": through}).sort("day")
     # Few days are ever given twice, and ranking only those is several times quicker.
     is_rival = (pl.col("day") == pl.col("day").shift(1)) | (pl.col("day") == pl.col("day").shift(-1))
@@ -194,8 +198,10 @@ def last_observed(db: Connection, key: FeedKey) -> date | None:
     return last
 
 
-def add_forecasts(db: Connection, key: FeedKey, file: str, digest: str, rows: pl.DataFrame) -> Added:
-    """`rows` are sorted by issue, member and day."""
+def add_forecasts(
+    db: Connection, key: FeedKey, file: str, digest: str, rows: pl.DataFrame, readings: pl.DataFrame | None = None
+) -> Added:
+    """`rows` and `readings` are sorted by issue, member and time."""
     stored = db.execute(
         f"""SELECT issued, arg_max((known_from, forecast_issues.digest), ingest) FILTER (file = $file)
             FROM forecast_issues JOIN ingests ON ingest = id WHERE {OF_FEED} GROUP BY issued""",
@@ -203,7 +209,9 @@ def add_forecasts(db: Connection, key: FeedKey, file: str, digest: str, rows: pl
     ).fetchall()
     before = dict(stored)
     ingest = log_ingest(db, key.kind, key.feed, key.definition, file, digest)
-    issues = issue_digests(rows)
+    issues = rows.select("issued", "known_from").filter(pl.col("issued").is_first_distinct())
+    digests, finer = _issue_digests(rows, "day", "value", "copies"), _issue_digests(readings, "starts", "ends", "value")
+    issues = issues.with_columns(digest=pl.Series([own + finer.get(issued, "") for issued, own in digests.items()]))
     changed = issues.filter(pl.Series([before.get(row[0]) != row[1:] for row in issues.rows()]))
     if changed.height < issues.height:
         rows = rows.filter(pl.col("issued").is_in(changed["issued"].implode()))
@@ -211,25 +219,30 @@ def add_forecasts(db: Connection, key: FeedKey, file: str, digest: str, rows: pl
     db.register("rows", rows.drop("known_from").to_arrow())
     db.execute("INSERT INTO forecast_issues SELECT ?, issued, known_from, digest FROM changed", [ingest])
     db.execute("INSERT INTO forecast_values SELECT ?, issued, member, day, value, copies FROM rows", [ingest])
+    if readings is not None:
+        db.register("finer", readings.filter(pl.col("issued").is_in(changed["issued"].implode())).to_arrow())
+        db.execute(f"INSERT INTO forecast_readings SELECT ?, issued, member, {AS_TIMES}, value FROM finer", [ingest])
     revised = sum(issued in before for issued in changed["issued"])
     return Added(changed.height - revised, revised)
 
 
-def issue_digests(rows: pl.DataFrame) -> pl.DataFrame:
-    """Columns: issued, known_from, digest. The digest is of the issue's values alone."""
+def _issue_digests(rows: pl.DataFrame | None, *of: str) -> dict[str, str]:
+    """By issue, of its members' names and these columns alone."""
+    if rows is None:
+        return {}
     starts = np.flatnonzero(np.diff(rows["issued"].to_physical().to_numpy().astype(np.int64), prepend=-1))
     labels = rows["member"].dtype
     assert isinstance(labels, pl.Enum)
     names = [hashlib.sha256(name.encode()).digest()[:8] for name in labels.categories]
     members = np.frombuffer(b"".join(names), np.uint64)[rows["member"].to_physical().to_numpy()]
-    columns = [members, *(rows[name].to_physical().to_numpy() for name in ("day", "value", "copies"))]
+    columns = [members, *(rows[name].to_physical().to_numpy() for name in of)]
     digests = []
     for start, end in pairwise([*starts, rows.height]):
         digest = hashlib.sha256()
         for column in columns:
             digest.update(column[start:end].data)
         digests.append(digest.hexdigest())
-    return rows.select("issued", "known_from")[starts].with_columns(digest=pl.Series(digests))
+    return dict(zip(rows["issued"].gather(starts), digests, strict=True))
 
 
 def latest_issues(
@@ -239,6 +252,8 @@ def latest_issues(
     count: int | None,
     through: int | None = None,
     since: datetime | None = None,
+    *,
+    finely: bool = False,
 ) -> list[Issue]:
     """The newest issues known at a moment and not before `since`, newest first. None lifts a bound.
 
@@ -246,7 +261,7 @@ def latest_issues(
     gave it last, so that members may arrive in files of their own.
     """
     newest = db.execute(
-        f"""SELECT issued, max(known_from) AS known FROM forecast_issues JOIN ingests ON ingest = id WHERE {_SEEN}
+        f"""SELECT issued, max(known_from) AS known FROM forecast_issues JOIN ingests ON ingest = id WHERE {SEEN}
             GROUP BY issued HAVING known BETWEEN coalesce($since, known) AND coalesce($known_at, known)
             ORDER BY known DESC, issued DESC LIMIT $count""",
         asdict(key)
@@ -255,15 +270,20 @@ def latest_issues(
     if not newest:
         return []
     labels = [issued for issued, _ in newest]
-    rows = frame(
-        db,
-        f"""WITH per_file AS (
-                SELECT issued, file, max(ingest) AS ingest FROM forecast_issues JOIN ingests ON ingest = id
-                WHERE {_SEEN} GROUP BY ALL)
-            SELECT issued, member, day, value, copies, file, ingest
-            FROM forecast_values JOIN per_file USING (issued, ingest) WHERE issued BETWEEN $least AND $greatest""",
-        asdict(key) | {"through": through, "least": min(labels), "greatest": max(labels)},
-    )
-    rows = rows.filter(pl.col("ingest") == pl.col("ingest").max().over("issued", "member")).drop("ingest")
-    parts = rows.sort("member", "day").partition_by("issued", as_dict=True, include_key=False)
-    return [Issue(issued, known_from.replace(tzinfo=UTC), parts[issued,]) for issued, known_from in newest]
+
+    def of_the_issues(table: str, columns: str) -> pl.DataFrame:
+        query = f"""WITH per_file AS (
+                        SELECT issued, file, max(ingest) AS ingest FROM forecast_issues JOIN ingests ON ingest = id
+                        WHERE {SEEN} GROUP BY ALL)
+                    SELECT issued, member, {columns}, ingest
+                    FROM {table} JOIN per_file USING (issued, ingest) WHERE issued BETWEEN $least AND $greatest"""
+        return frame(db, query, asdict(key) | {"through": through, "least": min(labels), "greatest": max(labels)})
+
+    rows, finer = of_the_issues("forecast_values", "day, value, copies, file"), {}
+    rows = rows.filter(pl.col("ingest") == pl.col("ingest").max().over("issued", "member"))
+    if finely:
+        readings = of_the_issues("forecast_readings", f"{AS_SECONDS}, value")
+        readings = readings.join(rows, on=["issued", "member", "ingest"], how="semi").drop("ingest")
+        finer = readings.partition_by("issued", as_dict=True, include_key=False)
+    parts = rows.drop("ingest").sort("member", "day").partition_by("issued", as_dict=True, include_key=False)
+    return [Issue(issued, known.replace(tzinfo=UTC), parts[issued,], finer.get((issued,))) for issued, known in newest]

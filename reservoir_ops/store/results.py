@@ -116,6 +116,15 @@ def in_force(db: Connection, kind: Kind, day: date) -> Version | None:
     return None if number is None else numbered(db, kind, day, number)
 
 
+def ever_in_force(db: Connection, kind: Kind, first: date, last: date) -> Iterator[tuple[date, Version]]:
+    """For the days of a span, the latest day first and then the latest to be put in force."""
+    query = """SELECT day, version FROM publications WHERE kind = ? AND day BETWEEN ? AND ?
+               GROUP BY ALL ORDER BY day DESC, max(id) DESC"""
+    for day, number in db.execute(query, [kind, first, last]).fetchall():
+        if version := numbered(db, kind, day, number):
+            yield day, version
+
+
 def provenances(db: Connection, kind: Kind) -> dict[int, dict[str, Any]]:
     """By version, for a kind whose versions count across days."""
     rows = db.execute("SELECT version, provenance FROM results WHERE kind = ? ORDER BY version", [kind]).fetchall()

@@ -31,6 +31,10 @@ CREATE TABLE observations (
 -- The last value in an ingested file whose readings come more than once a day.
 CREATE TABLE latest_readings (ingest BIGINT NOT NULL, read_at TIMESTAMP NOT NULL, value DOUBLE NOT NULL);
 
+-- For a basin with `planning.steps`, the values within days that an ingest added or revised: each the mean from
+-- `starts` to `ends`, or of an instant if those are equal. A null value withdraws what the same file said before.
+CREATE TABLE readings (ingest BIGINT NOT NULL, starts TIMESTAMP NOT NULL, ends TIMESTAMP NOT NULL, value DOUBLE);
+
 -- The last row for a series and day holds. `was` is the value that the feed gave at the time.
 CREATE TABLE corrections (
     ingest BIGINT NOT NULL,
@@ -79,6 +83,16 @@ CREATE TABLE forecast_values (
     day DATE NOT NULL,
     value DOUBLE,
     copies INTEGER NOT NULL
+);
+
+-- As `readings`, for an issue.
+CREATE TABLE forecast_readings (
+    ingest BIGINT NOT NULL,
+    issued TEXT NOT NULL,
+    member TEXT NOT NULL,
+    starts TIMESTAMP NOT NULL,
+    ends TIMESTAMP NOT NULL,
+    value DOUBLE
 );
 
 -- Versions count from 1 within a kind and scope. The scope is a day, or empty for results that outlive a day.

@@ -1,7 +1,7 @@
 """What the record says, on the morning of a plan, of the conditions that limits follow."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 
@@ -30,6 +30,12 @@ def morning_conditions(basin: Basin, record: Record, day: date) -> tuple[dict[st
             elif len(mornings) > 1 and (np.isnan(values[0]) or _is_a_study(basin, condition)):
                 notes.append(f"{name}: there is no reading for {mornings[0]}, so a later one is taken.")
     return {name: found[name] for name in basin.conditions}, list(dict.fromkeys(notes))
+
+
+def conditions_at(
+    basin: Basin, record: Record, moment: datetime, storage: Floats, last_release: Floats
+) -> tuple[dict[str, float], list[str]]:
+    return morning_conditions(basin, record, moment.date())
 
 
 def _mornings(condition: Condition, day: date) -> Days:

@@ -1,15 +1,12 @@
 """What a feed has newly delivered, and putting it in the store."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-import polars as pl
-
-from reservoir_ops.basin.record import Sample
 from reservoir_ops.basin.schema.mistakes import Location
 from reservoir_ops.basin.schema.sources import Forecast, Series
-from reservoir_ops.feeds.recording import PassedOver
-from reservoir_ops.store import feeds
+from reservoir_ops.feeds.tidy import Tidied
+from reservoir_ops.store import feeds, readings
 from reservoir_ops.store.database import Connection
 from reservoir_ops.store.feeds import Added, FeedKey
 
@@ -20,21 +17,26 @@ Sources = Mapping[FeedKey, Series | Forecast]
 class Delivery:
     file: str
     digest: str
-    rows: pl.DataFrame
-    passed_over: PassedOver = field(default_factory=PassedOver)
-    latest: Sample | None = None
+    read: Tidied
 
 
 def store_deliveries(db: Connection, key: FeedKey, deliveries: list[Delivery]) -> list[Added]:
     # Asked here again, because another run may have stored the same content meanwhile.
     stored = stored_digests(db, key) if deliveries else {}
-    add, added = feeds.add_observations if key.kind == "series" else feeds.add_forecasts, []
-    for one in deliveries:
-        if stored.get(one.file) != one.digest:
-            added.append(add(db, key, one.file, one.digest, one.rows))
-            feeds.add_account(db, one.passed_over)
-            if one.latest:
-                feeds.add_latest(db, one.latest)
+    return [_store(db, key, one) for one in deliveries if stored.get(one.file) != one.digest]
+
+
+def _store(db: Connection, key: FeedKey, delivery: Delivery) -> Added:
+    file, read = delivery.file, delivery.read
+    if key.kind == "forecast":
+        added = feeds.add_forecasts(db, key, file, delivery.digest, read.rows, read.readings)
+    else:
+        added = feeds.add_observations(db, key, file, delivery.digest, read.rows)
+        if read.readings is not None:
+            readings.add(db, key, file, read.readings)
+    feeds.add_account(db, read.passed_over)
+    if read.latest:
+        feeds.add_latest(db, read.latest)
     return added
 
 

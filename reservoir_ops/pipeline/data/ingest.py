@@ -126,14 +126,15 @@ def _read(
     workspace: Workspace, key: FeedKey, source: Series | Forecast, found: list[FeedFile], stored: dict[str, str]
 ) -> _Files:
     is_forecast, files, errors = isinstance(source, Forecast), _Files(), {}
+    finely = bool(workspace.basin.planning.steps)
     if not found and not (is_forecast and is_glob(source.place)):
         problem = f"there is no file {workspace.file.path.parent / source.place}. Paths count from the basin file."
         files.unread.append(_Unread(source.place, workspace.file.document.error(location_of(key, source), problem)))
     for file in found:
         try:
-            if stored.get(file.name) != file.digest:
-                reading = read_feed([file.payload], source, workspace.basin.zone)
-                files.new.append(Delivery(file.name, file.digest, reading.rows, reading.passed_over, reading.latest))
+            if stored.get(file.name) != (content := file.digest_as_read(finely=finely)):
+                read = read_feed([file.payload], source, workspace.basin.zone, finely=finely)
+                files.new.append(Delivery(file.name, content, read))
         except InputError as error:
             errors[file] = error
     for file, fault in errors.items():

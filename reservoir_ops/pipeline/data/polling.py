@@ -1,14 +1,15 @@
 """Asking the services that are due, and no more often than they allow."""
 
 import time
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
-
-import polars as pl
 
 from reservoir_ops.basin.schema.sources import Forecast, Series
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds import allowance, services, web
 from reservoir_ops.feeds.queries import query
+from reservoir_ops.feeds.recording import PassedOver
+from reservoir_ops.feeds.tidy import Tidied
 from reservoir_ops.pipeline.data.deliveries import Delivery, Sources, location_of, store_deliveries
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.store import feeds, fetches
@@ -51,14 +52,12 @@ def ask_services(workspace: Workspace, sources: Sources, *, hurried: bool) -> di
         else:
             time.sleep(max(wait_s, 0))
             try:
-                fetched = services.fetch(source, zone, stored, patience)
+                fetched = services.fetch(source, zone, stored, patience, finely=bool(workspace.basin.planning.steps))
             except InputError as error:
                 raise workspace.file.document.error(location_of(key, source), str(error)) from None
         deliveries = [
-            Delivery(
-                name, _content(rows) + (digest(fetched.latest) if fetched.latest else ""), rows, latest=fetched.latest
-            )
-            for name, rows in fetched.deliveries.items()
+            Delivery(name, _content(read), replace(read, passed_over=PassedOver()))
+            for name, read in fetched.deliveries.items()
         ]
         with workspace.store.transaction() as db:
             fetches.add(db, key, Fetch(now, fetched.problem, fetched.not_before), fetched.replies)
@@ -85,6 +84,8 @@ def _free_from(db: Connection, address: str, rationed: list[FeedKey]) -> datetim
     return max([allowance.free_from(address, [one for one in made if "apikey=" not in one[1]], now), *refusals])
 
 
-def _content(rows: pl.DataFrame) -> str:
+def _content(read: Tidied) -> str:
     """Of the values alone: a reply's bytes may differ every time, as does an issue that is timed by its receipt."""
-    return digest(rows.drop("issued", "known_from", strict=False).write_csv())
+    tables = (rows for rows in (read.rows, read.readings) if rows is not None)
+    content = digest(*(rows.drop("issued", "known_from", strict=False).write_csv() for rows in tables))
+    return content + (digest(read.latest) if read.latest else "")

@@ -10,6 +10,7 @@ import numpy as np
 from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, Floats, Ints, Timeline, days_from
 from reservoir_ops.inflow.calibration import Issue
 from reservoir_ops.inflow.forecaster import Forecaster, Outlook, outlook, stale_weather
+from reservoir_ops.inflow.spreading import on_steps
 from reservoir_ops.inflow.stages import FEWEST_YEARS, Stage
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.models.inflow_model import forecaster_of
@@ -28,7 +29,7 @@ _WEATHER_STILL_FELT_DAYS = 30
 @dataclass(frozen=True)
 class Paths:
     inflow: Floats
-    """[path, day, series] equally likely."""
+    """[path, step, series] volumes, equally likely."""
     sample: Floats
     """More of the same, for the design paths."""
     sources: list[dict[str, Any]]
@@ -38,9 +39,8 @@ class Paths:
 
     def tree(self, basin: Basin) -> Built:
         steps = self.timeline
-        members, sample = (steps.amounts(daily[:, steps.day_number]) for daily in (self.inflow, self.sample))
-        built = tree_for(basin, members, sample, steps)
-        return replace(built, tree=self.trust.laid_on(built.tree, self.sample, basin))
+        built = tree_for(basin, self.inflow, self.sample, steps)
+        return replace(built, tree=self.trust.laid_on(built.tree, steps.day_means(steps.rates(self.sample)), basin))
 
 
 @dataclass(frozen=True)
@@ -94,10 +94,9 @@ def paths_for(inputs: Inputs, model: Version) -> Paths:
         if source["model_days"] and name in basin.inflow.catchments:
             degraded += _catchment_shortcomings(inputs, forecaster, ahead, name)
     degraded += _weather_shortcomings(inputs) if ahead.stages else ()
-    sample = outlook(for_design(basin), forecaster, inputs.record, issues, inputs.day).inflow
-    return Paths(
-        ahead.inflow, sample, sources, degraded, Trust.of(basin, forecaster, ahead, inputs.day), inputs.timeline
-    )
+    wide = outlook(for_design(basin), forecaster, inputs.record, issues, inputs.day)
+    inflow, sample = (on_steps(basin, drawn, inputs.record, inputs.timeline) for drawn in (ahead, wide))
+    return Paths(inflow, sample, sources, degraded, Trust.of(basin, forecaster, ahead, inputs.day), inputs.timeline)
 
 
 def _source(inputs: Inputs, ahead: Outlook, series: str) -> dict[str, Any]:

@@ -1,13 +1,16 @@
 """Going on when a storage reading is missing, or the planner has failed."""
 
-from datetime import date
+from datetime import date, datetime
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, DailySeries, Days, Floats, Network, Record, State, days_from
+from reservoir_ops.basin import DAY, DailySeries, Days, Floats, Ints, Network, Record, State, Timeline, days_from
+from reservoir_ops.basin.record import Trace
 from reservoir_ops.errors import PlanningError, ResultError
 from reservoir_ops.pipeline.data.inputs import Inputs
+from reservoir_ops.pipeline.data.moment import state_at
 from reservoir_ops.pipeline.data.start import limits_held_back, morning_state, observed_or_nan
 from reservoir_ops.pipeline.models.drought import note_running_dry
 from reservoir_ops.pipeline.workspace import Workspace
@@ -24,14 +27,17 @@ if TYPE_CHECKING:
 
 
 def state_with_fallback(workspace: Workspace, inputs: Inputs) -> tuple[State, list[str]]:
-    """This morning's state, with an unread storage carried on by the water balance; and what was assumed."""
+    """The state as the plan starts, with an unread storage carried on by the water balance; and what was assumed."""
     basin, record, day = inputs.basin, dict(inputs.record), inputs.day
+    notes = [f"{key.feed}: {problem}" for key, problem in inputs.failures.items()]
+    if inputs.timeline.has_hours:
+        state, assumed = state_at(basin, record, inputs.timeline, inputs.forecasts, partial(_outflows, workspace))
+        return state, [*notes, *assumed]
     read_on = {
         name: record[dam.observed_storage].last_observed or date.min
         for name, dam in basin.reservoirs.items()
         if dam.observed_storage
     }
-    notes = [f"{key.feed}: {problem}" for key, problem in inputs.failures.items()]
     if day - basin.fallbacks.storage_days_allowed * DAY <= (first := min(read_on.values(), default=day)) < day:
         record |= limits_held_back(basin, record, day)
         for earlier in days_from(first, (day - first).days).tolist():
@@ -41,6 +47,26 @@ def state_with_fallback(workspace: Workspace, inputs: Inputs) -> tuple[State, li
             notes.append(f"{name}: storage is estimated by the water balance from the reading of {dated}.")
     state, assumed = morning_state(basin, record, day)
     return state, [*notes, *assumed]
+
+
+def _outflows(workspace: Workspace, edges: Ints) -> Floats:
+    """[step, reservoir] rates between these instants, each by the last plan to be put in force that covers it."""
+    basin, dams = workspace.basin, len(workspace.basin.reservoirs)
+    rates = np.full((len(edges) - 1, dams), np.nan)
+    first, last = (datetime.fromtimestamp(edge, basin.zone).date() for edge in edges[[0, -1]].tolist())
+    with workspace.store.transaction() as db:
+        for day, plan in results.ever_in_force(db, "release_plan", first - DAY, last):
+            arrays = plan.content.arrays
+            if arrays["nodes"].tolist() == list(basin.nodes):
+                volumes = np.tensordot(arrays["probability"], arrays["release"] + arrays["overflow"][..., :dams], 1)
+                steps = Timeline.from_arrays(arrays) or Timeline.of_days(days_from(day, len(volumes)), basin.zone)
+                own = steps.rates(volumes).T
+                rates = np.where(
+                    np.isnan(rates), Trace(steps.edges[:-1], steps.edges[1:], own, own).means(edges).T, rates
+                )
+            if not np.isnan(rates).any():
+                break
+    return rates
 
 
 def _a_day_later(workspace: Workspace, record: Record, day: date) -> Record:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from reservoir_ops.basin import Floats, days_from
+from reservoir_ops.basin import Floats, Timeline, days_from
 from reservoir_ops.errors import PlanningError, ResultError
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.models.curves import curves_of
@@ -32,11 +32,13 @@ _LAPSED = "{} the release that an operator fixed on an earlier day. {}."
 
 
 def publish_release_plan(workspace: Workspace, day: date) -> Version:
-    basin, inputs = workspace.basin, Inputs.load(workspace, day)
+    basin = workspace.basin
     tree, curves = workspace.in_force("scenario_tree", day), workspace.in_force("rule_curves", day)
     if tree.content.summary["basin"] != workspace.identity():
         raise ResultError(f"the basin file or the code has changed since the scenarios for {day}. Run the whole job.")
     days = days_from(day, basin.planning.horizon_days)
+    steps = Timeline.from_arrays(tree.content.arrays)
+    inputs = Inputs.load(workspace, day, steps.moments[0] if steps else None)
     start, assumed = state_with_fallback(workspace, inputs)
     start = replace(start, stage=stage_so_far(workspace, day))
     problem = pose(basin, inputs.record, day, start, tree_of(tree), curves_of(curves))
@@ -45,6 +47,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
     doubts += drought_doubts
     degraded = [*tree.content.summary["degraded"], *assumed, *_shortcomings(problem, curves), *doubts]
     limits = {limit.series: limit.on(days, inputs.record).tolist() for limit in basin.limit_series.values()}
+    by_step = {one.series: one.over(steps, inputs.record).tolist() for one in basin.limit_series.values() if steps}
     standing = list(_standing_limits(inputs, limits, days[-1].item()))
     model, method = workspace.in_force("inflow_model", day), basin.planning.method
     problem = replace(problem, knowledge=knowledge_of(model, inputs.record, tree.content.summary["sources"]))
@@ -64,6 +67,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         *standing,
         *(() if fixed is None else [fixed]),
         limits,
+        *by_step.values(),
         seasonal,
         degraded,
     )
@@ -73,6 +77,7 @@ def publish_release_plan(workspace: Workspace, day: date) -> Version:
         "inflow_model": tree.provenance["inflow_model"],
         "rule_curves": curves.number,
         "limit_series": limits,
+        **({"limit_steps": by_step} if by_step else {}),
     }
 
     def make() -> tuple[Content, dict[str, Any]]:

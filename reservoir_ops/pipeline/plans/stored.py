@@ -7,8 +7,9 @@ from typing import cast
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, Basin, DailySeries, Floats, Network, Record, State
+from reservoir_ops.basin import DAY, Basin, DailySeries, Floats, Network, Record, State, Timeline
 from reservoir_ops.basin.load import parse_basin
+from reservoir_ops.basin.record import Trace
 from reservoir_ops.drought.policy import DroughtPolicy
 from reservoir_ops.drought.rationing import rationed
 from reservoir_ops.errors import InputError
@@ -126,7 +127,12 @@ class StoredPlan:
         then = replace(self.workspace, file=replace(self.workspace.file, basin=basin))
         on_the_day = result.created_at.astimezone(basin.zone).date() == self.day
         known_at = result.created_at if on_the_day else datetime.combine(self.day, time(), basin.zone)
-        return Archive.load(then, result.provenance["last_ingest"], only_at=known_at).inputs(self.day, known_at)
+        if (at := result.provenance.get("at")) and at.startswith(str(self.day)):
+            known_at = datetime.fromisoformat(at)
+        steps = Timeline.from_arrays(self.version.content.arrays)
+        start = steps.moments[0] if steps else known_at
+        known_at = max(known_at, start, key=datetime.timestamp)
+        return Archive.load(then, result.provenance["last_ingest"], only_at=known_at).inputs(self.day, known_at, start)
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -174,7 +180,14 @@ class StoredPlan:
     @cached_property
     def _record(self) -> Record:
         limits = self.version.provenance["limit_series"]
-        return {**self.inputs.record, **{name: DailySeries(self.day, np.array(own)) for name, own in limits.items()}}
+        edges, by_step = self.version.content.arrays.get("edges"), self.version.provenance.get("limit_steps", {})
+        within = {
+            name: Trace(edges[:-1], edges[1:], *np.array([own, own]))
+            for name, own in by_step.items()
+            if edges is not None
+        }
+        stated = {name: DailySeries(self.day, np.array(own), within.get(name)) for name, own in limits.items()}
+        return {**self.inputs.record, **stated}
 
     @cached_property
     def _start(self) -> State:

@@ -122,7 +122,7 @@ class Basin:
 
     def backtest(
         self,
-        periods: Sequence[str],
+        periods: Sequence[str] = (),
         policies: Sequence[str] = (),
         *,
         workers: int = 1,
@@ -130,7 +130,7 @@ class Basin:
         inflow_scale: float = 1.0,
         forecast_scale: float = 1.0,
     ) -> pl.DataFrame:
-        """One row of scores for each policy. A period is written "2016-11-19:2017-02-28".
+        """One row of scores for each policy. A period is written "2016-11-19:2017-02-28"; by default, the latest years.
 
         `export` names a file for the replayed days.
         """

@@ -13,8 +13,8 @@ from .limits import STUDY
 
 
 class BacktestConfig(dg.Config):
-    periods: list[str] = Field(description='Each is a first and a last day, as in "2016-11-19:2017-02-28".')
-    policies: list[str] = Field(default=[], description="By default, all but affine.")
+    periods: list[str] = Field(default=[], description='As in "2016-11-19:2017-02-28". By default, the latest years.')
+    policies: list[str] = Field(default=[], description="By default, those of the command `backtest`.")
     value_of_forecasts: bool = False
     inflow_scale: float = Field(default=1.0, description="Multiplies inflows and forecasts alike.")
     forecast_scale: float = Field(default=1.0, description="Multiplies the forecasts alone.")

@@ -14,6 +14,7 @@ from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.replay import Task, conditions_of, replay, trajectory_of
 from reservoir_ops.backtest.study import Period, Study, Variant
 from reservoir_ops.backtest.workers import Submit, workers
+from reservoir_ops.backtest.years import fair_periods
 from reservoir_ops.basin import DAY, Basin
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.data.ingest import ingest
@@ -35,7 +36,7 @@ class Replay:
 
 
 class Replayer(ExitStack):
-    """Its workers start when they are first needed, and last until it is closed."""
+    """Its workers start when they are first needed, and last until it is closed. Given no periods, it picks them."""
 
     def __init__(
         self,
@@ -51,6 +52,7 @@ class Replayer(ExitStack):
         ingest(workspace)
         self.workspace, self._where = workspace, (count, scheduler)
         self.study = study = Study.of(Archive.load(workspace), workspace.today(), synthetic_forecast)
+        self.periods = periods = periods or fair_periods(study)
         self.bridged_days = sum(study.bridged_days(period) for period in periods)
         self._starts = {period: study.start_of(period) for period in periods}
         self._data = {period: _data_behind(study, period) for period in periods}

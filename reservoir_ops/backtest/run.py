@@ -15,6 +15,8 @@ from reservoir_ops.backtest.replayer import (
 )
 from reservoir_ops.backtest.scores import scorecard
 from reservoir_ops.backtest.study import Period, Study, Variant
+from reservoir_ops.backtest.years import forecast_days
+from reservoir_ops.basin import Record
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.sentences.backtest_words import BASELINE
@@ -26,7 +28,8 @@ _MOST_STEPS_AT_ONCE = 366 * 24
 
 @dataclass(frozen=True)
 class Request:
-    periods: Sequence[Period]
+    periods: Sequence[Period] = ()
+    """Without any, the latest years that can be scored fairly, under only the policies of the manager's page."""
     policies: Sequence[str] = ()
     value_of_forecasts: bool = False
     workers: int | None = None
@@ -44,6 +47,10 @@ class Backtest:
     """By policy, one for each period."""
     baseline: list[Outcome]
     """The standing rule's, whether it was asked for or not."""
+    done: list[Outcome]
+    """The recorded releases', likewise. Empty if they are lacking, or if the inflow is not the one that they met."""
+    record: Record
+    days_with_a_forecast: int
 
     @property
     def beside_the_rule(self) -> dict[str, list[Outcome]]:
@@ -51,12 +58,11 @@ class Backtest:
 
 
 def run_backtest(workspace: Workspace, request: Request, progress: Progress = lambda done, total: None) -> Backtest:
-    periods = apart(request.periods)
-    if not periods:
-        raise InputError("a backtest needs a period. Give a first and a last day, as in 2019-10-01:2024-09-30.")
-    with Replayer(workspace, periods, request.workers, request.scheduler, request.synthetic_forecast) as replayer:
-        basin, synthetic = replayer.study.basin, replayer.study.synthetic
-        policies, missed = _policies(replayer.study, request), believable_forecast_scale(request.forecast_scale, basin)
+    where = request.workers, request.scheduler
+    with Replayer(workspace, apart(request.periods), *where, request.synthetic_forecast) as replayer:
+        study, periods = replayer.study, replayer.periods
+        basin, synthetic = study.basin, study.synthetic
+        policies, missed = _policies(study, request), believable_forecast_scale(request.forecast_scale, basin)
         variant = Variant(believable_scale(request.inflow_scale), forecast_scale=missed)
         replays = [Replay(policy, period, variant) for period in periods for policy in policies]
         done = replayer.outcomes(replays, progress)
@@ -65,13 +71,20 @@ def run_backtest(workspace: Workspace, request: Request, progress: Progress = la
     keys = {f"{one.policy} {one.period}": replayer.key(one) for one in replays}
     made = synthetic.summary([day for period in periods for day in period.days.tolist()]) if synthetic else None
     content = Content(scorecard(basin, outcomes, replayer.bridged_days, baseline, request.inflow_scale, missed, made))
-    version = workspace.keep("backtest", periods[0].first, digest(keys), lambda: (content, {"replays": keys}))
-    return Backtest(version, outcomes, baseline)
+    identity = digest(keys, repr(basin.draft))
+    version = workspace.keep("backtest", periods[0].first, identity, lambda: (content, {"replays": keys}))
+    recorded = []
+    if request.inflow_scale == 1 and "observed" in default_policies(basin):
+        recorded = outcomes.get("observed") or [replayer.at_one_go(Replay("observed", one)) for one in periods]
+    forecast = sum(int(forecast_days(study, period.days).sum()) for period in periods)
+    return Backtest(version, outcomes, baseline, recorded, study.hindsight, forecast)
 
 
 def _policies(study: Study, request: Request) -> list[str]:
-    basin, longest = study.basin, max(len(study.timeline(period)) for period in request.periods)
-    names = list(request.policies or default_policies(basin))
+    basin, longest = study.basin, max((len(study.timeline(period)) for period in request.periods), default=0)
+    usual = default_policies(basin)
+    few = [basin.planning.method, *(name for name in ("perfect", BASELINE, "observed") if name in usual)]
+    names = list(request.policies or (usual if request.periods else few))
     if "bound" in names and basin.planning.steps and longest > _MOST_STEPS_AT_ONCE:
         if request.policies:
             raise InputError(

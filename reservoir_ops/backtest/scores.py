@@ -9,7 +9,7 @@ from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.policies import WITHOUT
 from reservoir_ops.basin import M3S, Basin, Floats
 from reservoir_ops.basin.schema.goals import Priority
-from reservoir_ops.sentences.backtest_words import BASELINE, notes, verdicts
+from reservoir_ops.sentences.backtest_words import BASELINE, LEVEL, drawn_from_scored_days, notes, verdicts
 from reservoir_ops.sentences.synthetic import SYNTHETIC, skill_notes, worth
 from reservoir_ops.summaries.shapes import Row, Scorecard, SyntheticForecast
 
@@ -57,12 +57,13 @@ def scorecard(
     draws = np.random.default_rng(basin.planning.seed).integers(count, size=(_RESAMPLES, count))
     resampled = {name: years[draws].sum(axis=1) for name, years in objective.items()}
     enough = count >= _FEWEST_TO_RESAMPLE
+    rates = {name: _rp_rate(totals, name) for name in outcomes}
     policies = {
         name: {
             "objective": totals[name] + offset,
             "objective_interval": _interval(resampled[name] + offset) if enough else None,
-            "rp_rate": _rp_rate(totals, name),
-            "rp_rate_interval": _interval(_rp_rates(resampled, name)) if enough else None,
+            "rp_rate": rates[name],
+            "rp_rate_interval": _interval(_rp_rates(resampled, name)) if enough and rates[name] is not None else None,
             **_measures(own),
             **(_within_days(own) if basin.planning.steps else {}),
             "goals": {
@@ -97,7 +98,12 @@ def scorecard(
             for name in outcomes
             if WITHOUT in name and (base := name.partition(WITHOUT)[0]) in outcomes
         ],
-        "notes": [*notes(basin, named, bridged_days, inflow_scale, forecast_scale), *skill_notes(synthetic)],
+        "guesses": list(basin.draft.guesses),
+        "notes": [
+            *filter(None, [basin.draft.warning, drawn_from_scored_days(basin, first[0].period.first)]),
+            *notes(basin, named, bridged_days, inflow_scale, forecast_scale),
+            *skill_notes(synthetic),
+        ],
     }
 
 
@@ -191,13 +197,14 @@ def _rp_rates(gains: Mapping[str, Any], name: str) -> Floats:
     if not {name, "perfect", "climatology"} <= set(gains):
         return np.array([np.nan])
     span = np.atleast_1d(gains["perfect"] - gains["climatology"])
-    telling = span > 1e-6 * np.abs(gains["perfect"]) + 1e-6
+    telling = span > LEVEL * np.abs(gains["perfect"]) + 1e-6
     return np.asarray((gains[name] - gains["climatology"]) / np.where(telling, span, np.nan))
 
 
 def _rp_rate(gains: Mapping[str, float], name: str) -> float | None:
+    """None where foresight's gain is too small a yardstick: the policy lies further outside it than it is long."""
     rate = float(_rp_rates(gains, name)[0])
-    return None if np.isnan(rate) else rate
+    return rate if -1 <= rate <= 2 else None
 
 
 def _interval(samples: Floats) -> list[float] | None:

@@ -38,7 +38,7 @@ def fair_periods(study: Study) -> list[Period]:
     storages = [dam.observed_storage for dam in basin.reservoirs.values() if dam.observed_storage]
     can_start = known & np.isfinite(table(study.archive.inputs(study.today).as_read, storages, days)).all(axis=1)
     unseen = days > np.datetime64(basin.draft.rules_from_record_until or date.min)
-    forecast = _forecast_days(study, days)
+    forecast = forecast_days(study, days)
     budget = DAYS_IN_YEAR * (_MOST_YEARS if len(basin.reservoirs) < 3 else _MOST_YEARS_OF_A_CASCADE)
     for wanted, shortest in (
         (unseen & forecast, 3 * _SHORTEST),
@@ -65,11 +65,11 @@ def _latest(days: Days, fair: Bools, can_start: Bools, shortest: int, budget: in
             yield Period(days[starts[0]].item(), days[end - 1].item())
 
 
-def _forecast_days(study: Study, days: Days) -> Bools:
-    """Those with a fresh issue of some forecast of inflow."""
+def forecast_days(study: Study, days: Days) -> Bools:
+    """Those with a fresh issue of some real forecast."""
     fresh = np.zeros(len(days), dtype=bool)
     for name, source in study.basin.forecasts.items():
-        for issue in study.archive.issues[name] if source.of in study.basin.inflow_series else ():
+        for issue in study.archive.issues[name]:
             start = issue.ensemble.first
             fresh |= (np.datetime64(start) <= days) & (days <= np.datetime64(start + source.max_age_days * DAY))
     return fresh

@@ -1,7 +1,7 @@
 """`backtest`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -18,15 +18,23 @@ from reservoir_ops.cli.options import (
 from reservoir_ops.cli.output import print_json, print_table, progress_bar
 from reservoir_ops.dates import parse_period
 
+if TYPE_CHECKING:
+    from reservoir_ops.basin import Basin
+    from reservoir_ops.documents.manager_page import ManagerPage
+    from reservoir_ops.sentences.tables import Summary
+
 
 def backtest(
     basin: BasinArgument,
-    period: Annotated[list[str], typer.Option(metavar="A:B", help="First and last day. Repeat it for more.")],
+    period: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A:B", help="First and last day; repeat it for more. By default, the latest fair years."),
+    ] = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="tree, mean, climatology, perfect, rule, risk_curve, observed and bound by default; or affine.",
+            help="tree, perfect, rule, observed; with --period also mean, climatology, risk_curve, bound. Or affine.",
         ),
     ] = None,
     value_of_forecasts: Annotated[
@@ -48,20 +56,20 @@ def backtest(
 ) -> None:
     """Replay history day by day under several policies, beside the standing rule.
 
-    An interrupted backtest goes on from where it stopped when it is run again.
+    The report opens with one page for a manager. An interrupted backtest goes on from where it stopped.
     """
     from reservoir_ops.backtest.export import export_days
     from reservoir_ops.backtest.run import Request, run_backtest
     from reservoir_ops.backtest.study import Period
     from reservoir_ops.documents.backtest import write_report
+    from reservoir_ops.documents.manager_page import ManagerPage
     from reservoir_ops.pipeline.table_files import suffix_of
-    from reservoir_ops.sentences.backtest_tables import backtest_tables
 
     if export:
         suffix_of(export)
     workspace = open_workspace(home, basin)
     request = Request(
-        [Period(*parse_period(text)) for text in period],
+        [Period(*parse_period(text)) for text in period or ()],
         policy or (),
         value_of_forecasts,
         workers,
@@ -79,7 +87,25 @@ def backtest(
         files = {"report": str(report), **({"export": str(export)} if export else {})}
         print_json({"version": result.version.number, **summary, **files})
         return
-    lead, *others = backtest_tables(summary, workspace.basin)
+    if not period and (page := ManagerPage.of(workspace.basin, result)):
+        _print_page(page)
+    else:
+        _print_tables(summary, workspace.basin)
+    print(f"\nThe report is {report}" + (f"\nThe days are in {export}" if export else ""))
+
+
+def _print_page(page: "ManagerPage") -> None:
+    print(page.title, page.scope, *page.cautions, "", page.verdict, sep="\n")
+    print_table(page.table)
+    for heading, text in page.findings.items():
+        print(f"\n{heading}. {text}")
+    print(f"\n{page.small_print}")
+
+
+def _print_tables(summary: "Summary", basin: "Basin") -> None:
+    from reservoir_ops.sentences.backtest_tables import backtest_tables
+
+    lead, *others = backtest_tables(summary, basin)
     print(f"{summary['basin']}, {', '.join(summary['periods']).replace(':', ' to ')}. {summary['description']}".strip())
     print_table(lead.table)
     for paragraph in (*summary["verdicts"], lead.about, " ".join(summary["notes"])):
@@ -87,4 +113,3 @@ def backtest(
     for one in others:
         print(f"\n{one.title}{'' if one.title.endswith('?') else '.'} {one.about}")
         print_table(one.table)
-    print(f"\nThe report is {report}" + (f"\nThe days are in {export}" if export else ""))

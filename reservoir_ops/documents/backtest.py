@@ -14,6 +14,7 @@ from reservoir_ops.backtest.study import Period
 from reservoir_ops.basin import Basin, Floats
 from reservoir_ops.charts.backtest import Replayed, Trace, box_plots, link_chart, storage_chart, year_chart
 from reservoir_ops.documents.html import render
+from reservoir_ops.documents.manager_page import ManagerPage
 from reservoir_ops.documents.saving import save_report
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.sentences.backtest_tables import backtest_tables
@@ -37,6 +38,7 @@ def write_report(workspace: Workspace, backtest: Backtest, path: Path | None = N
     page = render(
         "backtest.html",
         summary=summary,
+        page=ManagerPage.of(basin, backtest),
         tables=backtest_tables(summary, basin),
         overviews=[(period, storage_chart(basin, own)) for period, own in periods.items() if len(period.years) > 1],
         years=_years(basin, backtest, periods),

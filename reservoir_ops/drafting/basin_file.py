@@ -105,7 +105,12 @@ def guesses_of(record: LakeRecord, found: Proposals, *, zone_is_given: bool) -> 
         *monthly(
             "junctions.downstream.min_flow", found.min_flow, flow, f"released on 19 days in 20 of each month, {years}"
         ),
-        *monthly("demands.users.flow", found.demand, flow, f"what was released besides on 13 days in 20, {years}"),
+        *monthly(
+            "demands.users.flow",
+            found.demand,
+            flow,
+            f"what was usually released besides, with the lake drawn down, {years}",
+        ),
         one(
             "links.outlet.max_flow",
             _rounded(found.outlet, flow, math.ceil),

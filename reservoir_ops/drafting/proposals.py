@@ -7,7 +7,8 @@ import numpy as np
 from scipy.ndimage import grey_opening, median_filter
 
 from reservoir_ops.backtest.years import days_to_hold_out
-from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Bools, DailySeries, Days, Floats
+from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Bools, DailySeries, Days, Floats, Ints
+from reservoir_ops.errors import InputError
 
 _YEARS_OF_RULES = 20
 """Older practice says little of today's."""
@@ -17,8 +18,11 @@ _HELD, _USUAL = 0.85, 0.6
 """The quantiles, in each month, of the storage that lasted and of all storage. The guide curve is the higher."""
 _LENT = 0.25
 """The share of the flood space that a forecast may use."""
-_MIN_FLOW, _NEED, _BANKS = 0.05, 0.35, 0.998
+_MIN_FLOW, _BANKS = 0.05, 0.998
 """Quantiles of the release."""
+_DRAWN_DOWN = 0.9
+"""Of the pool up to the guide curve. What is released from below this is wanted, and not let go for room."""
+_FEWEST_DAYS = 10
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,12 @@ def propose(storage: DailySeries, release: DailySeries, guide: DailySeries | Non
     is_recorded = guide is not None and np.isfinite(guide.on(days[early])).sum() >= DAYS_IN_YEAR / 2
     curve = _by_month(guide.on(days), days, early, 0.5) if guide and is_recorded else _kept(stored, days, early)
     curve = np.clip(curve, bottom, top)
-    least, need = (_by_month(released, days, early, share) for share in (_MIN_FLOW, _NEED))
+    least = _by_month(released, days, early, _MIN_FLOW)
+    is_low = stored < bottom + _DRAWN_DOWN * (np.minimum(curve, np.roll(curve, 1))[_months(days)] - bottom)
+    need = np.fmax(_by_month(released, days, early & is_low, 0.5), least)
     banks = max(float(np.nanquantile(released[early], _BANKS)), 1.2 * need.max())
+    if np.isnan(curve + least).any():
+        raise InputError("No month has ten days of believable storage and release. A draft needs a daily record.")
     lends = (top - curve).max() > 0.02 * (top - bottom)
     return Proposals(
         since,
@@ -82,9 +90,14 @@ def _kept(stored: Floats, days: Days, early: Bools) -> Floats:
     return np.asarray(median_filter(curve, 3, mode="wrap"))
 
 
+def _months(days: Days) -> Ints:
+    return np.asarray(days.astype("datetime64[M]").astype(np.int64) % 12)
+
+
 def _by_month(values: Floats, days: Days, chosen: Bools, share: float) -> Floats:
-    """A month without values lies between its neighbours."""
-    months, known = days.astype("datetime64[M]").astype(np.int64) % 12, chosen & np.isfinite(values)
-    found = np.unique(months[known])
+    """A month with too few values lies between its neighbours. NaN if all have too few."""
+    months, known = _months(days), chosen & np.isfinite(values)
+    if not (found := np.flatnonzero(np.bincount(months[known]) >= _FEWEST_DAYS)).size:
+        return np.full(12, np.nan)
     quantiles = [np.quantile(values[known & (months == month)], share) for month in found]
     return np.asarray(np.interp(np.arange(12), found, quantiles, period=12))

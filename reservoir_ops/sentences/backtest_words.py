@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Literal
 
 from reservoir_ops.basin import M3S, Basin
@@ -11,7 +12,7 @@ from reservoir_ops.planners import PLANNERS
 from reservoir_ops.sentences.tables import Summary
 
 BASELINE = "rule"
-_LEVEL = 0.005
+LEVEL = 0.005
 """Two figures within this share of each other are level."""
 
 
@@ -80,7 +81,7 @@ def verdicts(basin: Basin, policies: Summary, baseline: Summary) -> list[str]:
         for measure in (one for one in leading_measures(basin) if one.more_is_better is not None):
             own, rules = policies[name][measure.key], baseline[measure.key]
             shown = [measure.digits(basin, value) for value in (own, rules)]
-            if abs(own - rules) > _LEVEL * max(abs(own), abs(rules)) and shown[0] != shown[1]:
+            if abs(own - rules) > LEVEL * max(abs(own), abs(rules)) and shown[0] != shown[1]:
                 figures = f"{shown[0]} against {shown[1]} {measure.unit(basin)}".strip()
                 sides[(own > rules) == measure.more_is_better].append(f"{measure.name} ({figures})")
         lost, won = _listed(sides[False]), _listed(sides[True])
@@ -128,8 +129,13 @@ def notes(
         yield f"{bridged_days} days lack a believable inflow, and were bridged by straight lines."
     if basin.inflow.stages.synthetic:
         yield "The weather forecasts are synthetic: they were made from observed weather."
-    if not {"perfect", "climatology"} <= set(policies):
-        yield "An RP rate needs the policies `perfect` and `climatology`."
+
+
+def drawn_from_scored_days(basin: Basin, first: date) -> str:
+    """Empty unless a backtest from this day on scores days that shaped the basin's rules."""
+    if (until := basin.draft.rules_from_record_until) is None or until < first:
+        return ""
+    return f"The rules were drawn from the record up to {until}, and so from days that are scored here."
 
 
 def _listed(parts: list[str]) -> str:

@@ -120,6 +120,7 @@ class Scorecard(TypedDict):
     verdicts: list[str]
     information: dict[str, dict[str, float | None]]
     forecast_values: list[Row]
+    guesses: list[str]
     notes: list[str]
 
 

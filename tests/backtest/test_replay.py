@@ -9,7 +9,6 @@ from reservoir_ops.backtest import policies, replay
 from reservoir_ops.backtest.run import Request, run_backtest
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.definitions import definitions_for
-from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.home import Home
 from tests.backtest.history import FIRST, PERIOD, with_history
 from tests.faults.test_ladder import break_planner
@@ -132,11 +131,6 @@ def test_a_flood_curve_that_plans_keep_to_also_binds_the_rule_and_counts_in_the_
     (rule,), (observed,) = result.outcomes.values()
     assert rule.run.flow.sum() == pytest.approx(6)
     assert observed.passed["flood_limit"].sum() == pytest.approx(observed.run.storage.sum() - 50)
-
-
-def test_a_request_without_periods_is_bad_input(history):
-    with pytest.raises(InputError, match="needs a period"):
-        run_backtest(history.workspace(), Request([]))
 
 
 def test_the_dagster_job_leads_with_the_rule_and_exports_the_days(history, tmp_path):

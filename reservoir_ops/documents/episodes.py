@@ -1,0 +1,108 @@
+"""The worst flood and the worst drought of a backtest."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.ndimage import uniform_filter1d
+
+from reservoir_ops.backtest.measures import Outcome
+from reservoir_ops.basin import Basin, Floats
+from reservoir_ops.basin.units import Unit
+from reservoir_ops.charts.episode import DONE, MOST_PANELS, PLANS, RULE, Panel, episode_chart
+from reservoir_ops.sentences.words import listed
+
+Ways = Mapping[str, Sequence[Outcome]]
+"""By the name of each way of running the river, an outcome for each period."""
+Daily = Callable[[Outcome], Floats]
+
+
+@dataclass(frozen=True)
+class Episode:
+    title: str
+    sentence: str
+    chart: Figure
+
+
+def worst_flood(basin: Basin, ways: Ways) -> Episode:
+    """The week of most flood water under the plans and the rule. If neither floods, that of most inflow."""
+    window = _Window.around(basin, ways, lambda one: one.flood, _inflow, 7, (20, 35))
+    flow, banks = basin.units.flow, window.rule.network.flood_flow[window.days]
+    banks = banks[:, np.isfinite(banks).any(axis=0)]
+    river = Panel(
+        f"{'Highest flow at a control point' if banks.shape[1] > 1 else 'Flow in the river'}, {flow.name}",
+        window.lines(lambda one: one.peak_flow / flow.scale),
+        banks[:, 0] / flow.scale if banks.shape[1] == 1 else None,
+    )
+    sentence = f"The river peaked at {window.each(lambda one: one.peak_flow, np.max, flow)}."
+    return window.episode("The worst flood", sentence, river)
+
+
+def worst_drought(basin: Basin, ways: Ways) -> Episode:
+    """The half year of most shortage under the plans and the rule. If neither is short, that of least inflow."""
+    window = _Window.around(basin, ways, lambda one: one.shortage, lambda one: -_inflow(one), 183, (182, 183))
+    volume, flow = basin.units.volume, basin.units.flow
+    sentence = f"Storage fell to {window.each(lambda one: one.storage, np.min, volume)}."
+    short = {name: line.cumsum() / volume.scale for name, line in window.lines(lambda one: one.shortage).items()}
+    if short[PLANS].any() or short[RULE].any():
+        return window.episode("The worst drought", sentence, Panel(f"Shortage so far, {volume.name}", short))
+    released = window.lines(lambda one: one.release.sum(axis=1) / flow.scale)
+    return window.episode("The worst drought", sentence, Panel(f"Release, {flow.name}", released))
+
+
+def _inflow(outcome: Outcome) -> Floats:
+    return np.asarray(outcome.run.inflow[0].sum(axis=1))
+
+
+@dataclass(frozen=True)
+class _Window:
+    basin: Basin
+    outcomes: Mapping[str, Outcome]
+    days: slice
+
+    @classmethod
+    def around(
+        cls, basin: Basin, ways: Ways, harm: Daily, otherwise: Daily, span: int, reach: tuple[int, int]
+    ) -> "_Window":
+        """`reach` is how many days are shown before the middle of the worst `span` days, and after it."""
+        pairs = list(zip(ways[PLANS], ways[RULE], strict=True))
+        daily = harm if any(harm(one).any() for pair in pairs for one in pair) else otherwise
+        badness = [uniform_filter1d(daily(plans) + daily(rule), span) for plans, rule in pairs]
+        period = int(np.argmax([one.max() for one in badness]))
+        first = max(min(int(badness[period].argmax()) - reach[0], len(badness[period]) - sum(reach)), 0)
+        return cls(basin, {name: own[period] for name, own in ways.items()}, slice(first, first + sum(reach)))
+
+    @cached_property
+    def rule(self) -> Outcome:
+        return self.outcomes[RULE]
+
+    def lines(self, daily: Daily) -> dict[str, Floats]:
+        return {name: daily(one)[self.days] for name, one in self.outcomes.items()}
+
+    def each(self, daily: Daily, over: Callable[[Floats], float], unit: Unit) -> str:
+        shown = {name: unit.show(over(line)) for name, line in self.lines(daily).items()}
+        if shown[PLANS] == shown[RULE]:
+            parts = [f"{shown[PLANS]} with the plans or the rule"]
+        else:
+            parts = [f"{shown[PLANS]} with the plans", f"{shown[RULE]} with the rule"]
+        return listed([*parts, f"{shown[DONE]} as it was done"] if DONE in shown else parts)
+
+    def episode(self, title: str, sentence: str, last: Panel) -> Episode:
+        network, volume, names = self.rule.network, self.basin.units.volume, list(self.basin.reservoirs)
+        largest = sorted(np.argsort(-network.max_storage.max(axis=0), kind="stable")[: MOST_PANELS - 1])
+        storages = self.lines(lambda one: one.run.storage[0] / volume.scale)
+        lakes = [
+            Panel(
+                f"{names[dam].replace('_', ' ').capitalize()}, {volume.name}",
+                {name: own[:, dam] for name, own in storages.items()},
+                network.flood_limit[self.days, dam] / volume.scale,
+            )
+            for dam in largest
+        ]
+        days = self.rule.period.days[self.days]
+        first, final = (f"{day.item():%B %Y}" for day in days[[0, -1]])
+        sentence += f" The {len(largest)} largest lakes are shown." * (len(largest) < len(names))
+        when = first if first == final else f"{first} to {final}"
+        return Episode(f"{title}, {when}", sentence, episode_chart(days, [*lakes, last]))

@@ -162,8 +162,8 @@ class ManagerPage:
         lines = [
             "The plans were made anew each morning of the replay. The standing rule looks no day ahead: it serves "
             "the needs, and within the banks lets go what stands above the guide curve, the line above which a lake is "
-            "kept empty for floods. A reversal is a release that jumps up, then down, or the other way round. Flows are "
-            "a day's mean. The words pass over very small differences."
+            "kept empty for floods. A reversal is a release that jumps up, then down, or the other way round. "
+            "Flows are a day's mean. The words pass over very small differences."
         ]
         if "Luck" in (header := self.table.header):
             count = len(self._summary["years"])

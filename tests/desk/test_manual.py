@@ -2,17 +2,18 @@
 
 import re
 import shlex
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import dagster as dg
-import numpy as np
 import polars as pl
 import pytest
 
 import reservoir_ops
 from reservoir_ops.definitions import definitions_for
 from reservoir_ops.pipeline.home import Home
+from tests.drafting.records import lake
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -23,22 +24,23 @@ def blocks(page, language):
 
 def test_the_tutorial_leads_from_a_workbook_to_a_scheduled_plan(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
-    today, inflow = datetime.now(UTC).date(), 4 * np.exp(0.3 * np.random.default_rng(0).standard_normal(730))
-    days = pl.date_range(today - timedelta(730), today - timedelta(1), eager=True)
-    records = {"Date": days, "Inflow (m3/s)": inflow, "Storage (hm3)": 80.0, "Release (m3/s)": inflow}
+    # So short a record keeps the backtest to a few weeks.
+    days, inflow, release, storage = lake(0.17, datetime.now(ZoneInfo("Europe/Madrid")).date() - timedelta(1))
+    records = {"Date": days, "Inflow (m3/s)": inflow, "Storage (hm3)": storage, "Release (m3/s)": release}
     pl.DataFrame(records).write_excel("records.xlsx")
-    Path("basin.yaml").write_text(*blocks("tutorial.md", "yaml"))
     *commands, serve = (shlex.split(line)[1:] for line in "".join(blocks("tutorial.md", "sh")).splitlines())
     for words in commands:
-        outcome = cli(*words)
+        outcome = cli(*words, *["--workers", 1] * (words[0] == "backtest"))
         assert outcome.status == 0, outcome.err
+    assert "What daily plans would have been worth at My Lake" in Path("worth.html").read_text()
     assert "Release today" in Path("briefing.html").read_text()
-    # The town's 2.5 and the river's 1.
-    assert pl.read_excel("plan.xlsx").filter(quantity="release")["value"][0] == pytest.approx(3.5)
+    about = pl.read_excel("plan.xlsx", sheet_id=2, has_header=False).write_csv()
+    for told in (Path("worth.html").read_text(), Path("briefing.html").read_text(), about):
+        assert "Guessed, and not yet confirmed" in told
 
     # The daemon takes a minute to start, and has a test of its own.
-    assert serve == ["ui", "basin.yaml"]
-    schedule = definitions_for(Home.locate(), [Path("basin.yaml")]).resolve_schedule_def("my_lake_every_morning")
+    assert serve == ["ui", "my_lake/basin.yaml"]
+    schedule = definitions_for(Home.locate(), [Path(serve[1])]).resolve_schedule_def("my_lake_every_morning")
     assert (schedule.cron_schedule, schedule.default_status) == ("0 6 * * *", dg.DefaultScheduleStatus.RUNNING)
 
 

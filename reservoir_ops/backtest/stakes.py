@@ -29,7 +29,7 @@ class Stake:
     noun: str
     """Within a sentence."""
     unit: Unit
-    daily: Callable[[Outcome], Floats]
+    by_step: Callable[[Outcome], Floats]
     over: Literal["sum", "mean", "max", "min"] = "sum"
     more_is_better: bool = False
     is_main: bool = False
@@ -44,15 +44,23 @@ class Stake:
         return self.unit is _COUNT
 
     def of(self, outcomes: Sequence[Outcome]) -> float:
-        return float(getattr(np, self.over)(np.concatenate([self.daily(one) for one in outcomes])))
+        if self.is_extreme:
+            return float(getattr(np, self.over)(np.concatenate([self.by_step(one) for one in outcomes])))
+        return float(self._by_year(outcomes).sum())
 
     def luck(self, outcomes: Sequence[Outcome], others: Sequence[Outcome]) -> float | None:
         """Half the width of Student's interval for the difference, from how it varies between years."""
-        years = by_year(outcomes, self.daily) - by_year(others, self.daily)
+        years = self._by_year(outcomes) - self._by_year(others)
         if self.is_extreme or (count := len(years)) < FEWEST_YEARS:
             return None
-        margin = stdtrit(count - 1, (1 + _CONFIDENCE) / 2) * years.std(ddof=1) * np.sqrt(count)
-        return float(margin / (sum(len(one.period.days) for one in outcomes) if self.over == "mean" else 1))
+        return float(stdtrit(count - 1, (1 + _CONFIDENCE) / 2) * years.std(ddof=1) * np.sqrt(count))
+
+    def _by_year(self, outcomes: Sequence[Outcome]) -> Floats:
+        """What each adds to the sum or the mean."""
+        if self.over != "mean":
+            return by_year(outcomes, self.by_step)
+        days = sum(one.network.lengths.sum() for one in outcomes)
+        return np.asarray(by_year(outcomes, lambda one: one.over_time(self.by_step(one))) / days)
 
 
 def stakes_in(basin: Basin) -> dict[str, Stake]:
@@ -101,7 +109,8 @@ def _with_each_guess_moved(rule: Sequence[Outcome]) -> Iterator[list[Outcome]]:
 
 def _ruled(outcome: Outcome, limits: dict[str, Floats]) -> Outcome:
     network, run = outcome.network.with_limits(**limits), outcome.run
-    return replace(outcome, network=network, run=follow_rule(network, run.start, run.inflow, run.inflow[0, 0])[1])
+    past = run.inflow[0, 0] / network.lengths[0]
+    return replace(outcome, network=network, run=follow_rule(network, run.start, run.inflow, past)[1])
 
 
 def _storage(outcome: Outcome) -> Floats:

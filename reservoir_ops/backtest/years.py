@@ -28,6 +28,9 @@ def fair_periods(study: Study) -> list[Period]:
     If it can, it keeps to days that gave none of a draft's rules, and to days that have their forecasts.
     """
     basin, record = study.basin, study.hindsight
+    if not basin.inflow_series or basin.planning.steps:
+        cause = "plans in steps under a day, which take long to replay" if basin.inflow_series else "has no inflow"
+        raise InputError(f"{basin.name} {cause}. Name the days, as in --period 2024-01-01:2024-01-31.")
     first = max(record[name].first for name in basin.inflow_series)
     last = min(record[name].last_observed or date.min for name in basin.inflow_series)
     days = days_from(first, max((last - first).days + 1, 0))

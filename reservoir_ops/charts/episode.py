@@ -28,30 +28,30 @@ _STYLES = {
 class Panel:
     title: str
     lines: Mapping[str, Floats]
-    """By way of running the river, [day] in the title's unit."""
+    """By way of running the river, [step] in the title's unit."""
     limit: Floats | None = None
 
 
-def episode_chart(days: Days, panels: list[Panel]) -> Figure:
+def episode_chart(times: Days, panels: list[Panel]) -> Figure:
     rows = -(-len(panels) // _ACROSS)
     across = -(-len(panels) // rows)
     figure = Figure(figsize=(7.6, 0.55 + 1.1 * rows), layout="constrained")
     for place, panel in enumerate(panels, start=1):
-        _draw(figure.add_subplot(rows, across, place), days, panel, most_dates=6 if across < 3 else 4)
+        _draw(figure.add_subplot(rows, across, place), times, panel, most_dates=6 if across < 3 else 4)
     lines = {str(line.get_label()): line for axes in figure.axes for line in axes.lines}
     figure.legend(lines.values(), lines, loc="outside lower center", ncols=5, fontsize=7, frameon=False, borderpad=0)
     return figure
 
 
-def _draw(axes: Axes, days: Days, panel: Panel, most_dates: int) -> None:
+def _draw(axes: Axes, times: Days, panel: Panel, most_dates: int) -> None:
     for name, line in panel.lines.items():
-        axes.plot(days, line.round(6), label=name, **_STYLES[name])  # type: ignore[arg-type]
+        axes.plot(times, line.round(6), label=name, **_STYLES[name])  # type: ignore[arg-type]
     if panel.limit is not None and np.isfinite(panel.limit).any():
         colour, dashes = LIMIT_STYLES["flood_limit"]
-        axes.plot(days, panel.limit, color=colour, linestyle=dashes, linewidth=0.8, label="Guide curve, or banks")
+        axes.plot(times, panel.limit, color=colour, linestyle=dashes, linewidth=0.8, label="Guide curve, or banks")
     axes.set_title(panel.title, loc="left", fontsize=8, pad=3)
     axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=most_dates, interval_multiples=False))
-    axes.xaxis.set_major_formatter(DateFormatter("%d %b" if len(days) < 120 else "%b %Y"))
+    axes.xaxis.set_major_formatter(DateFormatter("%d %b" if np.ptp(times) < np.timedelta64(120, "D") else "%b %Y"))
     axes.yaxis.set_major_locator(MaxNLocator(4))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     axes.margins(x=0)

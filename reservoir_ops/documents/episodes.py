@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import uniform_filter1d
 
 from reservoir_ops.backtest.measures import Outcome
+from reservoir_ops.backtest.study import Period
 from reservoir_ops.basin import Basin, Floats
 from reservoir_ops.basin.units import Unit
 from reservoir_ops.charts.episode import DONE, MOST_PANELS, PLANS, RULE, Panel, episode_chart
@@ -16,7 +17,7 @@ from reservoir_ops.sentences.words import listed
 
 Ways = Mapping[str, Sequence[Outcome]]
 """By the name of each way of running the river, an outcome for each period."""
-Daily = Callable[[Outcome], Floats]
+ByStep = Callable[[Outcome], Floats]
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Episode:
 def worst_flood(basin: Basin, ways: Ways) -> Episode:
     """The week of most flood water under the plans and the rule. If neither floods, that of most inflow."""
     window = _Window.around(basin, ways, lambda one: one.flood, _inflow, 7, (20, 35))
-    flow, banks = basin.units.flow, window.rule.network.flood_flow[window.days]
+    flow, banks = basin.units.flow, window.rule.network.stated("flood_flow")[window.steps]
     banks = banks[:, np.isfinite(banks).any(axis=0)]
     river = Panel(
         f"{'Highest flow at a control point' if banks.shape[1] > 1 else 'Flow in the river'}, {flow.name}",
@@ -48,7 +49,7 @@ def worst_drought(basin: Basin, ways: Ways) -> Episode:
     short = {name: line.cumsum() / volume.scale for name, line in window.lines(lambda one: one.shortage).items()}
     if short[PLANS].any() or short[RULE].any():
         return window.episode("The worst drought", sentence, Panel(f"Shortage so far, {volume.name}", short))
-    released = window.lines(lambda one: one.release.sum(axis=1) / flow.scale)
+    released = window.lines(lambda one: one.release.sum(axis=1) / one.network.lengths / flow.scale)
     return window.episode("The worst drought", sentence, Panel(f"Release, {flow.name}", released))
 
 
@@ -60,29 +61,31 @@ def _inflow(outcome: Outcome) -> Floats:
 class _Window:
     basin: Basin
     outcomes: Mapping[str, Outcome]
-    days: slice
+    steps: slice
 
     @classmethod
     def around(
-        cls, basin: Basin, ways: Ways, harm: Daily, otherwise: Daily, span: int, reach: tuple[int, int]
+        cls, basin: Basin, ways: Ways, harm: ByStep, otherwise: ByStep, span: int, reach: tuple[int, int]
     ) -> "_Window":
         """`reach` is how many days are shown before the middle of the worst `span` days, and after it."""
         pairs = list(zip(ways[PLANS], ways[RULE], strict=True))
-        daily = harm if any(harm(one).any() for pair in pairs for one in pair) else otherwise
-        badness = [uniform_filter1d(daily(plans) + daily(rule), span) for plans, rule in pairs]
+        by_step = harm if any(harm(one).any() for pair in pairs for one in pair) else otherwise
+        badness = [uniform_filter1d(rule.by_day(by_step(plans) + by_step(rule)), span) for plans, rule in pairs]
         period = int(np.argmax([one.max() for one in badness]))
         first = max(min(int(badness[period].argmax()) - reach[0], len(badness[period]) - sum(reach)), 0)
-        return cls(basin, {name: own[period] for name, own in ways.items()}, slice(first, first + sum(reach)))
+        rule = ways[RULE][period]
+        steps = rule.steps_of(Period(*rule.period.days[first : first + sum(reach)][[0, -1]].tolist()))
+        return cls(basin, {name: own[period] for name, own in ways.items()}, steps)
 
     @cached_property
     def rule(self) -> Outcome:
         return self.outcomes[RULE]
 
-    def lines(self, daily: Daily) -> dict[str, Floats]:
-        return {name: daily(one)[self.days] for name, one in self.outcomes.items()}
+    def lines(self, by_step: ByStep) -> dict[str, Floats]:
+        return {name: by_step(one)[self.steps] for name, one in self.outcomes.items()}
 
-    def each(self, daily: Daily, over: Callable[[Floats], float], unit: Unit) -> str:
-        shown = {name: unit.show(over(line)) for name, line in self.lines(daily).items()}
+    def each(self, by_step: ByStep, over: Callable[[Floats], float], unit: Unit) -> str:
+        shown = {name: unit.show(over(line)) for name, line in self.lines(by_step).items()}
         if shown[PLANS] == shown[RULE]:
             parts = [f"{shown[PLANS]} with the plans or the rule"]
         else:
@@ -97,12 +100,13 @@ class _Window:
             Panel(
                 f"{names[dam].replace('_', ' ').capitalize()}, {volume.name}",
                 {name: own[:, dam] for name, own in storages.items()},
-                network.flood_limit[self.days, dam] / volume.scale,
+                network.flood_limit[self.steps, dam] / volume.scale,
             )
             for dam in largest
         ]
-        days = self.rule.period.days[self.days]
+        days, lengths = network.days[self.steps], network.lengths[self.steps]
+        times = days[0] + ((lengths.cumsum() - lengths) * 86_400).astype("timedelta64[s]")
         first, final = (f"{day.item():%B %Y}" for day in days[[0, -1]])
         sentence += f" The {len(largest)} largest lakes are shown." * (len(largest) < len(names))
         when = first if first == final else f"{first} to {final}"
-        return Episode(f"{title}, {when}", sentence, episode_chart(days, [*lakes, last]))
+        return Episode(f"{title}, {when}", sentence, episode_chart(times, [*lakes, last]))

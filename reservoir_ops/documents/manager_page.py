@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.run import Backtest
 from reservoir_ops.backtest.stakes import FEWEST_YEARS, Stake, stakes_in, swayed_by_guesses
-from reservoir_ops.basin import Basin, table
+from reservoir_ops.basin import Basin, Floats, table
 from reservoir_ops.charts.episode import DONE, FORESIGHT, PLANS, RULE
 from reservoir_ops.documents.episodes import Episode, Ways, worst_drought, worst_flood
 from reservoir_ops.planners import PLANNERS
@@ -160,10 +161,10 @@ class ManagerPage:
     @property
     def small_print(self) -> str:
         lines = [
-            "The plans were made anew each morning of the replay. The standing rule looks no day ahead: it serves "
+            "The plans were made anew at least every morning. The standing rule looks no day ahead: it serves "
             "the needs, and within the banks lets go what stands above the guide curve, the line above which a lake is "
             "kept empty for floods. A reversal is a release that jumps up, then down, or the other way round. "
-            "Flows are a day's mean. The words pass over very small differences."
+            f"Flows are a {'step' if self.basin.planning.steps else 'day'}'s mean. Tiny differences go unsaid."
         ]
         if "Luck" in (header := self.table.header):
             count = len(self._summary["years"])
@@ -232,9 +233,8 @@ class ManagerPage:
             yield "The operators may have had aims and limits that the replay lacks."
         record, done = self.backtest.record, self._ways[DONE]
         if all(names := [dam.observed_storage or "" for dam in self.basin.reservoirs.values()]):
-            apart = np.concatenate(
-                [one.storage - table(record, names, one.period.days + 1).sum(axis=1) for one in done]
-            )
+            recorded = np.concatenate([table(record, names, one.period.days).sum(axis=1) for one in done])
+            apart = np.concatenate([_each_morning(one) for one in done]) - recorded
             capacity = done[0].network.max_storage.max(axis=0).sum()
             if np.isfinite(apart).any() and (mean := np.nanmean(np.abs(apart))) > _STRAYS * capacity:
                 shown = self.basin.units.volume.show(mean)
@@ -255,16 +255,20 @@ class ManagerPage:
         if not (self.basin.borrows or synthetic) and "flood_limit" in self.basin.possible_goals:
             yield "The basin file lets no forecast use the flood space, which is where one could gain water."
 
-    def _untested(self) -> Iterator[str]:
+    def _greatest_inflow(self) -> str:
         basin, flow, record = self.basin, self.basin.units.flow, self.backtest.record
         days = record[basin.inflow_series[0]].days
         total = np.nan_to_num(table(record, basin.inflow_series, days) @ basin.inflow_weights)
-        replayed = max(float(one.run.inflow[0].sum(axis=1).max()) for one in self._ways[RULE])
+        replayed = max(float(one.by_day(one.run.inflow[0].sum(axis=1)).max()) for one in self._ways[RULE])
         if total.max() > (1 + LEVEL) * replayed:
             greatest = f"{flow.show(total.max())} in {days[total.argmax()].item():%B %Y}"
-            yield f"The greatest inflow replayed was {flow.show(replayed)}; the record has {greatest}."
-        else:
-            yield f"No inflow above {flow.show(replayed)} was replayed, and the record has none."
+            return f"The wettest day replayed brought {flow.show(replayed)}, and the record has one of {greatest}."
+        return f"No day wetter than {flow.show(replayed)} was replayed, and the record has none."
+
+    def _untested(self) -> Iterator[str]:
+        basin = self.basin
+        if basin.inflow_series:
+            yield self._greatest_inflow()
         if basin.borrows and self._has_forecast:
             yield "A great flood that the forecast misses would find less room than the rule keeps."
         if basin.limit_series:
@@ -275,6 +279,12 @@ class ManagerPage:
 
 def _all(differences: list[_Difference]) -> str:
     return listed(list(map(str, differences)))
+
+
+def _each_morning(outcome: Outcome) -> Floats:
+    """[day] the storage of all lakes."""
+    first_steps = np.searchsorted(outcome.network.days, outcome.period.days)
+    return np.asarray(outcome.run.morning_storage[0, first_steps].sum(axis=1))
 
 
 def _day(day: date) -> str:

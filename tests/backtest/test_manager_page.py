@@ -109,7 +109,7 @@ def test_no_rate_is_given_where_foresight_gains_next_to_nothing():
 @pytest.fixture(scope="module")
 def planned(tmp_path_factory):
     workspace = drafted(tmp_path_factory.mktemp("planned"), 4)
-    period = Period(first := date(2023, 3, 1), first + timedelta(14))
+    period = Period(first := date(2022, 11, 5), first + timedelta(14))
     request = Request([period], ["tree", "perfect"], workers=1, synthetic_forecast="3")
     result = run_backtest(workspace, request)
     return workspace, request, result, write_report(workspace, result, workspace.file.path.with_name("report.html"))

@@ -59,4 +59,5 @@ def basin(copies: int = 1, max_paths: int = 100) -> Basin:
 def problem(tree: ScenarioTree, river: Basin) -> Problem:
     storage = np.array([dam.initial_storage for dam in river.reservoirs.values()])
     start = State(storage, np.full(len(storage), np.nan), np.zeros((0, len(river.links))))
-    return Problem(Network.over(river, days_from(date(2021, 1, 1), tree.inflow.shape[1]), {}), start, tree)
+    steps = tree.timeline or days_from(date(2021, 1, 1), tree.inflow.shape[1])
+    return Problem(Network.over(river, steps, {}), start, tree)

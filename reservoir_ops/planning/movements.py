@@ -28,7 +28,7 @@ def with_few_movements(plan: Plan) -> Problem | None:
     capacity = np.broadcast_to(network.stated("max_flow"), run.flow.shape).copy()
     for link, rating in network.ratings.items():
         capacity[..., link] = np.minimum(capacity[..., link], rating(run.morning_storage[..., dam[link]]))
-    change, noise = np.diff(flows, axis=1), flow_tolerance(network, np.nanmax(flows, axis=0))
+    change, noise = np.diff(flows, axis=1), flow_tolerance(network, flows[:, 1:].max(axis=0))
     ramp = np.where(change > 0, *(steps.rates(network.limits[way])[:, dam] for way in ("ramp_up", "ramp_down")))
     # A ramp takes several movements, and an outlet that is wide open follows the lake by itself.
     is_free = (np.abs(change) >= ramp - noise) | (flows[:, 1:] >= capacity - noise) | (steps.lengths > 0.9)[:, None]

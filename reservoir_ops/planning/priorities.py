@@ -34,6 +34,9 @@ class Priorities:
         )
         self.levels = [Level.of(model, goals) for goals in order if not self._is_left_to_balance(goals)]
         self._measured = [goals for goals in order if self._is_left_to_balance(goals)]
+        # A preference is held by its duals, so it needs simplex anyway.
+        only_limits = all(level.only_penalises for level in self.levels) and not model.problem.is_a_whole_tree
+        model.program.is_long = model.problem.network.timeline.has_hours and only_limits
         self._last = Level.of(model, {"balance": 1.0})
         # Close to the priorities, so that most limits hold already and need no solve of their own.
         first = [level for level in self.levels if level.is_kept_if_possible or not level.price] or self.levels[:1]
@@ -45,7 +48,7 @@ class Priorities:
     def solve(self) -> Levels:
         """One result for each of the basin's priorities, and one for `balance` at the end."""
         model, order = self.model, self.model.problem.network.basin.priorities
-        model.program.minimise(self._opening, like="opening")
+        model.program.approach(self._opening, like="opening")
         achieved = [self._achieve(level) for level in self.levels]
         measured = [Level.of(model, goals) for goals in self._measured]
         worth = [self._water_value_alone(level, model.expected(level.cost)) for level in measured]
@@ -103,10 +106,12 @@ class Priorities:
             water_value = self._water_value_alone(level, own)
             if is_shared and is_passed:
                 return _share(level, priced, water_value)
-        program.minimise(priced, like=tuple(level.goals))
+        (program.minimise if roughly else program.approach)(priced, like=tuple(level.goals))
         if level.only_penalises and level.value(program.values) <= NOTHING:
             return _keep_at_zero(level, level.paid(program.values))
-        water_value = water_value if is_priced_apart else self.model.water_value()
+        if self._values_water or not is_shared:
+            program.minimise(priced, like=tuple(level.goals))  # For its duals, if it was only approached.
+            water_value = water_value if is_priced_apart else self.model.water_value()
         return _share(level, priced, water_value) if is_shared else _trade(level, own, priced, water_value, roughly)
 
     def _water_value_alone(self, level: Level, own: Floats) -> Floats:
@@ -137,7 +142,7 @@ def _can_be_kept(level: Level, own: Floats) -> bool:
     """Whether the level's limits all hold in the last solution, or if it is steadied, in one made for them alone."""
     program = level.model.program
     if level.is_steadied and level.value(program.values) > NOTHING:
-        program.minimise(own, like=(*level.goals, "alone"))
+        program.approach(own, like=(*level.goals, "alone"))
     return level.value(program.values) + (not level.is_steadied) * level.paid(program.values) <= NOTHING
 
 

@@ -17,7 +17,7 @@ from reservoir_ops.basin import Floats, Ints
 from reservoir_ops.errors import PlanningError
 from reservoir_ops.solver.compilation import compile_constraints
 from reservoir_ops.solver.deadline import TimedOut, time_left
-from reservoir_ops.solver.quadratic import least_with_squares
+from reservoir_ops.solver.quadratic import least_of_a_line, least_with_squares
 
 FEASIBLE = 1e-6
 """How far a solution may miss a constraint, relative to its largest value."""
@@ -74,6 +74,8 @@ class Program:
         self._first_integer = np.inf
         self.ignores_squares = False
         """For a programme whose squares have defeated the solver."""
+        self.is_long = False
+        """For many steps of time. Simplex takes the square of their number, so `approach` tries an interior point."""
         self.values: Floats = np.empty(0)
         """[column] the last solution."""
         self._cost = self._row_duals = self._reduced_costs = self._row_values = self.values
@@ -154,6 +156,17 @@ class Program:
         if like is not None and not self.has_integers:
             self._bases[key] = self._highs.getBasis()
         return float(self._cost @ self.values)
+
+    def approach(self, cost: Floats, like: Hashable = None) -> None:
+        """As `minimise`, for a solution that need be no corner. It may leave no duals."""
+        if self.is_long and not (self.has_integers or self.ignores_squares):
+            (matrix, rows), started = self.rows, time.perf_counter()
+            values = least_of_a_line(self.padded(cost), matrix, rows, self._columns)
+            self.solver_s += time.perf_counter() - started
+            if values is not None and self._missed_by(values) <= FEASIBLE:
+                self.values, self._is_solved = np.clip(values, *self._columns), False
+                return
+        self.minimise(cost, like)
 
     def minimise_with_squares(self, cost: Floats, squares: Floats) -> None:
         """`cost @ x + squares @ x**2`. It gives no duals, so what it settles is held by `fix`."""

@@ -20,8 +20,8 @@ _LARGEST_UNIT = 100.0
 _ON_A_BOUND = 1e-9
 _ACCURACY = {"eps_abs": 1e-10, "eps_rel": 1e-12, "eps_duality_gap_rel": 1e-12}
 _GAP_A_COLUMN = 1e-12
-_DENSE = 25
-"""With a row of more terms than this, the first attempt would be cut short."""
+_DENSE, _MANY = 25, 15_000
+"""With a row of more terms than this, or more columns, the first attempt would be cut short."""
 _ATTEMPTS: tuple[dict[str, float], ...] = (
     {"max_iter": 32, "preconditioner_iter": 0},
     {"max_iter": 60, "preconditioner_iter": 0},
@@ -95,12 +95,32 @@ def least_with_squares(
         if moved is None:
             return None
         start[step.is_free] += moved
-    for bound in columns:
-        start = np.where(np.abs(start - bound) < _ON_A_BOUND * min(size, 10.0), bound, start)
+    start = _snapped(start, columns, size)
     activity = matrix @ start
     _, first = np.unique(2 * row + (factor < 0), return_index=True)
     start[slack[first]] += np.maximum((np.clip(activity, *rows) - activity)[row] / factor, 0.0)[first]
     return start
+
+
+def least_of_a_line(cost: Floats, matrix: sparse.csr_array, rows: Floats, columns: Floats) -> Floats | None:
+    """With no squares and no start: an x in the midst of the best."""
+    start, is_free = np.clip(0.0, *columns), columns[1] - columns[0] > _FIXED
+    # Without a start, a row with one column left cannot be counted on to hold, so it stays a row.
+    has_a_say = (np.bincount(_row_of(matrix), is_free[matrix.indices], len(rows[0])) > 0) & np.isfinite(rows).any(
+        axis=0
+    )
+    step = _Step(matrix, rows - matrix @ start, (columns - start)[:, is_free], 2 * has_a_say, is_free)
+    size = min(float(np.abs(rows[np.isfinite(rows)]).max(initial=0.0)) / 30, _LARGEST_UNIT) or 1.0
+    if not is_free.any() or (moved := _solved(step, cost[is_free], np.zeros(is_free.sum()), size)) is None:
+        return None
+    start[is_free] += moved
+    return _snapped(start, columns, size)
+
+
+def _snapped(values: Floats, columns: Floats, size: float) -> Floats:
+    for bound in columns:
+        values = np.where(np.abs(values - bound) < _ON_A_BOUND * min(size, 10.0), bound, values)
+    return values
 
 
 def _solved(step: _Step, gradient: Floats, curvature: Floats, size: float) -> Floats | None:
@@ -111,7 +131,7 @@ def _solved(step: _Step, gradient: Floats, curvature: Floats, size: float) -> Fl
     is_equation, is_limit = (step.terms > 1) & ~is_range, (step.terms > 1) & is_range
     equations, limits = step.of_rows(is_equation), step.of_rows(is_limit)
     sides = (*np.ascontiguousarray(step.rows[:, is_limit] / size), *np.ascontiguousarray(step.columns / size))
-    for settings in _ATTEMPTS[int(step.terms.max(initial=0) > _DENSE) :]:
+    for settings in _ATTEMPTS[int(step.terms.max(initial=0) > _DENSE or len(gradient) > _MANY) :]:
         time_left()
         solver = piqp.SparseSolver()
         for name, value in (_ACCURACY | {"eps_duality_gap_abs": _GAP_A_COLUMN * len(gradient)} | settings).items():

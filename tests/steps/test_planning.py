@@ -106,3 +106,11 @@ def test_a_breach_within_a_day_is_told_by_its_peak_and_its_hours():
     basin = stepped(("1 h", "1 day"), days=1, lake={"inflow": None}, river={"inflow": "q", "flood_flow": 10})
     (flood,) = tiny.plan(basin, [1] * 10 + [12, 15, 11] + [1] * 11).violations
     assert (flood.worst, flood.steps) == (pytest.approx(5), range(10, 13))
+
+
+def test_water_is_worth_as_much_by_the_hour_as_by_the_day():
+    basin = stepped(("1 h", "1 day"), days=2, lake={"initial_storage": 1}, **TOWN)
+    by_hour, by_day = tiny.plan(basin, [0] * 25), tiny.plan(basin.with_planning(steps=()), [0] * 2)
+    worth = [[level.water_value[0] for level in plan.levels] for plan in (by_hour, by_day)]
+    assert worth[0] == pytest.approx(worth[1], abs=1e-6)
+    assert max(worth[0]) == pytest.approx(1)

@@ -1,11 +1,11 @@
-"""From a raw record to the manager's page, with no option and no edit: the fleet's six, and John Martin Dam.
+"""From a raw record to the manager's page, with no edit: the fleet's six, and John Martin Dam.
 
+The backtest picks its own years. It leaves out `perfect`, which would double the time.
 Name the dams to run only those. The drafts, their replays and their pages are kept in build/drafted.
 """
 
 import shutil
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -27,27 +27,22 @@ RECORDS = {name: [f"fleet/{name}.csv.gz"] for name in FLEET} | {
         f"john_martin/{file}" for file in ("daily_stage.csv.gz", "daily_inflow.csv.gz", "stage_storage_discharge.csv")
     ]
 }
-SHOWN = {key: COLUMNS[key] for key in ("flood_volume_hm3", "shortage_hm3", "mean_storage_hm3", "reversals")}
 
 
 def row_of(name: str) -> list[str]:
     shutil.rmtree(folder := FOLDER / name, ignore_errors=True)
-    start = time.process_time()
     write_draft(folder / "basin.yaml", [str(reference() / "data" / file) for file in RECORDS[name]], Answers())
     workspace = Workspace.open(Home(folder / "home"), folder / "basin.yaml")
-    trial = Trial(workspace, backtest := run_backtest(workspace, Request(workers=1)))
+    trial = Trial(workspace, backtest := run_backtest(workspace, Request(policies=["tree", "rule"], workers=1)))
     write_report(workspace, backtest, folder / "report.html")
-    seconds = time.process_time() - start
     gaps = np.concatenate([one.storage - backtest.record["storage"].on(one.period.days + 1) for one in backtest.done])
     strays = np.abs(gaps) / workspace.basin.reservoirs["lake"].max_storage.greatest()
     tree, rule = trial.scores("tree"), trial.scores("rule")
     return [
         f"`{name}`",
         f"{np.nanmean(strays):.1%}, {np.nanmax(strays):.1%}",
-        *(f"{round(tree[key], 1):,g} ({round(rule[key], 1):,g})" for key in SHOWN),
+        *(f"{round(tree[key], 1):,g} ({round(rule[key], 1):,g})" for key in COLUMNS),
         ", ".join(COLUMNS[key].lower() for key in trial.falls_behind()),
-        f"{trial.scores('perfect')['mean_storage_hm3']:,.1f}",
-        f"{seconds:.0f}",
     ]
 
 
@@ -56,7 +51,7 @@ def main(names: list[str]) -> None:
     for name in names or RECORDS:
         rows.append(row_of(name))
         print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
-    header = ["Dam", "Strays", *SHOWN.values(), "Behind on", "Mean storage with `perfect`", "CPU, s"]
+    header = ["Dam", "Strays", *COLUMNS.values(), "Behind on"]
     table = Table(header, rows).markdown()
     print(table) if names else publish("drafted", table)
 

@@ -39,8 +39,8 @@ def choose(found: Holdings, answers: Answers, zone: ZoneInfo) -> Choice:
     free = [one for one in own if one not in (storage, inflow, *named)]
     inflow = inflow or _only([one for one in free if one.role is Role.INFLOW], "inflow", "is the lake's inflow")
     releases = named or [one for one in free if one.role in _WAYS_OUT]
-    totals = [one for one in releases if one.role is Role.OUTFLOW]
-    releases = totals if len(totals) == 1 and not named else releases
+    if len(totals := [one for one in releases if one.role is Role.OUTFLOW]) == 1 and not named:
+        releases = [*totals, *(one for one in releases if one.role is Role.OUTLET and one.unit)]
     if not inflow and not releases:
         text = f"Which column is the lake's release, or else its inflow (--inflow)? {_listing(found, free)}"
         raise Unanswered(Question(text, "release", "COLUMN"))
@@ -144,6 +144,7 @@ def _flow_unit(column: Column, answers: Answers) -> Unit | None:
 def _all_that_leaves(outlets: list[Reading]) -> list[Reading]:
     """The one that is the sum of the others, or all if they can only be parts."""
     days = outlets[0].series.days
+    outlets = [one for one in outlets if np.nan_to_num(one.series.values).any()] or outlets[:1]
     flows = np.nan_to_num(np.array([one.series.on(days) for one in outlets]).T)
     unsure = [number for number, one in enumerate(outlets) if one.column.role is not Role.OUTLET]
     for number in unsure:
@@ -153,8 +154,10 @@ def _all_that_leaves(outlets: list[Reading]) -> list[Reading]:
         # A total is never less than its parts.
         if len(unsure) == 1 and np.maximum(rest - own, 0).sum() > 0.05 * rest.sum():
             return outlets
-    if not unsure:
+    if not unsure or len(outlets) == 1:
         return outlets
+    if len(unsure) == 1 and outlets[unsure[0]].column.role is Role.OUTFLOW:
+        return [outlets[unsure[0]]]
     text = f"Which of {_quoted([one.column for one in outlets])} add up to all that leaves the lake?"
     raise Unanswered(Question(text, "release", "COLUMN, once for each"))
 

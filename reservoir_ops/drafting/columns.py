@@ -18,7 +18,7 @@ from reservoir_ops.basin.schema.sources import MISSING_CODES, Series
 from reservoir_ops.basin.units import Unit
 from reservoir_ops.drafting.answers import Answers
 from reservoir_ops.drafting.level_table import UnreadTable
-from reservoir_ops.drafting.sheets import cells_of
+from reservoir_ops.drafting.sheets import Cells, cells_of
 from reservoir_ops.drafting.vocabulary import Role, role_of, unit_named
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds.agreement import choose
@@ -29,6 +29,7 @@ from reservoir_ops.feeds.recording import Hints, Recording
 from reservoir_ops.feeds.tidy import read_series
 from reservoir_ops.quality.series import Stored
 
+_FEWEST_ROWS = 30
 _MOST_WORDS = 12
 """So many different words may stand for no value in one column."""
 _LIKE_A_CODE = re.compile(r"-?(9{2,}[0789]?|8{3,}|7{3,})(\.9+)?|-[19]|0")
@@ -54,7 +55,8 @@ class Column:
 
     @cached_property
     def unit(self) -> Unit | None:
-        return unit_named(self.recording.name, self.stated)
+        names = (self.recording.name, *self.recording.where.values())
+        return next(filter(None, (unit_named(name, self.stated) for name in names)), None)
 
     @property
     def stated(self) -> str | None:
@@ -147,8 +149,8 @@ def holdings_of(patterns: Sequence[str], answers: Answers) -> Holdings:
         tables = list(filter(None, map(UnreadTable.find, sheets)))
         found.tables += tables
         found.capacities += filter(None, (sheet.capacity() for sheet in sheets))
-        others = [one.sheet for one in sheets if not any(one is table.cells for table in tables)] if sheets else [None]
-        names = [answers.hints.sheet] if answers.hints.sheet and any(others) else others
+        names = _sheets_to_read([one for one in sheets if one not in [table.cells for table in tables]], answers)
+        names = names if sheets else [None]
         before, refusals = len(found.columns), []
         for name in names:
             hints = replace(answers.hints, sheet=name if len(sheets) > 1 else answers.hints.sheet)
@@ -164,6 +166,13 @@ def holdings_of(patterns: Sequence[str], answers: Answers) -> Holdings:
     if answers.levels:
         found.tables = list(_tables(str(answers.levels)))
     return found
+
+
+def _sheets_to_read(sheets: list[Cells], answers: Answers) -> list[str | None]:
+    """A cover or a sheet of notes is too short to be a record."""
+    if answers.hints.sheet and any(one.sheet for one in sheets):
+        return [answers.hints.sheet]
+    return [one.sheet for one in [one for one in sheets if len(one.rows) >= _FEWEST_ROWS] or sheets]
 
 
 def _tables(path: str) -> Iterator[UnreadTable]:

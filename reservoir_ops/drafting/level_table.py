@@ -53,24 +53,29 @@ class UnreadTable:
             names = [f"{name} {unit}".strip() for name, unit in zip(row, under, strict=False)]
             units = [unit_named(name) for name in names]
             roles = [unit is not PER_CENT and role_of(name, unit) for name, unit in zip(names, units, strict=True)]
-            if Role.LEVEL in roles and Role.STORAGE in roles and all(row[roles.index(n)] for n in _PAIR):
-                is_dated = any(
-                    looks_like_date(cell) and not _DECIMAL.fullmatch(cell) for cell in _first_values(cells, number)
-                )
-                if is_dated or {*map(stem, row)} & {*DATE, *YEAR}:
-                    return None
-                return cls(cells, number, {names[place]: place for place in map(roles.index, _PAIR)})
+            if Role.LEVEL in roles and Role.STORAGE in roles:
+                table = cls(cells, number, {names[place]: place for place in map(roles.index, _PAIR)})
+                if all(row[place] for place in table.columns.values()) and table._has_values_and_no_dates:
+                    return table
         return None
+
+    @property
+    def _has_values_and_no_dates(self) -> bool:
+        """A record has a level and a storage too, and so may its title."""
+        header, *below = self.cells.rows[self.header : self.header + _HEADER_WITHIN]
+        dates = (looks_like_date(cell) and not _DECIMAL.fullmatch(cell) for row in below for cell in row)
+        return sum(map(self._is_filled, below[:5])) > 1 and not (any(dates) or {*map(stem, header)} & {*DATE, *YEAR})
+
+    def _is_filled(self, row: list[str]) -> bool:
+        return all(place < len(row) and _is_value(row[place]) for place in self.columns.values())
 
     def read(self, answers: Answers) -> LevelTable:
         where, (level_name, storage_name) = self.cells.place, self.columns
         lines = [
             {name: Located.on(line, row[place]) for name, place in self.columns.items()}
             for line, row in enumerate(self.cells.rows[self.header + 1 :], start=self.header + 2)
-            if all(place < len(row) and _is_value(row[place]) for place in self.columns.values())
+            if self._is_filled(row)
         ]
-        if len(lines) < 2:
-            raise InputError(f"{where}: a level table needs two rows of numbers or more.")
         sheet = replace(sheet_of(where, lines, self.columns), point_is_decimal=self.cells.point_is_decimal)
         level, storage = (numbers(sheet, name, answers.hints).to_numpy() for name in self.columns)
         order = np.argsort(level, kind="stable")
@@ -93,10 +98,6 @@ class UnreadTable:
         if lacking := [name for name, unit in units.items() if not unit]:
             raise Unanswered(*(Question.of_unit(name, self.cells.place) for name in lacking))
         return [unit for unit in units.values() if unit]
-
-
-def _first_values(cells: Cells, header: int) -> list[str]:
-    return [cell for row in cells.rows[header + 1 : header + 4] for cell in row]
 
 
 def _is_value(cell: str) -> bool:

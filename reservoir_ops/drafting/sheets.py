@@ -22,7 +22,7 @@ _CAPACITY = re.compile(
 """Three decimals could as well be thousands, so such a number is not taken."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Cells:
     file: str
     sheet: str | None

@@ -95,7 +95,9 @@ def role_of(name: str, unit: Unit | None) -> Role | None:
         return coded
     words = words_of(name)
     role = next((role for role, pattern in _WORDS.items() if pattern.search(words)), None)
-    if role is not Role.GUIDE and _SOMETHING_ELSE.search(words.replace("above sea", "")):
+    # The unit's brackets may say "m above sea level" or "% of maximum".
+    beside_unit = words_of(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", name)) if unit else words
+    if role is not Role.GUIDE and _SOMETHING_ELSE.search(beside_unit):
         return None
     if role in (Role.STORAGE, Role.LEVEL) and unit:
         # "Reservoir level" may be in per cent, and "storage level" in metres.

@@ -140,6 +140,26 @@ def test_a_total_beside_its_parts_is_not_counted_twice(init, name):
     assert_is_the_lake(init(without("Inflow", "Outflow") | {name: RELEASE, "Generation (MWh)": 9 * RELEASE} | parts))
 
 
+def test_a_spill_that_the_outflow_leaves_out_is_added_to_it(init):
+    parts = {"Outflow (m3/s)": np.minimum(RELEASE, 8), "Spill (m3/s)": np.maximum(RELEASE - 8, 0).round(2)}
+    assert_is_the_lake(init(without("Inflow") | parts))
+
+
+def test_a_title_with_a_level_and_a_capacity_is_no_level_table(init):
+    record = write_csv(Path("record.csv"), without("Storage", "Inflow") | {"Storage (% of max)": STORAGE / 1.2})
+    record.write_text("Crest level (m),535,Capacity,120 hm3\nBuilt,1961,Raised,1988\n\n\n\n" + record.read_text())
+    assert_is_the_lake(init(record))
+
+
+def test_a_long_table_has_a_row_for_each_quantity(init):
+    columns = {"date": DAYS * 2, "variable": ["storage_hm3"] * len(DAYS) + ["release_m3s"] * len(DAYS)}
+    assert_is_the_lake(init(columns | {"value": np.r_[STORAGE, RELEASE]}))
+
+
+def test_one_row_a_day_may_bear_a_time(init):
+    assert_is_the_lake(init(without("Inflow") | {"Date": [f"{day} 07:00" for day in DAYS]}))
+
+
 @pytest.mark.parametrize(
     ("columns", "question", "answer"),
     [

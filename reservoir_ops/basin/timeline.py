@@ -21,6 +21,11 @@ def seconds_at(moment: date, zone: ZoneInfo) -> int:
     return int((moment if isinstance(moment, datetime) else datetime.combine(moment, time(), zone)).timestamp())
 
 
+def clock_label(moment: float, zone: ZoneInfo) -> str:
+    """Of an instant as `seconds_at` gives it."""
+    return f"{datetime.fromtimestamp(int(moment), zone):%Y-%m-%d %H:%M}"
+
+
 @dataclass(frozen=True, eq=False)
 class Timeline:
     """Either calendar days, which all count as equally long, or steps between instants, of which none passes a day."""

@@ -84,8 +84,9 @@ def quarantine(
     archive, model = Archive.load(workspace, only_at=known_at), workspace.basin
     values = [
         {"series": one.series, "date": str(one.day), "mark": one.mark, "why": one.why}
+        | ({"time": one.at.isoformat()} if one.at else {})
         | _in_own_unit(model, one.series, given=one.given, used=one.used)
-        for one in marked(archive.inputs(day))
+        for one in marked(archive.inputs(day, known_at))
     ]
     corrections = [_described(model, one) for one in archive.corrections if one.series in model.series]
     if as_json:
@@ -97,7 +98,8 @@ def quarantine(
         (corrections, ["series", "date", "action", "by", "made_at", "reason", "unit"], ["was", "value"]),
     ):
         rows = [
-            [one[key] for key in words] + ["" if one[key] is None else f"{one[key]:.7g}" for key in numbers]
+            [one.get("time", one[key]) if key == "date" else one[key] for key in words]
+            + ["" if one[key] is None else f"{one[key]:.7g}" for key in numbers]
             for one in entries
         ]
         if rows:

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from reservoir_ops.basin import DAY, Ensemble, Floats
+from reservoir_ops.basin.record import Trace
 from reservoir_ops.basin.schema.sources import Forecast
 from reservoir_ops.quality.expectations import Columns
 from reservoir_ops.quality.observations import describe_range
@@ -77,6 +78,13 @@ def check_forecast(
     return run_suite(*_suite(name, delivered, source, day, horizon, believable), judge)
 
 
+def _furthest_out(within: Trace, believable: tuple[float, float]) -> Floats:
+    """[member] its least value within days if that is too low, and else its greatest."""
+    values = np.hstack([within.first, within.last])
+    least, greatest = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
+    return np.asarray(np.where(least < believable[0], least, greatest))
+
+
 def _suite(
     name: str, delivered: Delivered, source: Forecast, day: date, horizon: int, believable: tuple[float, float]
 ) -> tuple[Columns, list[QualityTest]]:
@@ -97,6 +105,17 @@ def _suite(
         "copies": delivered.copies[:, skipped : skipped + count].ravel(),
         "age": np.full(values.size, age_days(ensemble, day)),
     }
+    if ensemble.within:
+        columns["extreme"] = np.repeat(_furthest_out(ensemble.within, believable), count)
+    by_the_hour = QualityTest(
+        "range",
+        Between("extreme", *believable),
+        lambda rows: (
+            f"{issue} is {describe_range(believable, source.unit)} within a day for member "
+            f"{ensemble.members[rows[0] // count]}. Correct {source.place}, or widen valid_range of {source.of}."
+        ),
+        blocks=True,
+    )
     return columns, [
         QualityTest(
             "range",
@@ -107,6 +126,7 @@ def _suite(
             ),
             blocks=True,
         ),
+        *[by_the_hour] * bool(ensemble.within),
         QualityTest(
             "duplicates",
             Between("copies", 1, 1),

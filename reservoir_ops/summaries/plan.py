@@ -42,7 +42,11 @@ def plan_summary(
         "status": "degraded" if degraded else "ok",
         "degraded": degraded,
         "fallback": fallback,
-        "notes": [*notes_behind("rule" if fallback == "rule" else plan.method, basin), *daily_means(plan)],
+        "notes": [
+            *notes_behind("rule" if fallback == "rule" else plan.method, basin),
+            *daily_means(plan),
+            *(one["spread"] for one in scenarios["sources"] if "spread" in one),
+        ],
         "sources": scenarios["sources"],
         "scenarios": len(tree.probability),
         "reduction": scenarios["reduction"],

@@ -39,6 +39,10 @@ def rows(db, columns):
     return {table: sorted(map(repr, db.table(table).select(*own).fetchall())) for table, own in columns.items()}
 
 
+def layout(db):
+    return {name: db.sql(f"DESCRIBE {name}").fetchall() for (name,) in db.sql("SHOW TABLES").fetchall()}
+
+
 @pytest.mark.parametrize("written_as", range(1, FORMAT_VERSION))
 def test_a_killed_migration_loses_nothing(tmp_path, written_as):
     original = tmp_path / "original.duckdb"
@@ -49,7 +53,9 @@ def test_a_killed_migration_loses_nothing(tmp_path, written_as):
     subprocess.run([sys.executable, "-c", KILLED_AT_EACH_LINE, original], check=True)
     stores = list(tmp_path.glob("*/basins/tiny.duckdb"))
     assert len(stores) > 10
+    with Store(tmp_path / "new/store.duckdb").transaction() as db:
+        wanted = layout(db)
     for path in stores:
         with Store(path).transaction() as db:
             assert rows(db, columns) == before
-            assert db.sql("SELECT count(*) FROM latest_readings").fetchall() == [(0,)]
+            assert layout(db) == wanted

@@ -18,6 +18,7 @@ from reservoir_ops.feeds.recording import Hints
 _Meaning = TypeVar("_Meaning")
 
 _ISO = rf"^{YEAR}-\d\d-\d\d$"
+_ISO_TIME = rf"^{YEAR}-\d\d-\d\d[ T]\d\d:\d\d(:[0-5]\d)?$"
 _EPOCH_MS = r"^1[0-9]{12}$"
 """Milliseconds since 1970, as JSON often has them."""
 _NAME = r"[^\W\d_]{3,}"
@@ -88,6 +89,10 @@ def distinct_times(
         plain_days = cells.str.to_date("%Y-%m-%d", strict=False)
         if not plain_days.has_nulls():
             return pl.DataFrame({"time": plain_days.cast(pl.Datetime("us"))})
+    if not form and len(cells) and cells.str.contains(_ISO_TIME).all():
+        plain_times = cells.str.to_datetime(f"%Y-%m-%d{cells[0][10]}%H:%M" + ":%S" * (len(cells[0]) > 16), strict=False)
+        if not plain_times.has_nulls():
+            return pl.DataFrame({"time": plain_times.cast(pl.Datetime("us"))})
     if not form and cells.str.contains(_EPOCH_MS).all():
         return pl.select(
             time=pl.from_epoch(cells.cast(pl.Int64), "ms").cast(pl.Datetime("us")), offset=pl.lit(0, pl.Int32)

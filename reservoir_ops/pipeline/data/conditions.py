@@ -1,14 +1,20 @@
-"""What the record says, on the morning of a plan, of the conditions that limits follow."""
+"""What the record says, as a plan starts, of the conditions that limits follow."""
 
 from collections.abc import Iterator
 from datetime import date, datetime
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, Days, Floats, Record, days_from
+from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, Days, Floats, Ints, Record, Timeline, days_from
+from reservoir_ops.basin.arrays import DAY_S
 from reservoir_ops.basin.conditions import days_behind, readings, remembered
 from reservoir_ops.basin.schema.conditions import Condition, Reading
 from reservoir_ops.basin.schema.links import Link, VolumeInAPeriod
+from reservoir_ops.basin.timeline import seconds_at
+
+_TICK_S = 900
+"""So often are the readings looked at, for what is remembered or added up."""
+_UNKNOWN = "{} is not known, so the limits that follow it are at their strictest."
 
 
 def morning_conditions(basin: Basin, record: Record, day: date) -> tuple[dict[str, float], list[str]]:
@@ -26,7 +32,7 @@ def morning_conditions(basin: Basin, record: Record, day: date) -> tuple[dict[st
             values = readings(basin, condition, mornings, _measured(basin, record, mornings), record)
             found[name] = remembered(condition, mornings, values)
             if np.isnan(found[name]):
-                notes.append(f"{name} is not known, so the limits that follow it are at their strictest.")
+                notes.append(_UNKNOWN.format(name))
             elif len(mornings) > 1 and (np.isnan(values[0]) or _is_a_study(basin, condition)):
                 notes.append(f"{name}: there is no reading for {mornings[0]}, so a later one is taken.")
     return {name: found[name] for name in basin.conditions}, list(dict.fromkeys(notes))
@@ -35,7 +41,44 @@ def morning_conditions(basin: Basin, record: Record, day: date) -> tuple[dict[st
 def conditions_at(
     basin: Basin, record: Record, moment: datetime, storage: Floats, last_release: Floats
 ) -> tuple[dict[str, float], list[str]]:
-    return morning_conditions(basin, record, moment.date())
+    """As `morning_conditions`, from the latest readings and the [reservoir] storage and rate of release just then."""
+    day, now = moment.date(), seconds_at(moment, basin.zone)
+    found, notes = morning_conditions(basin, record, day)
+    for name, condition in basin.conditions.items():
+        is_total, opened = condition.memory == "total_since", _mornings(condition, day)[0].item()
+        if condition.memory == "settled_on" and condition.window and condition.window.holds(days_from(day, 1))[0]:
+            continue
+        since = seconds_at(day if is_total else opened, basin.zone) if condition.window else now
+        instants = np.r_[np.arange(since + _TICK_S, now, _TICK_S), now]
+        days = Timeline.between(np.r_[instants, now + 1], basin.zone).days
+        measured = _measured_at(basin, record, instants, days, storage, last_release)
+        values = readings(basin, condition, days, measured, record, instants)
+        if is_total:
+            values, days = np.nansum(values * np.diff(instants, prepend=since) / DAY_S, keepdims=True), days[-1:]
+        latest = remembered(condition, days, values, found[name], is_later_that_day=True)
+        if not np.isnan(latest):
+            found[name], notes = latest, [note for note in notes if note != _UNKNOWN.format(name)]
+    return found, notes
+
+
+def _measured_at(
+    basin: Basin, record: Record, instants: Ints, days: Days, storage: Floats, last_release: Floats
+) -> dict[Reading, Floats]:
+    """[instant] of which the last is now. A link without readings is taken to carry what it did yesterday."""
+
+    def read(name: str | None) -> Floats:
+        within = record[name].within if name else None
+        return within.at(instants) if within else np.full(len(instants), np.nan)
+
+    measured = {}
+    for (name, dam), stored, released in zip(basin.reservoirs.items(), storage, last_release, strict=True):
+        measured[Reading(name, "storage")] = np.r_[read(dam.observed_storage)[:-1], stored]
+        measured[Reading(name, "release")] = np.r_[read(dam.observed_release)[:-1], released]
+    for name, link in basin.links.items():
+        flows = read(link.observed_flow)
+        before = record[link.observed_flow].standing_on(days - 1) if link.observed_flow else np.nan
+        measured[Reading(name, "flow")] = np.where(np.isnan(flows), before, flows)
+    return measured
 
 
 def _mornings(condition: Condition, day: date) -> Days:

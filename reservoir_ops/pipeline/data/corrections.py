@@ -18,7 +18,7 @@ from reservoir_ops.store import corrections
 
 @dataclass(frozen=True)
 class Marked:
-    """A day whose value is not simply the feed's."""
+    """A day, or a reading within one, whose value is not simply the feed's."""
 
     series: str
     day: date
@@ -28,6 +28,8 @@ class Marked:
     why: str
     given: float | None
     used: float | None
+    at: datetime | None = None
+    """For a reading within the day."""
 
 
 def marked(inputs: Inputs) -> list[Marked]:
@@ -43,6 +45,11 @@ def marked(inputs: Inputs) -> list[Marked]:
             for row in np.flatnonzero(marks):
                 given, used = _number(observed.raw.values[row]), _number(validated.series.values[row])
                 found.append(Marked(name, days[row].item() - observed.lag, mark, why, given, used))
+    for name, screened in inputs.screened.items():
+        for reason, marks in screened.faults.items():
+            for moment, value in zip(screened.given.ends[marks], screened.given.values[marks], strict=True):
+                at = datetime.fromtimestamp(moment, inputs.basin.zone)
+                found.append(Marked(name, at.date(), reason, f"set aside: {REASONS[reason]}", value, None, at))
     return sorted(found, key=lambda one: (one.day, one.series))
 
 

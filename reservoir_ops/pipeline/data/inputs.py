@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, Basin, Ensemble, Record, Timeline
+from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, Ensemble, Record, Timeline
 from reservoir_ops.basin.record import Correction, Readings, Trace
 from reservoir_ops.basin.timeline import seconds_at
 from reservoir_ops.errors import ResultError
@@ -232,6 +232,8 @@ def last_day_with_data(workspace: Workspace) -> date:
 
 def _look_back(basin: Basin) -> timedelta:
     """As far as a plan's start can rest on readings."""
+    if any(one.memory in ("lowest_since", "highest_since") for one in basin.conditions.values()):
+        return (DAYS_IN_YEAR + 1) * DAY
     travel = math.ceil(sum(link.travel_time.longest for link in basin.links.values()))
     return max(_DAYS_OF_READINGS, basin.fallbacks.storage_days_allowed + 1 + travel) * DAY
 

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
 from reservoir_ops.basin import DAY, Basin, Bools, DailySeries, Ensemble, Floats, Ints, Network, Record, State, Timeline
 from reservoir_ops.basin.arrays import DAY_S, HOUR_S
-from reservoir_ops.basin.timeline import seconds_at
+from reservoir_ops.basin.timeline import clock_label, seconds_at
 from reservoir_ops.errors import ResultError
 from reservoir_ops.pipeline.data.conditions import conditions_at
 from reservoir_ops.pipeline.data.start import limits_held_back
 from reservoir_ops.simulation.transit import arrivals, past_flows
 
+_STEP_S = 300
+"""Of the past: as fine as any gauge, whatever the plan's steps."""
 _FRESH_S = 2 * HOUR_S
 """A reading of a flow stands for this long. After that, what was planned or forecast is the better guess."""
 
@@ -73,10 +74,9 @@ class _Past:
 
     @cached_property
     def steps(self) -> Timeline:
-        every = math.gcd(int(self.basin.planning.steps[0].every.total_seconds()), HOUR_S)
         travel = sum(link.travel_time.longest for link in self.basin.links.values()) * DAY_S
-        count = math.ceil((self.now - min(one.at for one in self.storages) + travel) / every) + 1
-        return Timeline.between(self.now - every * np.arange(count, -1, -1), self.basin.zone)
+        count = math.ceil((self.now - min(one.at for one in self.storages) + travel) / _STEP_S) + 1
+        return Timeline.between(self.now - _STEP_S * np.arange(count, -1, -1), self.basin.zone)
 
     @cached_property
     def storages(self) -> list[_Reading]:
@@ -229,4 +229,4 @@ class _Past:
         return self.planned(self.steps.edges) if self.planned else np.full(shape, np.nan)
 
     def _label(self, moment: int) -> str:
-        return f"{datetime.fromtimestamp(int(moment), self.basin.zone):%Y-%m-%d %H:%M}"
+        return clock_label(moment, self.basin.zone)

@@ -6,10 +6,12 @@ from datetime import date, timedelta
 
 import numpy as np
 
+from reservoir_ops.basin.timeline import seconds_at
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.quality.forecasts import check_forecast
 from reservoir_ops.quality.observations import check_series
+from reservoir_ops.quality.reading_checks import check_readings
 from reservoir_ops.quality.series import Role
 from reservoir_ops.quality.suite import Finding, Judge
 from reservoir_ops.store.results import Content, Version, digest
@@ -39,6 +41,9 @@ def series_findings(inputs: Inputs, name: str, judge: Judge | None, since: date)
             causes = (cause.message for cause in series_findings(inputs, source.from_level, judge, last))
             found = replace(found, message=" ".join([*causes, found.message]))
         findings.append(found)
+    if screened := inputs.screened.get(name):
+        stops = inputs.basin.fallbacks.bad_data == "stop" and inputs.observed[name].role in (Role.INFLOW, Role.STORAGE)
+        findings += check_readings(name, screened, source, inputs.at, inputs.basin.zone, latest_blocks=stops)
     return findings
 
 
@@ -59,6 +64,9 @@ def forecast_findings(inputs: Inputs) -> list[Finding]:
 def _has_fallback(inputs: Inputs, name: str) -> bool:
     """Whether what is left of a series, once its bad values are set aside, is recent enough to go on from."""
     fallbacks, series, last = inputs.basin.fallbacks, inputs.observed[name], inputs.validated[name].series.last_observed
+    within = inputs.as_read[name].within if series.role is Role.STORAGE else None
+    if within and within.ends[-1] >= seconds_at(inputs.day, inputs.basin.zone):
+        return True  # The plan starts from a later reading than this morning's.
     allowed = {Role.STORAGE: fallbacks.storage_days, Role.INFLOW: inputs.basin.series[name].max_age_days}
     return (
         fallbacks.bad_data == "go_on"

@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from reservoir_ops.basin import DAY, DAYS_IN_YEAR, Basin, Floats, Ints, Timeline, days_from
+from reservoir_ops.basin.timeline import clock_label
 from reservoir_ops.inflow.calibration import Issue
 from reservoir_ops.inflow.forecaster import Forecaster, Outlook, outlook, stale_weather
-from reservoir_ops.inflow.spreading import on_steps
+from reservoir_ops.inflow.spreading import latest_reading, on_steps
 from reservoir_ops.inflow.stages import FEWEST_YEARS, Stage
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.models.inflow_model import forecaster_of
 from reservoir_ops.quality.forecasts import age_days, why_unusable
+from reservoir_ops.quality.series import Role
 from reservoir_ops.scenarios.branching import Built, tree_for
 from reservoir_ops.scenarios.design import for_design, foresight
 from reservoir_ops.scenarios.tree import ScenarioTree
@@ -22,6 +24,7 @@ from reservoir_ops.store.results import Version
 
 _UNVERIFIED_DAYS = 3
 """For how long a forecast is trusted before it has a record of its own."""
+_NEARLY_A_DAY = 0.9
 _POOR_NSE = 0.5
 _WEATHER_STILL_FELT_DAYS = 30
 
@@ -96,7 +99,31 @@ def paths_for(inputs: Inputs, model: Version) -> Paths:
     degraded += _weather_shortcomings(inputs) if ahead.stages else ()
     wide = outlook(for_design(basin), forecaster, inputs.record, issues, inputs.day)
     inflow, sample = (on_steps(basin, drawn, inputs.record, inputs.timeline) for drawn in (ahead, wide))
-    return Paths(inflow, sample, sources, degraded, Trust.of(basin, forecaster, ahead, inputs.day), inputs.timeline)
+    degraded += _reading_shortcomings(inputs)
+    trust = Trust.of(basin, forecaster, ahead, inputs.day)
+    return Paths(inflow, sample, sources, degraded, trust, inputs.timeline)
+
+
+def _spread(inputs: Inputs, ahead: Outlook, series: str) -> str | None:
+    """A sentence, if any step under a day has only daily values to go by."""
+    steps, forecast, zone = inputs.timeline, ahead.forecasts.get(series), inputs.basin.zone
+    until = forecast.within.ends[-1] if forecast and forecast.within else steps.edges[0]
+    if not steps.has_hours or not (steps.lengths[steps.edges[1:] > until] < _NEARLY_A_DAY).any():
+        return None
+    if until > steps.edges[0]:
+        which, start = f"after {clock_label(until, zone)} inflow", ""
+    else:
+        reading = latest_reading(inputs.record[series], steps)
+        which, start = "inflow", f" from the reading of {clock_label(reading.ends[0], zone)}" if reading else ""
+    return f"{series}: {which} is known only by the day, and is spread smoothly{start}. A real peak may be sharper."
+
+
+def _reading_shortcomings(inputs: Inputs) -> Iterator[str]:
+    """The gauges whose latest reading a plan would have started from, had it been sound."""
+    for name, screened in inputs.screened.items():
+        if inputs.observed[name].role not in (Role.OTHER, Role.LIMIT) and not screened.is_sound[-1:].all():
+            when = clock_label(screened.given.ends[-1], inputs.basin.zone)
+            yield f"{name}: the latest reading, of {when}, is set aside."
 
 
 def _source(inputs: Inputs, ahead: Outlook, series: str) -> dict[str, Any]:
@@ -113,6 +140,7 @@ def _source(inputs: Inputs, ahead: Outlook, series: str) -> dict[str, Any]:
         "model_days": horizon - days,
         "model": None if days == horizon else "rainfall_runoff" if stages else "time_series",
         "weather": [_stage(stage, synthetic=inputs.basin.inflow.stages.synthetic) for stage in stages],
+        **({"spread": said} if (said := _spread(inputs, ahead, series)) else {}),
     }
 
 

@@ -146,6 +146,13 @@ def _standing_limits(inputs: Inputs, series: Iterable[str], end: date) -> Iterat
     for name in series:
         if (last := inputs.record[name].last_observed) and last < end:
             yield f"{name} ends on {last}, and its last value is taken to stand."
+        if within := inputs.record[name].within:
+            steps = inputs.timeline
+            if (
+                holes := np.flatnonzero(np.isnan(within.means(steps.edges)) & (steps.edges[1:] < within.ends[-1]))
+            ).size:
+                first = steps.label(holes[0])
+                yield f"{name} has a gap in {len(holes)} of the plan's steps, from {first}. The day's mean stands in."
 
 
 def _shortcomings(problem: Problem, curves: Version) -> Iterator[str]:

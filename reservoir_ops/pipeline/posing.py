@@ -18,22 +18,20 @@ from reservoir_ops.seasonal.periods import settings_of
 def pose(
     basin: Basin, record: Record, day: date, start: State, tree: ScenarioTree, curves: RuleCurves | None
 ) -> Problem:
-    def with_curves(stated: Network) -> Network:
+    def built(moved: Conditions) -> Network:
+        stated = stated_network(basin, record, day, start, tree, moved)
         return curves.laid_on(stated) if curves else stated
 
-    network = with_curves(stated_network(basin, record, day, start, tree))
-
-    def network_if(conditions: Conditions) -> Network:
-        ahead = {**_conditions_ahead(basin, start, tree), **conditions}
-        return with_curves(Network.over(basin, network.timeline, record, ahead)) if conditions else network
-
-    return with_borrowing(Problem(network, start, tree, network_if=network_if))
+    network = built({})
+    return with_borrowing(Problem(network, start, tree, network_if=lambda moved: built(moved) if moved else network))
 
 
-def stated_network(basin: Basin, record: Record, day: date, start: State, tree: ScenarioTree) -> Network:
-    """Over the tree's steps, before any curve or policy moves a limit."""
+def stated_network(
+    basin: Basin, record: Record, day: date, start: State, tree: ScenarioTree, moved: Conditions | None = None
+) -> Network:
+    """Over the tree's steps, before any curve or policy moves a limit. `moved` is as in `Problem`."""
     steps = tree.timeline or days_from(day, tree.inflow.shape[1])
-    return Network.over(basin, steps, record, _conditions_ahead(basin, start, tree))
+    return Network.over(basin, steps, record, {**_conditions_ahead(basin, start, tree), **(moved or {})})
 
 
 def _conditions_ahead(basin: Basin, start: State, tree: ScenarioTree) -> Conditions:

@@ -77,6 +77,8 @@ class Problem:
     """If not, no solve is made just to find what water is worth. The releases are the same."""
     network_if: Callable[[Conditions], Network] | None = None
     """The file's limits, if these [step] conditions took the place of this morning's."""
+    moved: Mapping[str, Floats] = field(default_factory=dict)
+    """[step until the next plan] the conditions that the plan itself moves, and for which `network` is."""
 
     @property
     def is_a_whole_tree(self) -> bool:

@@ -13,7 +13,6 @@ import numpy as np
 from reservoir_ops.basin import Bools, Floats, Network
 from reservoir_ops.basin.conditions import readings, remembered
 from reservoir_ops.basin.schema.conditions import Condition, Reading
-from reservoir_ops.basin.schema.varying import Conditions
 from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.simulation.audit import tolerance
 
@@ -47,9 +46,9 @@ def under_its_own_conditions(problem: Problem, solve: Callable[[Problem], Plan])
 def _brought_up_to_date(plan: Plan) -> tuple[Problem, int] | None:
     """The problem under the conditions of the plan's median, and the first step that differs. None if none does."""
     problem, network = plan.problem, plan.problem.network
-    if not ((network_if := problem.network_if) and (conditions := _until_the_next_plan(plan))):
+    if not (problem.network_if and (conditions := _until_the_next_plan(plan))):
         return None
-    then, now = network_if(conditions), network_if({})
+    then, now = problem.network_if(conditions), problem.network_if(problem.moved)
     new, old, own = (_that_may_follow(one) for one in (then, now, network))
     differs: dict[str, Bools] = {name: ~np.isclose(new[name], old[name], _ALIKE, 0, equal_nan=True) for name in new}
     is_wrong = np.hstack(list(differs.values()))[: network.timeline.carried_out].any(axis=1)
@@ -60,11 +59,7 @@ def _brought_up_to_date(plan: Plan) -> tuple[Problem, int] | None:
     new["max_flow"] = np.minimum(new["max_flow"], np.where(is_cut, own["max_flow"], np.inf))
     moved: dict[str, Any] = {name: np.where(differs[name], new[name], own[name]) for name in new}
     network = replace(network, **{name: moved.pop(name) for name in _BESIDE_LIMITS}).with_limits(**moved)
-
-    def from_here(others: Conditions) -> Network:
-        return network_if({**conditions, **others}) if others else then
-
-    return replace(problem, network=network, network_if=from_here), int(is_wrong.argmax())
+    return replace(problem, network=network, moved=conditions), int(is_wrong.argmax())
 
 
 def _that_may_follow(network: Network) -> dict[str, Floats]:
@@ -105,7 +100,7 @@ def within_its_own_capacity(plan: Plan) -> Problem | None:
     network, path = problem.network, int(run.inflow.sum(axis=(1, 2)).argmax())
     if not (problem.network_if and (conditions := _as_planned(plan, path))):
         return None
-    then, now = problem.network_if(conditions), problem.network_if({})
+    then, now = problem.network_if({**problem.moved, **conditions}), problem.network_if(problem.moved)
     lacking = (run.flow[path] > then.max_flow + tolerance(network)) & (then.max_flow < now.max_flow)
     lacking[: network.timeline.carried_out] = False
     if not lacking.any():

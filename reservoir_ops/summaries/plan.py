@@ -111,6 +111,11 @@ def plan_arrays(plan: Plan) -> dict[str, NDArray[Any]]:
             if network.basin.conditions
             else {}
         ),
+        **(
+            {"moved": np.array(list(problem.moved)), "moved_to": np.array(list(problem.moved.values()))}
+            if problem.moved
+            else {}
+        ),
         **({"allowance": np.array(plan.allowance)} if plan.allowance else {}),
         **({} if problem.fixed_release is None else {"fixed_release": problem.fixed_release}),
         "start_storage": problem.start.storage,

@@ -141,7 +141,9 @@ class StoredPlan:
     @cached_property
     def network(self) -> Network:
         """With the limits as the basin file states them. Unlike the morning's problem, it takes no solve."""
-        return stated_network(self.basin, self._record, self.day, self._start, self._tree)
+        arrays = self.version.content.arrays
+        moved = dict(zip(arrays.get("moved", ()), arrays.get("moved_to", ()), strict=True))
+        return stated_network(self.basin, self._record, self.day, self._start, self._tree, moved)
 
     @cached_property
     def prospect(self) -> Prospect:

@@ -110,7 +110,7 @@ class FloodRelease:
 def daily_planner(morning: Morning) -> Decision:
     """The daily planner itself, less any work that cannot change the release."""
     if morning.planner.needs_only_design_paths and morning.basin.planning.decides_on_quantiles:
-        design = design_paths(morning.on_steps(morning.sample), morning.basin, morning.timeline)
+        design = design_paths(morning.sample, morning.basin, morning.timeline)
         return _decided_on(morning, design, morning.sample)
     return FollowedPlan(morning.planner.decide(morning.whole_problem))
 
@@ -126,14 +126,14 @@ def by_days(morning: Morning) -> Decision:
 
 def mean(morning: Morning) -> Decision:
     """The same planner, sure of the ensemble's mean."""
-    tree = ScenarioTree.certain(morning.on_steps(morning.sample).mean(axis=0), morning.timeline)
-    return _decided_on(morning, tree, morning.sample.mean(axis=0)[None])
+    tree = ScenarioTree.certain(morning.sample.mean(axis=0), morning.timeline)
+    return _decided_on(morning, tree, tree.inflow)
 
 
 def climatology(morning: Morning) -> Decision:
     """The same planner, sure of the season's average inflow."""
-    usual = morning.fitted.climatology[day_of_year(morning.horizon)]
-    return _decided_on(morning, ScenarioTree.certain(morning.on_steps(usual[None])[0], morning.timeline))
+    steps, usual = morning.timeline, morning.fitted.climatology[day_of_year(morning.horizon)]
+    return _decided_on(morning, ScenarioTree.certain(steps.amounts(usual[steps.day_number]), steps))
 
 
 def perfect(morning: Morning) -> Decision:
@@ -266,7 +266,8 @@ def _foreseen(morning: Morning, steps: Timeline) -> ScenarioTree:
 
 
 def _decided_on(morning: Morning, design: ScenarioTree, forecast: Floats | None = None) -> Decision:
-    """Flood space is borrowed on the [member, day, series] `forecast`, if there is one."""
-    design = design if forecast is None else morning.trust.laid_on(design, forecast, morning.basin)
+    """Flood space is borrowed on the [member, step, series] `forecast`, if there is one."""
+    if forecast is not None and morning.basin.borrows:
+        design = morning.trust.laid_on(design, morning.by_day(forecast), morning.basin)
     problem = morning.problem(replace(design, design=design))
     return FollowedPlan(morning.planner.decide(replace(problem, values_water=False)))

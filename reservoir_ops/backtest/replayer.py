@@ -16,6 +16,7 @@ from reservoir_ops.backtest.study import Period, Study, Variant
 from reservoir_ops.backtest.workers import Submit, workers
 from reservoir_ops.backtest.years import fair_periods
 from reservoir_ops.basin import DAY, Basin
+from reservoir_ops.basin.timeline import seconds_at
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Archive
@@ -54,6 +55,7 @@ class Replayer(ExitStack):
         self.study = study = Study.of(Archive.load(workspace), workspace.today(), synthetic_forecast)
         self.periods = periods = periods or fair_periods(study)
         self.bridged_days = sum(study.bridged_days(period) for period in periods)
+        self.spread_days = sum(study.spread_days(period) for period in periods)
         self._starts = {period: study.start_of(period) for period in periods}
         self._data = {period: _data_behind(study, period) for period in periods}
 
@@ -144,11 +146,13 @@ def _data_behind(study: Study, period: Period) -> str:
     end = min(period.last + study.basin.planning.horizon_days * DAY, study.today)
     record = study.archive.inputs(end).record
     issues = [one.ensemble for issues in study.archive.issues.values() for one in issues if one.ensemble.first <= end]
-    traces = [*(series.within for series in record.values()), *(ensemble.within for ensemble in issues)]
+    traces = [ensemble.within for ensemble in issues]
+    read = [own.between(-np.inf, seconds_at(end, study.basin.zone)) for own in study.archive.readings.values()]
     return digest(
         *(part for name, series in record.items() for part in (name, series.first, series.values)),
         *(part for ensemble in issues for part in (ensemble.source, ensemble.issued, ensemble.values)),
         {name: (feed.max_age_days, feed.of) for name, feed in study.basin.forecasts.items()},
+        *(part for own in read for part in (own.starts, own.ends, own.values)),
         *(part for trace in traces if trace for part in (trace.starts, trace.ends, trace.first, trace.last)),
         study.real_inflow_on(study.timeline(period)),
         study.synthetic and study.synthetic.fingerprint,

@@ -19,7 +19,7 @@ from reservoir_ops.backtest.years import forecast_days
 from reservoir_ops.basin import Record
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.sentences.backtest_words import BASELINE
+from reservoir_ops.sentences.backtest_words import BASELINE, of_steps
 from reservoir_ops.sentences.synthetic import SYNTHETIC
 from reservoir_ops.store.results import Content, Version, digest
 
@@ -70,7 +70,8 @@ def run_backtest(workspace: Workspace, request: Request, progress: Progress = la
     baseline = outcomes.get(BASELINE) or [replayer.at_one_go(Replay(BASELINE, period, variant)) for period in periods]
     keys = {f"{one.policy} {one.period}": replayer.key(one) for one in replays}
     made = synthetic.summary([day for period in periods for day in period.days.tolist()]) if synthetic else None
-    content = Content(scorecard(basin, outcomes, replayer.bridged_days, baseline, request.inflow_scale, missed, made))
+    card = scorecard(basin, outcomes, replayer.bridged_days, baseline, request.inflow_scale, missed, made)
+    content = Content({**card, "notes": [*card["notes"], *of_steps(basin, replayer.spread_days)]})
     identity = digest(keys, repr(basin.draft))
     version = workspace.keep("backtest", periods[0].first, identity, lambda: (content, {"replays": keys}))
     recorded = []

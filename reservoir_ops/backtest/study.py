@@ -14,6 +14,7 @@ from reservoir_ops.basin import (
     Basin,
     Days,
     Floats,
+    Ints,
     Network,
     Record,
     State,
@@ -21,14 +22,17 @@ from reservoir_ops.basin import (
     days_from,
     table,
 )
+from reservoir_ops.basin.arrays import DAY_S
 from reservoir_ops.basin.schema.varying import Conditions
 from reservoir_ops.drought.policy import DroughtPolicy, PastYears
 from reservoir_ops.drought.rationing import rationed
 from reservoir_ops.errors import InputError
 from reservoir_ops.inflow.calibration import Issue
 from reservoir_ops.inflow.forecaster import Forecaster, Outlook, outlook
+from reservoir_ops.inflow.spreading import on_steps, spread
 from reservoir_ops.inflow.stages import seasonal_average
 from reservoir_ops.pipeline.data.inputs import Archive, Inputs
+from reservoir_ops.pipeline.data.moment import state_at
 from reservoir_ops.pipeline.data.past_issues import issues_on
 from reservoir_ops.pipeline.data.start import morning_state
 from reservoir_ops.pipeline.models.inflow import Trust
@@ -163,8 +167,11 @@ class Study:
         return Timeline.within_days(period.days, steps[0].every, zone) if steps else Timeline.of_days(period.days, zone)
 
     def start_of(self, period: Period) -> State:
-        state = morning_state(self.basin, self.fitted(period.first).record, period.first)[0]
-        return self.from_steps(state, Timeline.of_days(period.days[:1]))
+        record = self.fitted(period.first).record
+        if not self.basin.planning.steps:
+            return morning_state(self.basin, record, period.first)[0]
+        steps = self.timeline(Period(period.first, period.first))[:1]
+        return self.from_steps(state_at(self.basin, record, steps)[0], steps)
 
     def for_steps(self, state: State, steps: Timeline) -> State:
         """A replay counts water on its way by its own usual step. This counts it by these."""
@@ -187,7 +194,7 @@ class Study:
     @cached_property
     def hindsight(self) -> Record:
         """The records as they are known today."""
-        return self.archive.inputs(self.today).record
+        return self.archive.hindsight(self.today)
 
     def fitted(self, day: date) -> Fitted:
         return self._fitted.setdefault(day, Fitted(self.archive, day, self.synthetic))
@@ -220,11 +227,30 @@ class Study:
 
     def real_inflow_on(self, steps: Timeline) -> Floats:
         """[step, series] volumes, from the readings within days where there are any. Cut short like the last."""
-        daily = self.real_inflow(steps.calendar.days)
+        days = steps.calendar.days
         if not steps.has_hours:
-            return daily
-        rates = daily[steps.day_number[steps.day_number < len(daily)]]
-        return steps[: len(rates)].amounts(rates)
+            return self.real_inflow(days)
+        around = Timeline.of_days(np.arange(days[0] - 1, days[-1] + 2), steps.zone)
+        daily = self.real_inflow(around.days)
+        if not (count := int((steps.day_number + 1 < len(daily)).sum())):
+            return daily[:0]
+        edges, cuts = steps.edges[: count + 1], np.union1d(steps.edges[: count + 1], around.edges)
+        cuts = cuts[(edges[0] <= cuts) & (cuts <= edges[-1])]
+        rates, read = spread(around[: len(daily)], daily.T, cuts), self._read_within_days(cuts)
+        volumes = np.where(np.isnan(read), rates, read) * np.diff(cuts) / DAY_S
+        return np.add.reduceat(volumes, np.searchsorted(cuts, edges[:-1]), axis=1).T
+
+    def _read_within_days(self, edges: Ints) -> Floats:
+        """[series, step] the mean inflow between these instants; NaN where the readings do not tell."""
+        traces = [self.as_replayed[name].within for name in self.basin.inflow_series]
+        means = [trace.means(edges) if trace else np.full(len(edges) - 1, np.nan) for trace in traces]
+        return np.reshape(means, (len(traces), len(edges) - 1))
+
+    def spread_days(self, period: Period) -> int:
+        """On how many days a replay in steps lacks readings of some inflow, and takes them from the day's mean."""
+        if not (steps := self.timeline(period)).has_hours:
+            return 0
+        return len(np.unique(steps.days[np.isnan(self._read_within_days(steps.edges)).any(axis=0)]))
 
     def bridged_days(self, period: Period) -> int:
         """How many days of a period lack an inflow. Raises if the records cannot stand for it."""
@@ -269,10 +295,13 @@ class Morning:
         """Of a plan."""
         return self.basin.timeline_from(self.at or self.day)
 
-    def on_steps(self, daily: Floats) -> Floats:
-        """[path, step, series] volumes from [path, day, series] inflows."""
-        steps = self.timeline
-        return steps.amounts(daily[:, steps.day_number]) if steps.has_hours else daily
+    def on_steps(self, drawn: Outlook) -> Floats:
+        """[path, step, series] volumes, from an outlook for the river as it was: unscaled, like the readings."""
+        return self.study.inflow_scale * on_steps(self.basin, drawn, self.inputs.record, self.timeline)
+
+    def by_day(self, volumes: Floats) -> Floats:
+        """[path, day, series] the mean rates, from [path, step, series]."""
+        return self.timeline.day_means(self.timeline.rates(volumes))
 
     @property
     def fitted(self) -> Fitted:
@@ -281,38 +310,43 @@ class Morning:
 
     @cached_property
     def inputs(self) -> Inputs:
-        return self.study.archive.inputs(self.day)
+        return self.study.archive.inputs(self.day, self.at)
 
     @cached_property
     def outlook(self) -> Outlook:
-        return self._outlook_for(self.basin)
+        """By days."""
+        return self._scaled(self._outlook)
 
     @cached_property
     def sample(self) -> Floats:
-        """[path, day, series] the inflows behind the design paths."""
-        return self._wide_outlook.inflow
+        """[path, step, series] the inflows behind the design paths."""
+        return self.on_steps(self._wide_outlook)
 
     @cached_property
     def trust(self) -> Trust:
-        return Trust.of(self.basin, self.fitted.forecaster, self._wide_outlook, self.day)
+        return Trust.of(self.basin, self.fitted.forecaster, self._scaled(self._wide_outlook), self.day)
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return outlook(self.basin, self.fitted.forecaster, self.inputs.record, self._issues, self.day)
 
     @cached_property
     def _wide_outlook(self) -> Outlook:
-        return self._outlook_for(self.study.for_design)
+        return outlook(self.study.for_design, self.fitted.forecaster, self.inputs.record, self._issues, self.day)
 
     @cached_property
     def whole_problem(self) -> Problem:
         """On the tree that the daily run would publish."""
-        drawn, rivers = self.outlook, self.fitted.forecaster.rivers
+        drawn, rivers = self._outlook, self.fitted.forecaster.rivers
         is_forecast = bool(drawn.forecasts or drawn.from_weather) or self.study.inflow_scale != 1
-        built = tree_for(self.basin, self.on_steps(drawn.inflow), self.on_steps(self.sample), self.timeline)
-        tree = self.trust.laid_on(built.tree, self.sample, self.basin)
+        built = tree_for(self.basin, self.on_steps(drawn), self.sample, self.timeline)
+        tree = self.trust.laid_on(built.tree, self.by_day(self.sample), self.basin)
         return replace(self.problem(tree), knowledge=InflowKnowledge(lambda: rivers, self.inputs.record, is_forecast))
 
     @cached_property
     def _issues(self) -> dict[str, Issue]:
         delivered = {name: [one] for name, one in self.inputs.delivered.items() if one}
-        issues = issues_on(self.basin, delivered, self.day)
+        issues = issues_on(self.basin, delivered, self.day, self.at)
         issues |= self.study.synthetic.issues_on(self.day) if self.study.synthetic else {}
         return {
             name: one.scaled(self.study.forecast_scale) if one.ensemble.series in self.basin.inflow_series else one
@@ -320,8 +354,7 @@ class Morning:
             if name not in self.without
         }
 
-    def _outlook_for(self, basin: Basin) -> Outlook:
-        drawn = outlook(basin, self.fitted.forecaster, self.inputs.record, self._issues, self.day)
+    def _scaled(self, drawn: Outlook) -> Outlook:
         scale = self.study.inflow_scale
         return replace(drawn, inflow=scale * drawn.inflow, as_supplied=scale * drawn.as_supplied)
 

@@ -34,6 +34,11 @@ def on_steps(basin: Basin, ahead: Outlook, record: Record, timeline: Timeline) -
     return np.stack(columns, axis=-1)
 
 
+def spread(days: Timeline, daily: Floats, edges: Ints) -> Floats:
+    """[series, step] rates from the [series, day] flows of some days, within one of which each step lies."""
+    return _Curve(days.edges, daily, np.nan, edges, is_modelled=False).means
+
+
 def latest_reading(series: DailySeries, timeline: Timeline) -> Readings | None:
     """Unless it is over a day old as the plan starts."""
     within = series.within

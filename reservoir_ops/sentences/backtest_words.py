@@ -94,9 +94,6 @@ def notes(
     basin: Basin, policies: Collection[str], bridged_days: int, inflow_scale: float, forecast_scale: float
 ) -> Iterator[str]:
     yield "Models and rule curves were fitted only to the record before the season or year that they served."
-    if steps := basin.planning.steps:
-        due = f"every {show_duration(basin.schedule.every)}" if basin.schedule.every else "each midnight"
-        yield f"The river was run in steps of {show_duration(steps[0].every)}, and plans were made {due}."
     if "daily" in policies:
         yield "`daily` is the planner without steps: each midnight it sets a release that holds through the day."
     if inflow_scale != 1:
@@ -136,6 +133,17 @@ def drawn_from_scored_days(basin: Basin, first: date) -> str:
     if (until := basin.draft.rules_from_record_until) is None or until < first:
         return ""
     return f"The rules were drawn from the record up to {until}, and so from days that are scored here."
+
+
+def of_steps(basin: Basin, spread_days: int) -> Iterator[str]:
+    if steps := basin.planning.steps:
+        due = f"every {show_duration(basin.schedule.every)}" if basin.schedule.every else "each midnight"
+        yield f"The river was run in steps of {show_duration(steps[0].every)}, and plans were made {due}."
+    if spread_days:
+        yield (
+            f"On {spread_days:,} {'day' if spread_days == 1 else 'days'} an inflow is known only as the day's mean, "
+            "which was spread smoothly. The real peaks may have been higher."
+        )
 
 
 def _listed(parts: list[str]) -> str:

@@ -1,6 +1,6 @@
 """Backtests in steps under a day, against sums by hand and against the replay by days."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, time, timedelta
 
 import numpy as np
 import polars as pl
@@ -20,6 +20,7 @@ from tests.backtest.history import FIRST, PERIOD, with_history
 from tests.folders import Folder
 from tests.steps.test_timeline import stepped
 
+DAY = date(2021, 3, 1)
 THREE_DAYS = Period(FIRST + timedelta(2), FIRST + timedelta(4))
 
 
@@ -108,7 +109,7 @@ def test_a_day_on_which_the_clocks_change_has_its_own_hours(tmp_path, day, hours
         (one,) = result.outcomes[name]
         assert one.by_day(one.release)[:, 0] == approx([3, 3 * hours / 24, 3], abs=1e-3)
         # Within a step that is cut short, the time at which water arrives is not kept.
-        assert one.peak_flow[len(one.peak_flow) // 3 :] == approx(3, abs=1e-3 if every == "1 h" else 0.31)
+        assert one.peak_flow == approx(3, abs=1e-3 if every == "1 h" else 0.31)
     table = days_table(result).filter(pl.col("policy") == "observed", pl.col("quantity") == "release")
     assert table["value"].to_list() == approx([3] * len(table))
     assert table["start"].is_unique().all()
@@ -159,3 +160,73 @@ def test_gates_are_moved_to_hold_a_flow_as_the_lake_falls():
     gates = {0: {0: 0, 1: 0}, 100: {0: 0, 1: 1000}}
     # The lake loses a fifth of its head, and a setting is good for 6 % of it.
     assert len(moved_at([10] * 24, gates=gates)) == 3
+
+
+def by_the_hour(path, flows, issues=()):
+    """A flow of 2, but for these hourly means from the start of `DAY`. Each issue is an hour and a flow."""
+    folder, first = steady(path, DAY), datetime.combine(DAY, time())
+    hourly = dict(enumerate(flows))
+    rows = (f"{first + timedelta(hours=hour)},{hourly.get(hour, 2)}" for hour in range(-40 * 24, 10 * 24))
+    (folder.path / "hourly.csv").write_text("\n".join(["time,q", *rows, ""]))
+    ahead = [
+        f"{first + timedelta(hours=issued)},{first + timedelta(hours=hour)},{flow}"
+        for issued, flow in [(-1, 2), *issues]
+        for hour in range(issued, 72)
+    ]
+    (folder.path / "forecasts/first.csv").write_text("\n".join(["issue_time,valid_time,q", *ahead, ""]))
+    hours = {"stamps": "period_start"}
+    folder.changes = tiny.merged(
+        folder.changes,
+        in_steps(
+            "2 h",
+            series={"q": {"file": "hourly.csv", "valid_range": [0, 500], **hours}},
+            forecasts={"agency": hours},
+            lake={"flood_limit": 55},
+            river={"flood_flow": 30},
+            schedule={"every": "4 h"},
+            planning={"horizon_days": 2},
+        ),
+    )
+    return folder
+
+
+def test_the_real_inflow_keeps_its_hours_and_its_peak_is_dated(tmp_path):
+    flood = [2] * 8 + [10, 14, 40, 44, 20, 10]
+    result = replayed(by_the_hour(tmp_path / "b", flood), ["observed"], Period(DAY, DAY))
+    assert 12 * result.baseline[0].run.inflow[0, :, 0] == approx([2] * 4 + [12, 42, 15] + [2] * 5)
+    summary = result.version.content.summary
+    peak = summary["policies"]["observed"]["peaks"][0]
+    assert peak == {
+        "place": "lake",
+        "quantity": "storage_hm3",
+        "value": approx(55 + (sum(flood) - 3 * 14) / 24),
+        "at": "2021-03-01T14:00:00+00:00",
+    }
+    assert not any("spread smoothly" in note for note in summary["notes"])
+
+
+def test_a_day_that_has_only_a_mean_keeps_its_volume_and_the_notes_say_so(history):
+    result = replayed(history, ["rule"], **in_steps())
+    (one,) = result.baseline
+    assert one.by_day(one.run.inflow[0, :, 0])[1:] == approx([6, 14])
+    assert (np.diff(one.run.inflow[0, 4:9, 0]) > 0).all()
+    assert any(note.startswith("On 3 days an inflow") for note in result.version.content.summary["notes"])
+
+
+@pytest.mark.parametrize("news", [{"flows": [2] * 10 + [9] * 14}, {"flows": [], "issues": [(10, 9)]}])
+def test_a_plan_takes_up_a_reading_or_a_forecast_of_that_day_but_not_before_it_comes(tmp_path, monkeypatch, news):
+    def releases(name, **changes):
+        monkeypatch.setenv("RESERVOIR_OPS_HOME", str(tmp_path / f"{name}_home"))
+        (one,) = replayed(by_the_hour(tmp_path / name, **changes), ["tree"], Period(DAY, DAY)).outcomes["tree"]
+        return 12 * one.release[:, 0]
+
+    calm, told = releases("calm", flows=[]), releases("told", **news)
+    assert np.array_equal(calm[:6], told[:6])
+    assert told[6] > calm[6] + 1
+
+
+def test_a_replay_carries_out_the_plan_that_a_run_at_midnight_publishes(tmp_path, cli):
+    folder = by_the_hour(tmp_path / "b", [])
+    (one,) = replayed(folder, ["tree"], Period(DAY, DAY), lake={"flood_limit": 53}).outcomes["tree"]
+    published = cli("run", folder.basin, "--date", DAY, "--json").json["release_steps"][:2]
+    assert 12 * one.release[:2, 0] == approx([row["release_m3s"] * 0.0864 for row in published], rel=1e-4)

@@ -38,9 +38,9 @@ def to_learn_from(deliveries: Deliveries, inputs: Inputs) -> PastIssues:
     }
 
 
-def issues_on(basin: Basin, deliveries: Deliveries, day: date) -> dict[str, Issue]:
-    """By forecast, the newest issue known at the start of `day`, if it is whole and a plan could use it."""
-    newest = {name: newest_issue(own, day, start_of(basin, day)) for name, own in deliveries.items()}
+def issues_on(basin: Basin, deliveries: Deliveries, day: date, at: datetime | None = None) -> dict[str, Issue]:
+    """By forecast, the newest issue known as `day` starts, or `at` a moment of it, if it is whole and of use."""
+    newest = {name: newest_issue(own, day, at or start_of(basin, day)) for name, own in deliveries.items()}
     return {
         name: Issue(one.ensemble, one.previous)
         for name, one in newest.items()

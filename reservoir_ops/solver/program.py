@@ -26,7 +26,8 @@ _BINDING = 1e-6
 """With costs scaled to _LARGEST_COST, a dual above this is no rounding error: ten times HiGHS's own tolerance."""
 _DUAL: dict[str, str | int] = {"solver": "choose", "presolve": "choose", "simplex_strategy": 1}
 _PRIMAL = _DUAL | {"simplex_strategy": 4}
-_INTERIOR = _DUAL | {"solver": "ipm", "presolve": "off"}
+_CROSSOVER = _DUAL | {"solver": "ipm"}
+_INTERIOR = _CROSSOVER | {"presolve": "off"}
 _ANY_WEIGHTS, _DEVEX = -1, 1
 _STATUS = highspy.HighsModelStatus
 
@@ -148,8 +149,9 @@ class Program:
         self._highs.changeColsCost(self.size, np.arange(self.size), self._cost * self._cost_scale)
         # Primal simplex carries on from a solution that still fits; dual simplex mends one that does not.
         is_warm = key not in self._bases and self._last_solution_fits() and self._highs.getBasis().valid
+        is_cold = self.is_long and not self.has_integers and not self._highs.getBasis().valid
         try:
-            self._run(_PRIMAL if is_warm else _DUAL)
+            self._run(_CROSSOVER if is_cold else _PRIMAL if is_warm else _DUAL)
         except SolverError:
             self._run_afresh()
         self._is_solved = True
@@ -165,6 +167,7 @@ class Program:
             self.solver_s += time.perf_counter() - started
             if values is not None and self._missed_by(values) <= FEASIBLE:
                 self.values, self._is_solved = np.clip(values, *self._columns), False
+                self._highs.clearSolver()
                 return
         self.minimise(cost, like)
 

@@ -4,12 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from reservoir_ops.basin import Network
+from reservoir_ops.basin import Floats, Network
 from reservoir_ops.basin.schema.goals import Priority, goal_of
 from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.energy import head_wasted
 from reservoir_ops.planning.goals import goal_cost, water_in_hand, weighted
 from reservoir_ops.planning.model import TreeModel
+from reservoir_ops.planning.problem import Problem
 
 _UNSTEADIED = ("overflow", "losses", "max_ramp", "flood_flow", "min_flow", "demand", "forecast_limit")
 _CHANGE = 0.1**0.5
@@ -43,9 +44,25 @@ def steadiness(model: TreeModel, goals: Priority, costs: Mapping[str, Cost]) -> 
     problem, states = model.problem, model.problem.tree.states
     held = False if problem.held is None else problem.held[states.path, states.step][:, model.changes.links]
     price = model.changes.cost(problem, model.program, min(prices, default=0.0) * np.where(held, _OUT_OF_TURN, 1.0))
+    price *= _without_waiting(problem)
     if is_a_guide(model, goals):
         price += weighted(model, "flood_limit", water_in_hand(model, 0.3, 0.7) + head_wasted(model) * _BYPASS)
     return price
+
+
+def _without_waiting(problem: Problem) -> Floats | float:
+    """[state] a factor on the price of change, where the next plan is less than a day away.
+
+    Design paths part at the next plan, as if all would be known by then. At the full price, each plan would leave every
+    change that one of them has no need of to the next. So the sooner that comes, the more the median path alone counts.
+    """
+    tree, steps = problem.tree, problem.network.timeline
+    if tree.quantile is None or (wait := float(steps.lengths[: steps.carried_out].sum())) >= 1:
+        return 1.0
+    states, median = tree.states, np.abs(tree.quantile - 0.5).sum(axis=1).argmin()
+    is_parting = (states.step == steps.carried_out) & (np.arange(len(states)) != tree.states.of[median, states.step])
+    of_the_median = np.where(states.step < steps.carried_out, tree.probability[median], ~is_parting)
+    return np.asarray(wait + (1 - wait) * of_the_median)
 
 
 def swing_squares(model: TreeModel, weight: float) -> Cost | None:

@@ -114,3 +114,13 @@ def test_water_is_worth_as_much_by_the_hour_as_by_the_day():
     worth = [[level.water_value[0] for level in plan.levels] for plan in (by_hour, by_day)]
     assert worth[0] == pytest.approx(worth[1], abs=1e-6)
     assert max(worth[0]) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("last_release", [1, 40])
+def test_a_plan_that_is_made_every_hour_does_not_leave_a_change_to_the_next(last_release):
+    lake, river = {"initial_storage": 56, "flood_limit": 50}, {"flood_flow": 40}
+    basin = stepped(("1 h", "2 days"), days=7, lake=lake, river=river, schedule={"every": "1 h"})
+    members = np.outer(np.linspace(2, 22, 21), np.ones(53))
+    decided = TreePlanner().decide(tiny.morning(basin, members, last_release=last_release))
+    certain = tiny.plan(basin, members[10], last_release=last_release)
+    assert rates(decided)[0, 0] == pytest.approx(rates(certain)[0], rel=0.1)

@@ -14,6 +14,8 @@ class TuningConfig(dg.Config):
     periods: list[str] = Field(description='Seasons to search on, each as in "2016-11-19:2017-02-28".')
     hold_out: list[str] = Field(default=[], description="Seasons to test the choice on; by default the last third.")
     inflow_scales: list[float] = Field(default=[2.0], description="The wettest season must also pass at these factors.")
+    forecast_scales: list[float] = Field(default=[], description="And with its forecasts at these; by default 0.5.")
+    synthetic_forecast: str | None = Field(default=None, description='A forecast\'s name, or days, as in "5".')
     trials: int = Field(default=24, ge=1)
     workers: int | None = Field(default=None, ge=1, description="Local processes; by default one per core.")
     scheduler: str | None = Field(default=None, description="The address of a Dask cluster.")
@@ -38,12 +40,21 @@ def tuning_job(file: BasinFile) -> dg.JobDefinition:
 
         with home.open(file.path) as workspace:
             seen, unseen = ([Period(*parse_period(one)) for one in own] for own in (config.periods, config.hold_out))
-            request = TuningRequest(seen, unseen, config.inflow_scales, config.trials, config.workers, config.scheduler)
+            request = TuningRequest(
+                seen,
+                unseen,
+                config.inflow_scales,
+                config.trials,
+                config.workers,
+                config.scheduler,
+                config.forecast_scales,
+                config.synthetic_forecast,
+            )
             version = tune(workspace, request, log)
         summary, units = version.content.summary, workspace.basin.units
         lines = [f"```yaml\n{summary['lines']}```"] if summary["lines"] else []
         texts = {
-            "In words": "\n\n".join([*conclusion(summary), *lines]),
+            "In words": "\n\n".join([summary["description"], *conclusion(summary, units), *lines]).strip(),
             "Frontier": as_markdown(frontier_chart(summary, units)),
             **{title: table.markdown() for title, table in tuning_tables(summary, units).items()},
         }

@@ -7,6 +7,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from reservoir_ops.basin import Units
 from reservoir_ops.charts.figures import RELEASE, WATER
 from reservoir_ops.sentences.tables import Summary
+from reservoir_ops.summaries.tuning import flood_added, water_gained
 
 _MARKS = {
     "rule": ("s", "#333333"),
@@ -17,18 +18,17 @@ _MARKS = {
 
 
 def frontier_chart(tuning: Summary, units: Units) -> Figure:
-    """Stored water against reversals and against floods, on the seasons of the search."""
-    volume, trials = units.volume, tuning["trials"]
+    """Water gained against flood added and against reversals, on the seasons of the search."""
+    volume, trials, rule = units.volume, tuning["trials"], tuning["tuned_on"]["rule"]
 
     def place(own: Summary) -> list[float]:
-        flood = own["flood_volume_hm3"] + sum(own["scaled_flood_volumes_hm3"])
-        return [own["reversals"], flood / volume.scale, own["mean_storage_hm3"] / volume.scale]
+        return [flood_added(own, rule) / volume.scale, own["reversals"], water_gained(own, rule) / volume.scale]
 
     points, safe = np.array([place(one["standing"]) for one in trials]), np.array([one["is_safe"] for one in trials])
     figure = Figure(figsize=(9, 4.2), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
-    labels = ("Reversals", f"Flood volume in the real and scaled seasons, {volume.name}")
-    for column, (axes, among) in enumerate(zip(panels, (safe, np.ones_like(safe)), strict=True)):
+    labels = (f"Most flood water added to the rule's in any test, {volume.name}", "Reversals")
+    for column, (axes, among) in enumerate(zip(panels, (np.ones_like(safe), safe), strict=True)):
         cost, kept = points[among][np.lexsort((-points[among, 2], points[among, column]))][:, [column, 2]].T
         best = kept >= np.maximum.accumulate(kept)
         axes.step(cost[best], kept[best], where="post", color=WATER, linewidth=1, label="frontier")
@@ -39,13 +39,14 @@ def frontier_chart(tuning: Summary, units: Units) -> Figure:
             size, label = 170 if name == "chosen" else 55, name.replace("_", " ")
             axes.scatter(at[column], at[2], s=size, marker=marker, color=colour, label=label, zorder=3)
         axes.set_xlabel(labels[column], fontsize=9)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=column == 0))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=column == 1))
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         axes.tick_params(labelsize=8)
         axes.grid(alpha=0.25)
         axes.spines[["top", "right"]].set_visible(False)
-    panels[0].set_ylabel(f"Mean storage, {volume.name}", fontsize=9)
-    figure.suptitle(f"{tuning['basin']}: each setting tried. Up and to the left is better", fontsize=10)
+    panels[0].set_ylabel(f"Mean storage above the rule's, {volume.name}", fontsize=9)
+    made = ", on synthetic forecasts" if tuning["synthetic_forecast"] else ""
+    figure.suptitle(f"{tuning['basin']}: each setting tried{made}. Up and to the left is better", fontsize=10)
     handles, names = panels[0].get_legend_handles_labels()
     figure.legend(handles, names, loc="outside lower center", ncols=len(names), fontsize=8, frameon=False)
     return figure

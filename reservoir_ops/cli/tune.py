@@ -11,6 +11,7 @@ from reservoir_ops.cli.options import (
     PlotOption,
     ReportOption,
     SchedulerOption,
+    SyntheticOption,
     WorkersOption,
     open_workspace,
 )
@@ -29,6 +30,11 @@ def tune(
         list[float] | None,
         typer.Option(metavar="FACTOR", help="The wettest season must also pass at this many times. By default 2."),
     ] = None,
+    forecast_scale: Annotated[
+        list[float] | None,
+        typer.Option(metavar="FACTOR", help="It must also pass with its forecasts multiplied by this. By default 0.5."),
+    ] = None,
+    synthetic_forecast: SyntheticOption = None,
     trials: Annotated[int, typer.Option(min=1, help="How many settings to try.")] = 24,
     workers: WorkersOption = None,
     scheduler: SchedulerOption = None,
@@ -49,7 +55,9 @@ def tune(
 
     workspace = open_workspace(home, basin)
     seen, unseen = ([Period(*parse_period(text)) for text in given] for given in (period, hold_out or ()))
-    request = tuning.TuningRequest(seen, unseen, inflow_scale or (2.0,), trials, workers, scheduler)
+    request = tuning.TuningRequest(
+        seen, unseen, inflow_scale or (2.0,), trials, workers, scheduler, forecast_scale or (), synthetic_forecast
+    )
     with progress_bar("Searching", counted=False) as progress:
         version = tuning.tune(workspace, request, progress)
     summary, units, report = version.content.summary, workspace.basin.units, write_tuning(workspace, version, out)
@@ -62,5 +70,5 @@ def tune(
     for title, table in tuning_tables(summary, units).items():
         print(f"\n{title}")
         print_table(table)
-    for paragraph in filter(None, [*conclusion(summary), summary["lines"].strip(), f"The report is {report}"]):
+    for paragraph in filter(None, [*conclusion(summary, units), summary["lines"].strip(), f"The report is {report}"]):
         print(f"\n{paragraph}")

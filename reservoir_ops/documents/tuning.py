@@ -13,5 +13,5 @@ from reservoir_ops.store.results import Version
 def write_tuning(workspace: Workspace, version: Version, path: Path | None = None) -> Path:
     tuning, units = version.content.summary, workspace.basin.units
     tables, chart = tuning_tables(tuning, units), frontier_chart(tuning, units)
-    page = render("tuning.html", tuning=tuning, conclusion=conclusion(tuning), tables=tables, chart=chart)
+    page = render("tuning.html", tuning=tuning, conclusion=conclusion(tuning, units), tables=tables, chart=chart)
     return save_report(workspace, version, page, path)

@@ -10,13 +10,14 @@ from datetime import date
 import numpy as np
 
 from reservoir_ops.basin import DAY, Basin, Ensemble, Floats, Ints, Record
+from reservoir_ops.basin.schema.planning import MARGIN_DAYS
 from reservoir_ops.errors import ResultError
 from reservoir_ops.inflow.arma import SeasonalArma, fit
 from reservoir_ops.inflow.calibration import Calibration, Issue, fit_calibration
 from reservoir_ops.inflow.members import common_count, dry_to_wet, evenly, joined, joined_with_origin
 from reservoir_ops.inflow.parts import put_together, series_by_part
 from reservoir_ops.inflow.paths import completed
-from reservoir_ops.inflow.reach import skilful_days
+from reservoir_ops.inflow.reach import skilful_days, worst_miss
 from reservoir_ops.inflow.runoff import Runoff, fit_runoff, inflow_from_weather
 from reservoir_ops.inflow.stages import Stage, weather_ahead
 
@@ -31,8 +32,9 @@ class Forecaster:
     catchments: dict[str, Runoff]
     """By inflow series; only those with enough record."""
     calibrations: dict[str, Calibration]
-    """By forecast; only those with enough past issues, as is the next."""
+    """By forecast; only those with enough past issues, as are the next two."""
     skilful_days: dict[str, int] = field(default_factory=dict)
+    worst_misses: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ def fit_forecaster(basin: Basin, record: Record, history: PastIssues, day: date)
     reaches = {
         n: skilful_days(*own, basin.planning.horizon_days, basin.zone) for n, own in verified.items() if basin.borrows
     }
+    misses = {name: worst_miss(*own, MARGIN_DAYS, basin.zone) for name, own in verified.items() if basin.borrows}
     calibrations = {
         name: fit_calibration(
             *own,
@@ -84,6 +87,7 @@ def fit_forecaster(basin: Basin, record: Record, history: PastIssues, day: date)
         {name: model for name, model in runoffs.items() if model},
         {name: calibration for name, calibration in calibrations.items() if calibration},
         {name: days for name, days in reaches.items() if days is not None},
+        {name: miss for name, miss in misses.items() if miss is not None},
     )
 
 

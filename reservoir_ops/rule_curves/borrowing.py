@@ -1,15 +1,17 @@
 """Borrowing flood space: how far above its flood limit a lake may stand while a forecast shows that it is safe.
 
 It is a flood curve, drawn each morning. The lake must be able to pass the forecast's wet members under
-`forecast_limit`, and to be back at its flood limit before the forecast's skill runs out.
+`forecast_limit`, and to be back at its flood limit before the forecast's skill runs out. It must also be able
+to pass a margin more than those members, with all its outlets, or else hold no borrowed water.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from reservoir_ops.basin import Floats, Network, State
+from reservoir_ops.basin.schema.planning import MARGIN_DAYS
 from reservoir_ops.rule_curves.flood import most_storage
 from reservoir_ops.scenarios.tree import Foresight
 
@@ -34,7 +36,9 @@ def borrowing_limits(network: Network, start: State, foresight: Foresight) -> tu
     morning = _Morning(network, start)
     tonight = morning.curve(np.where(day == trusted - 1, guide, top), foresight.median)[1]
     returnable = np.where(tonight < top[0], np.maximum(guide, guide + tonight - guide[0]), np.inf)
-    safe = np.clip(np.minimum(morning.safe(top, foresight), returnable), network.min_storage, top)
+    # A flood that is only feared takes back what was borrowed, and no more.
+    allowed = np.minimum(returnable, np.maximum(morning.if_missed(top, foresight), guide))
+    safe = np.clip(np.minimum(morning.safe(top, foresight), allowed), network.min_storage, top)
     steady = np.clip(morning.steady(top, foresight), network.min_storage, safe)
     return np.where(lends, safe, cap), np.where(lends, steady, np.nan)
 
@@ -62,6 +66,14 @@ class _Morning:
             mornings, first = np.unique(curves[:, 0, dam], return_index=True)
             safe[:, dam] = [np.interp(storage, mornings, night) for night in curves[first, 1:, dam].T]
         return safe
+
+    def if_missed(self, top: Floats, foresight: Foresight) -> Floats:
+        """[day, reservoir] the curve for the wet path times its margin, with the outlets and banks used in full."""
+        if foresight.margin is None:
+            return top
+        wet = foresight.wet.copy()
+        wet[:MARGIN_DAYS] *= foresight.margin
+        return self._wary(top, replace(foresight, wet=wet), 1.0)[1:]
 
     def steady(self, top: Floats, foresight: Foresight) -> Floats:
         """[day, reservoir] a warier curve, above which yesterday's release is kept up, though never raised.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reservoir_ops.basin import Floats, Ints, Network, Timeline
+from reservoir_ops.basin import Bools, Floats, Ints, Network, Timeline
 
 ROOT = -1
 _DESIGN = "design_"
@@ -23,19 +23,30 @@ class Foresight:
     median: Floats
     trusted_days: Ints
     """[series] 0 without a fresh forecast that has skill."""
+    margin: Floats | None = None
+    """[series] how many times the wet path may really come; None for no more than that."""
 
     def days_at(self, network: Network) -> Ints:
         """[reservoir] for how many days all the water that can reach it is foreseen."""
         days = len(network.timeline.calendar)
-        feeds = np.abs(network.local_inflow(np.eye(len(self.trusted_days)))) @ network.feeds[:, network.reservoirs] > 0
-        return np.asarray(np.where(feeds, self.trusted_days[:, None], days).min(axis=0).clip(max=days))
+        return np.asarray(np.where(self._feeds(network), self.trusted_days[:, None], days).min(axis=0).clip(max=days))
+
+    def margin_at(self, network: Network) -> Floats:
+        """[reservoir] the widest on any water that can reach it."""
+        margin = 1.0 if self.margin is None else self.margin[:, None]
+        return np.asarray(np.where(self._feeds(network), margin, 1.0).max(axis=0))
+
+    def _feeds(self, network: Network) -> Bools:
+        """[series, reservoir]"""
+        reaching = np.abs(network.local_inflow(np.eye(len(self.trusted_days))))
+        return np.asarray(reaching @ network.feeds[:, network.reservoirs] > 0)
 
     def scaled(self, factor: float) -> "Foresight":
-        return Foresight(self.wet * factor, self.median * factor, self.trusted_days)
+        return replace(self, wet=self.wet * factor, median=self.median * factor)
 
     def cut(self, first: int, days: int) -> "Foresight":
         kept = slice(first, first + days)
-        return Foresight(self.wet[kept], self.median[kept], self.trusted_days)
+        return replace(self, wet=self.wet[kept], median=self.median[kept])
 
 
 @dataclass(frozen=True)
@@ -92,7 +103,9 @@ class ScenarioTree:
             arrays["node"],
             design=cls.from_arrays(design) if design else None,
             quantile=arrays.get("quantile"),
-            foresight=Foresight(arrays["wet"], arrays["median"], arrays["trusted"]) if "trusted" in arrays else None,
+            foresight=Foresight(arrays["wet"], arrays["median"], arrays["trusted"], arrays.get("margin"))
+            if "trusted" in arrays
+            else None,
             timeline=Timeline.from_arrays(arrays),
         )
 
@@ -103,6 +116,7 @@ class ScenarioTree:
             arrays["quantile"] = self.quantile
         if ahead := self.foresight:
             arrays |= {"wet": ahead.wet, "median": ahead.median, "trusted": ahead.trusted_days}
+            arrays |= {} if ahead.margin is None else {"margin": ahead.margin}
         return arrays | {_DESIGN + key: own for key, own in (self.design.as_arrays() if self.design else {}).items()}
 
     def scaled(self, factor: float) -> "ScenarioTree":

@@ -227,6 +227,10 @@ def borrowing(plan: Prospect) -> Iterator[str]:
             f"{dam} {using if held else 'starts the day using no flood space'}. With median inflow, the forecast "
             f"{verdict} tonight. The median scenario ends {side(median)} the limit, and their mean {side(mean)}."
         )
+        if row["trusted_days"] > 1 and row.get("margin", 1) > 1:
+            told += (
+                f" Space is borrowed only as far as {row['margin']:.1f} times the forecast's wet members could pass."
+            )
         yield " ".join([told, *plan.summary["doubts"]])
 
 

@@ -151,6 +151,7 @@ def _borrowed(problem: Problem) -> Iterator[Row]:
             "borrowed_hm3": number(above),
             "allowed_hm3": number(safe[dam] - guide[0, dam]),
             "trusted_days": int(ahead.days_at(network)[dam]),
+            "margin": number(ahead.margin_at(network)[dam]),
             "days_to_give_back": days_to_give_back(days, morning, daily.median, dam) if above else 0,
         }
 

@@ -130,6 +130,7 @@ class Standing(TypedDict):
     flood_volume_hm3: float
     scaled_flood_volumes_hm3: list[float]
     """In the wettest season, at each inflow scale."""
+    missed_flood_volumes_hm3: list[float]
     shortage_hm3: float
     mean_storage_hm3: float
     mean_end_storage_hm3: float
@@ -141,6 +142,13 @@ class Candidate(TypedDict):
     standing: Standing
     is_safe: bool
     beats_rule: bool
+    water_gained_hm3: float
+    flood_added_hm3: float
+
+
+class MissedFlood(TypedDict):
+    inflow_scale: float
+    forecast_scale: float
 
 
 class Tuning(TypedDict):
@@ -149,9 +157,13 @@ class Tuning(TypedDict):
     periods: list[str]
     held_out_periods: list[str]
     inflow_scales: list[float]
+    missed_floods: list[MissedFlood]
+    synthetic_forecast: SyntheticForecast | None
     scaled_periods: list[str]
     trials: list[Candidate]
     """The first is the basin file as written."""
+    offers: list[int]
+    """Places among the trials."""
     tuned_on: dict[str, Standing]
     held_out: dict[str, Standing]
     beats_rule_when_held_out: bool | None

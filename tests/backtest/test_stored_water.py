@@ -8,8 +8,10 @@ from pytest import approx
 
 from reservoir_ops.backtest.replayer import Replay, Replayer
 from reservoir_ops.backtest.run import Request, run_backtest
-from reservoir_ops.backtest.study import Period, Variant
+from reservoir_ops.backtest.settings import as_changes
+from reservoir_ops.backtest.study import Morning, Period, Variant
 from reservoir_ops.pipeline.home import Home
+from reservoir_ops.pipeline.models.inflow_model import content_of, forecaster_of
 from reservoir_ops.pipeline.workspace import Workspace
 
 TAF = 1.233482
@@ -48,7 +50,14 @@ def test_a_lake_whose_forecast_is_withheld_returns_to_its_guide_curve_and_says_s
     folder.set_record((folder.day - GAP.first).days + 1, "2,70")
     plan = cli("run", folder.basin, "--date", GAP.first, "--json").json
     assert plan["borrowed"] == [
-        {"reservoir": "lake", "borrowed_hm3": 15, "allowed_hm3": 0, "trusted_days": 0, "days_to_give_back": 2}
+        {
+            "reservoir": "lake",
+            "borrowed_hm3": 15,
+            "allowed_hm3": 0,
+            "trusted_days": 0,
+            "margin": 1.5,
+            "days_to_give_back": 2,
+        }
     ]
     cli("report", folder.basin, "--date", GAP.first, "--out", home / "briefing.html")
     briefing = (home / "briefing.html").read_text()
@@ -63,6 +72,19 @@ def test_a_forecast_with_no_skill_earns_no_space(folder, cli):
     plan = cli("run", folder.basin, "--date", WINTER.last, "--json").json
     assert plan["borrowed"][0]["allowed_hm3"] == 0
     assert plan["doubts"] == ["The forecast of q has shown no skill beyond its first day."]
+
+
+def test_a_forecast_that_has_missed_a_flood_is_given_that_margin_unless_one_is_stated(folder):
+    """Its wettest member was 1.1 times a flow that is then revised to 2.2 times as much."""
+    ago = 150
+    flow = float(winter(folder).records.read_text().splitlines()[-ago].split(",")[1])
+    folder.set_record(ago, f"{2.2 * flow},55")
+    study = Replayer(folder.workspace(), [WINTER], 1, None).study
+    stated = study.varied(Variant(planning=as_changes({"borrowing": {"margin": 1.2}})))
+    for own, margin in ((study, 2), (stated, 1.2)):
+        assert Morning(own, WINTER, WINTER.first, None).trust.margin == approx([margin], abs=0.01)
+    forecaster = study.fitted(WINTER.first).forecaster
+    assert forecaster_of(content_of(forecaster)).worst_misses == forecaster.worst_misses
 
 
 def test_scaling_multiplies_the_inflow_and_the_forecast_alike(folder, cli):

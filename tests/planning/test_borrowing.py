@@ -27,9 +27,10 @@ def lake(**changes):
     return tiny(**merged(LAKE, changes))
 
 
-def trusting(posed, members, days=20, as_supplied=None):
+def trusting(posed, members, days=20, as_supplied=None, margin=None):
     members = np.array(members, dtype=float)[..., None]
     trust = Trust(np.array([days]), [], members if as_supplied is None else np.array(as_supplied)[..., None])
+    trust = replace(trust, margin=margin and np.array([margin]))
     return with_borrowing(replace(posed, tree=trust.laid_on(posed.tree, members, posed.network.basin)))
 
 
@@ -58,6 +59,16 @@ def test_water_is_kept_on_a_calm_forecast_and_given_back_without_one():
 )
 def test_room_is_made_for_the_one_wet_member_no_sooner_than_need_be(total, expected):
     assert release(lake(), [*[CALM] * 9, storm(total)]) == approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize(("margin", "expected"), [(1, 0), (3, 0), (4, 4), (5, 10)])
+def test_room_is_kept_for_a_flood_that_is_a_margin_greater_than_forecast(margin, expected):
+    """Three days bring 11 times the margin. 20 of that fits, and the outlets can pass 20 after today."""
+    assert release(lake(), [[1, 1, 9, *CALM[3:]]], margin=margin) == approx(expected, abs=1e-6)
+
+
+def test_a_margin_takes_back_what_is_borrowed_and_no_more():
+    assert release(lake(lake={"initial_storage": 53}), [[1, 1, 9, *CALM[3:]]], margin=20) == approx(53 + 1 - 50)
 
 
 def test_a_tolerance_excuses_the_wet_member():

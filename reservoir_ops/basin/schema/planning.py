@@ -71,6 +71,10 @@ class Tree(Section):
         return self
 
 
+MARGIN_DAYS = 3
+"""The margin covers a flood this near. One that is further off will be forecast again while there is time to act."""
+
+
 class Borrowing(Section):
     """How warily a reservoir uses the space between its flood_limit and its forecast_limit."""
 
@@ -78,6 +82,8 @@ class Borrowing(Section):
     """By day of the plan: the share of the forecast's members that may pass forecast_limit."""
     release_share: Annotated[Number, Field(gt=0, le=1)] = 0.35
     """The share of the outlets' and the river's capacity that later releases are counted on to use."""
+    margin: Annotated[Number, Field(ge=1, le=100)] | None = None
+    """How many times the forecast's wet path may really come; by default as many as have before, and at least 1.5."""
 
 
 class Planning(Section):

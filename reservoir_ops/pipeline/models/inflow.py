@@ -25,6 +25,8 @@ from reservoir_ops.store.results import Version
 _UNVERIFIED_DAYS = 3
 """For how long a forecast is trusted before it has a record of its own."""
 _NEARLY_A_DAY = 0.9
+_LEAST_MARGIN = 1.5
+"""An archive that shows no such miss may only have met no flood yet."""
 _POOR_NSE = 0.5
 _WEATHER_STILL_FELT_DAYS = 30
 
@@ -55,10 +57,13 @@ class Trust:
     doubts: list[str]
     as_supplied: Floats
     """[member, day, series]"""
+    margin: Floats | None = None
+    """[series] None for a forecast that cannot miss."""
 
     @classmethod
     def of(cls, basin: Basin, forecaster: Forecaster, ahead: Outlook, day: date) -> "Trust":
         days, doubts = np.zeros(len(basin.inflow_series), dtype=np.int64), []
+        misses = np.full(len(days), _LEAST_MARGIN)
         for series, name in enumerate(basin.inflow_series if basin.borrows else ()):
             if not (forecast := ahead.forecasts.get(name)):
                 doubts.append(f"There is no usable forecast of {name}.")
@@ -67,16 +72,19 @@ class Trust:
             else:
                 skilful = forecaster.skilful_days.get(forecast.source)
                 days[series] = forecast.from_day(day, _UNVERIFIED_DAYS if skilful is None else skilful).shape[1]
+                misses[series] = max(forecaster.worst_misses.get(forecast.source, 0.0), _LEAST_MARGIN)
                 if skilful is None:
                     doubts.append(f"The forecast of {name} has too few past issues to show its skill.")
                 elif skilful < 2:
                     doubts.append(f"The forecast of {name} has shown no skill beyond its first day.")
-        return cls(days, doubts, ahead.as_supplied)
+        stated = basin.planning.borrowing.margin
+        return cls(days, doubts, ahead.as_supplied, np.full(len(days), stated) if stated else misses)
 
     def laid_on(self, tree: ScenarioTree, sample: Floats, basin: Basin) -> ScenarioTree:
         if not basin.borrows:
             return tree
-        return replace(tree, foresight=foresight(sample, self.as_supplied, basin, self.days))
+        ahead = foresight(sample, self.as_supplied, basin, self.days)
+        return replace(tree, foresight=replace(ahead, margin=self.margin))
 
 
 def paths_for(inputs: Inputs, model: Version) -> Paths:

@@ -101,6 +101,7 @@ def content_of(forecaster: Forecaster) -> Content:
         "catchments": TypeAdapter(dict[str, Runoff]).dump_python(forecaster.catchments, mode="json"),
         "calibrations": TypeAdapter(dict[str, Calibration]).dump_python(forecaster.calibrations, mode="json"),
         "skilful_days": forecaster.skilful_days,
+        "worst_misses": forecaster.worst_misses,
     }
     return Content(summary, arrays)
 
@@ -122,6 +123,7 @@ def forecaster_of(content: Content) -> Forecaster:
         TypeAdapter(dict[str, Runoff]).validate_python(content.summary["catchments"]),
         TypeAdapter(dict[str, Calibration]).validate_python(content.summary["calibrations"]),
         content.summary.get("skilful_days", {}),
+        content.summary.get("worst_misses", {}),
     )
 
 

@@ -56,11 +56,16 @@ def verified(members: Callable[[date], Floats], flow: DailySeries, days: list[da
     return np.mean([crps(one.T, flows) for one, flows in cases], axis=0), np.array(fifths), np.array(lasts)
 
 
+def ranks(shares: Floats) -> str:
+    return " ".join(f"{100 * share:.0f}" for share in shares)
+
+
 def scores() -> None:
     study = Replayer(real(), LATE, 1, None).study
     issues = {one.ensemble.first: one.ensemble.values for one in study.archive.issues["hefs"]}
     flow, days = study.hindsight["inflow"], [day for season in LATE for day in season.days.tolist()]
     theirs, draws = verified(issues.__getitem__, flow, days), []
+    before = verified(issues.__getitem__, flow, [day for season in SEASONS[:6] for day in season.days.tolist()])
     archive = Replayer(early(0), LATE, 1, None).study.archive
     for seed in SEEDS_SCORED:
         seeded = replace(archive, basin=archive.basin.with_planning(seed=seed))
@@ -76,11 +81,20 @@ def scores() -> None:
                 f"{ours[0][at]:.2f} ({theirs[0][at]:.2f})",
                 f"{ratios.mean():+.0%}",
                 f"{ratios.min():+.0%} to {ratios.max():+.0%}",
-                "{} ({})".format(*(" ".join(f"{100 * share:.0f}" for share in own[1][at]) for own in (ours, theirs))),
+                f"{ranks(ours[1][at])} ({ranks(theirs[1][at])})",
+                ranks(before[1][at]),
                 f"{ours[2][at]:.2f} ({theirs[2][at]:.2f})" if at else "",
             ]
         )
-    header = ["Lead, days", "CRPS, hm3/day", "Difference", "Over the seeds", "Ranks of high flows, %", "Persistence"]
+    header = [
+        "Lead, days",
+        "CRPS, hm3/day",
+        "Difference",
+        "Over the seeds",
+        "Ranks of high flows, %",
+        "Real, first six",
+        "Persistence",
+    ]
     publish("synthetic_scores", Table(header, rows).markdown())
 
 

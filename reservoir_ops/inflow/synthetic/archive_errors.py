@@ -27,6 +27,8 @@ _FLOOR = 0.1
 _RIDGE = 0.01
 _RUN_DAYS = 21
 _SEASON_DAYS = 14
+_HALF_LIFE_DAYS = 2 * DAYS_IN_YEAR
+"""Forecasts improve, so an issue this much older than another is half as likely to be taken."""
 _OTHER_SEASON = 4.0
 """An issue from the opposite time of year counts as this many times as unlike."""
 
@@ -63,11 +65,9 @@ class ArchiveErrors:
         mean, means = _mean(its_flow), np.array([_mean(flow) for flow in flows])
         outcomes = np.maximum([came[day] for day in whole], 0.0) / mean
         foretold = tuple(np.maximum(archive[day][:, :leads], 0.0) / mean for day in whole)
-        causes = _log(outcomes) - _log(outcomes).mean(axis=0)
-        effects = np.array([_log(members).mean(axis=0) for members in foretold])
-        response = np.linalg.solve(causes.T @ causes + _RIDGE * len(whole) * np.eye(leads + 1), causes.T @ effects)
         shares = tuple(_bridged(flow, mean) for flow, mean in zip(flows, means, strict=True))
-        return cls(shares, means, np.array([day.toordinal() for day in whole]), outcomes, foretold, response, seed)
+        mornings = np.array([day.toordinal() for day in whole])
+        return cls(shares, means, mornings, outcomes, foretold, _response(outcomes, foretold), seed)
 
     def members(self, day: date) -> Floats:
         around = np.arange(-1, self.came.shape[1] - 1)
@@ -82,7 +82,7 @@ class ArchiveErrors:
         return bool(self._seasons_apart(day).min() * DAYS_IN_YEAR / 2 <= _SEASON_DAYS)
 
     def _analogue(self, day: date, coming: Floats) -> int:
-        """One of the issues that were followed by the likest flows: the k-th with a chance in proportion to 1 / k."""
+        """One of the issues that were followed by the likest flows: the likelier, the liker and the newer it is."""
         offsets = self.mornings - day.toordinal()
         if len(apart := np.flatnonzero(np.abs(offsets) > APART_DAYS)) < FEWEST_ISSUES // 2:
             raise InputError(
@@ -95,11 +95,20 @@ class ArchiveErrors:
         # The luck belongs to the offset in time, and lasts: an issue that wins today leaves it to the next one.
         luck = _luck(self.seed)
         own = luck[offsets[near] % len(luck), self.mornings[near] // _RUN_DAYS % luck.shape[1]]
-        return int(near[np.argmax(own - np.log(np.arange(len(near)) + 1))])
+        weight = 0.5 ** ((self.mornings[-1] - self.mornings[near]) / _HALF_LIFE_DAYS) / (np.arange(len(near)) + 1)
+        return int(near[np.argmax(own + np.log(weight))])
 
     def _seasons_apart(self, day: date) -> Floats:
         """[issue] from 0 at the same time of year to 1 at the opposite."""
         return np.asarray(1 - np.abs(1 - 2 * ((self.mornings - day.toordinal()) / (DAYS_IN_YEAR + 0.25) % 1)))
+
+
+def _response(came: Floats, foretold: Sequence[Floats]) -> Floats:
+    """By ridge regression. An issue weighs as much as the water that followed it, or calm days would outvote floods."""
+    weight = (came.mean(axis=1) + _FLOOR) / (came.mean(axis=1) + _FLOOR).sum()
+    causes, effects = _log(came) - weight @ _log(came), np.array([_log(members).mean(axis=0) for members in foretold])
+    weighted = causes.T * weight
+    return np.asarray(np.linalg.solve(weighted @ causes + _RIDGE * np.eye(came.shape[1]), weighted @ effects))
 
 
 @cache

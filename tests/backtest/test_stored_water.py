@@ -80,7 +80,7 @@ def test_a_forecast_that_has_missed_a_flood_is_given_that_margin_unless_one_is_s
     flow = float(winter(folder).records.read_text().splitlines()[-ago].split(",")[1])
     folder.set_record(ago, f"{2.2 * flow},55")
     study = Replayer(folder.workspace(), [WINTER], 1, None).study
-    stated = study.varied(Variant(planning=as_changes({"borrowing": {"margin": 1.2}})))
+    stated = study.varied(Variant(planning=with_margin(1.2)))
     for own, margin in ((study, 2), (stated, 1.2)):
         assert Morning(own, WINTER, WINTER.first, None).trust.margin == approx([margin], abs=0.01)
     forecaster = study.fitted(WINTER.first).forecaster
@@ -108,6 +108,10 @@ def folsom(reference, tmp_path_factory):
     return Replayer(workspace, seasons, 1, None), seasons
 
 
+def with_margin(margin):
+    return as_changes({"borrowing": {"margin": margin}})
+
+
 def overflow(folsom, policy, scale):
     replayer, seasons = folsom
     return replayer.at_one_go(Replay(policy, seasons[3], Variant(scale))).passed["overflow"].sum() / TAF
@@ -121,10 +125,20 @@ def test_the_risk_curve_repeats_its_known_figures(folsom):
     assert overflow(folsom, "risk_curve", 2) == 0
 
 
-def test_the_planner_passes_a_doubled_flood_and_keeps_more_than_the_risk_curve(folsom):
+def test_the_planner_passes_a_doubled_flood_and_with_no_margin_keeps_more_than_the_risk_curve(folsom):
     assert overflow(folsom, "tree", 2) == 0
     assert overflow(folsom, "tree", 2.5) < 256
     replayer, seasons = folsom
-    runs = [replayer.at_one_go(Replay("tree", season)) for season in seasons]
+    runs = [replayer.at_one_go(Replay("tree", season, Variant(planning=with_margin(1)))) for season in seasons]
     assert np.mean([run.storage[-1] for run in runs]) / TAF >= 590
     assert sum(run.reversals.sum() for run in runs) <= 8
+
+
+def test_a_missed_flood_repeats_its_known_figures_and_a_margin_makes_it_as_safe_as_the_rule(folsom):
+    replayer, seasons = folsom
+
+    def flood(policy, planning=()):
+        return replayer.at_one_go(Replay(policy, seasons[3], Variant(1.5, planning, 0.5))).flood.sum()
+
+    assert (flood("rule"), flood("risk_curve"), flood("tree", with_margin(1))) == approx((67, 227, 218), rel=0.02)
+    assert flood("tree", with_margin(2)) <= 67

@@ -44,6 +44,8 @@ class Synthetic:
     @classmethod
     def of(cls, archive: Archive, today: date, name_or_days: str) -> "Synthetic":
         inputs, basin = archive.inputs(today), archive.basin
+        if not basin.inflow_series:
+            raise InputError(f"{basin.name} has no inflow to forecast. Leave out --synthetic-forecast.")
         flows, seed = [inputs.record[name] for name in basin.inflow_series], basin.planning.seed
         data: list[object] = [part for flow in flows for part in (flow.first, flow.values)]
         if name_or_days not in basin.forecasts:

@@ -95,7 +95,7 @@ def backtest(
 
 
 def _print_page(page: "ManagerPage") -> None:
-    print(page.title, page.scope, *page.cautions, "", page.verdict, sep="\n")
+    print(page.title, page.scope, *page.cautions, "", f"{page.verdict} {page.besides}".strip(), sep="\n")
     print_table(page.table)
     for heading, text in page.findings.items():
         print(f"\n{heading}. {text}")

@@ -98,14 +98,24 @@ class ManagerPage:
         return list(filter(None, [*made, *synthetic, self.basin.draft.warning]))
 
     @property
-    def verdict(self) -> str:
-        gaps = self._beside(FORESIGHT, PLANS).values() if FORESIGHT in self._ways and not self._has_forecast else ()
-        if gains := [one for one in gaps if one.stake.is_main and one.is_gain and not one.is_level]:
-            return f"{self._beside_the_rule} A perfect forecast would have meant {_all(gains)}."
-        return self._beside_the_rule
+    def besides(self) -> str:
+        """What a reader of the verdict alone must hear too."""
+        main = {key: one for key, one in self._beside(PLANS, RULE).items() if one.stake.is_main and not one.is_level}
+        clear = {key: one for key, one in main.items() if one.is_beyond_luck}
+        told = []
+        if clear and self._swayed and all(one.size < self._swayed[key] for key, one in clear.items()):
+            told.append("That is less than a slightly different guess at the limits would change.")
+        if clear and (doubtful := [one for one in main.values() if not (one.is_gain or one.is_beyond_luck)]):
+            told.append(f"The plans also had {_all(doubtful)}, which could be luck.")
+        if FORESIGHT in self._ways and not self._has_forecast:
+            gaps = self._beside(FORESIGHT, PLANS)
+            if gains := [one for one in gaps.values() if one.stake.is_main and one.is_gain and not one.is_level]:
+                borrowed = "space" in gaps and not (gaps["space"].is_gain or gaps["space"].is_level)
+                told.append(f"A perfect forecast would have meant {_all(gains)}{', by using flood space' * borrowed}.")
+        return " ".join(told)
 
     @property
-    def _beside_the_rule(self) -> str:
+    def verdict(self) -> str:
         main = [one for one in self._beside(PLANS, RULE).values() if one.stake.is_main]
         plans = f"daily plans {'on' if self._has_forecast else 'with no'} {self._forecasts}"
         subjects = self._subjects("and")
@@ -117,13 +127,11 @@ class ManagerPage:
             return (
                 f"On {subjects}, {plans} would have differed from a standing rule by no more than luck could explain."
             )
-        doubtful = [one for one in unequal if not one.is_gain and not one.is_beyond_luck]
-        also = f" They also had {_all(doubtful)}, which could be luck." if doubtful else ""
-        return f"Beside a standing rule, {plans} would have brought {_all(clear)}.{also}"
+        return f"Beside a standing rule, {plans} would have brought {_all(clear)}."
 
     @cached_property
     def table(self) -> Table:
-        swayed = swayed_by_guesses(self._stakes, self._ways[RULE])
+        swayed = self._swayed
         has_luck = len(self._summary["years"]) >= FEWEST_YEARS
         rows = []
         for key, gap in self._beside(PLANS, RULE).items():
@@ -172,6 +180,8 @@ class ManagerPage:
                 f"Luck: how far the difference might move in {count} other years or seasons, judged from how these "
                 "differ (a 90 % interval)."
             )
+        else:
+            lines.append("With under three years or seasons, any difference could be luck.")
         if "Guesses" in header:
             lines.append(
                 "Guesses: how far the rule's own figure moves if a guessed guide curve, bank or need is a tenth higher "
@@ -186,6 +196,10 @@ class ManagerPage:
     @cached_property
     def _stakes(self) -> dict[str, Stake]:
         return stakes_in(self.basin)
+
+    @cached_property
+    def _swayed(self) -> dict[str, float]:
+        return swayed_by_guesses(self._stakes, self._ways[RULE])
 
     @cached_property
     def _ways(self) -> Ways:
@@ -229,8 +243,7 @@ class ManagerPage:
             yield f"The rule does much the same, so this comes mostly from keeping to {limits}, not from planning."
         if {"shortage", "flood"} & set(gaps) and any(guess.startswith(("junctions", "demands")) for guess in guesses):
             yield "Against guessed banks and needs, the operators' floods and shortages need not have been real."
-        else:
-            yield "The operators may have had aims and limits that the replay lacks."
+        yield "The operators may have had aims that the replay lacks."
         record, done = self.backtest.record, self._ways[DONE]
         if all(names := [dam.observed_storage or "" for dam in self.basin.reservoirs.values()]):
             recorded = np.concatenate([table(record, names, one.period.days).sum(axis=1) for one in done])
@@ -249,9 +262,11 @@ class ManagerPage:
         gains = [one.with_its_luck for one in gaps if one.is_gain and one.stake.is_main]
         told = f"Knowing each inflow {self.basin.planning.horizon_days} days ahead, the plans would have had"
         yield f"{told} {listed(gains)}." if gains else f"{told} no real gain in {self._subjects('or')}."
-        if losses := [one for one in gaps if not one.is_gain]:
+        if gains and (losses := [one for one in gaps if not one.is_gain]):
             yield f"The price: {_all(losses)}."
         yield "No real forecast is that good."
+        if gains and any(guess.endswith(".forecast_limit") for guess in self.basin.draft.guesses):
+            yield "The gain also rests on a guess at how much flood space may be used."
         if not (self.basin.borrows or synthetic) and "flood_limit" in self.basin.possible_goals:
             yield "The basin file lets no forecast use the flood space, which is where one could gain water."
 

@@ -4,14 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reservoir_ops.basin.arrays import Floats, Ints
+from reservoir_ops.basin.arrays import Bools, Floats, Ints
 from reservoir_ops.basin.network import Network
 
 _BENDS = 4
+RUNNING = 1e-5
+"""hm3/day, about a tenth of a litre a second: a plant runs if it takes this much more than it takes for nothing."""
 
 
 def plants(network: Network) -> Ints:
     return np.flatnonzero([link.plant is not None for link in network.basin.links.values()])
+
+
+def is_running(network: Network, rate: Floats) -> Bools:
+    """[..., link] whether a plant or a pump runs at these flows. One whose flow is not known is at rest."""
+    links = network.basin.links.values()
+    idle = [link.plant.no_load_flow if link.plant else 0.0 if link.pump else np.inf for link in links]
+    return np.asarray(rate > np.array(idle) + RUNNING)
+
+
+def mean_price(network: Network) -> float:
+    return float(np.average(network.price, weights=network.lengths))
 
 
 def link_energy(network: Network, flow: Floats, mean_storage: Floats, overflow: Floats) -> Floats:
@@ -56,11 +69,7 @@ def pump_energy(network: Network, number: int, flow: Floats, storage: Floats) ->
 def bending_plants(network: Network) -> Ints:
     """A link for each bend in its plant's curve: one at its capacity, and more if anything else follows the flow."""
     counts = [
-        0
-        if not (plant := link.plant)
-        else _BENDS
-        if len(plant.efficiency.x + plant.tailwater.x) > 2
-        else plant.capacity is not None
+        0 if not (plant := link.plant) else _BENDS if plant.knots else plant.capacity is not None
         for link in network.basin.links.values()
     ]
     return np.repeat(np.arange(len(counts)), np.array(counts, dtype=np.int64))
@@ -105,6 +114,8 @@ def _pieces(network: Network, number: int, storage: Floats, count: int) -> tuple
     own = storage[min(network.source[number], network.reservoirs.stop - 1)]
     most, shortest = network.stated("max_flow")[:, number].max(), min(network.lengths.min(), 1.0)
     flows = np.geomspace(1e-3, 1, 60) * min(most or 1.0, network.max_storage.max() / shortest or 1.0)
+    if (plant := list(network.basin.links.values())[number].plant) and plant.power:
+        flows = np.union1d(flows, [flow for flow in plant.knots if 0 < flow < flows[-1]])
     energy = plant_energy(network, number, flows, own, flows)
     best, top = float((energy / flows).max()), int(np.argmax(energy >= energy.max() * (1 - 1e-9)))
     if count <= 1 or best <= 0:

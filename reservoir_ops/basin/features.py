@@ -61,6 +61,8 @@ FEATURES = {rule: _of_limit(rule) for rule in BY_RULE} | {
     "travel_time": Feature("travel times", "links", ("travel_time",)),
     "share": Feature("return flows", "links", ("share",)),
     "plant": Feature("plants", "links", ("plant",)),
+    "power": Feature("measured power curves", "links", ("plant",), lambda plant: plant and plant.power),
+    "start_cost": Feature("start costs", "links", ("plant",), lambda plant: plant and plant.start_cost),
     "energy_price": Feature("energy prices", "planning", ("energy_price",)),
     "steps": Feature("steps under a day", "planning", ("steps",), bool),
     "goals": Feature("goals", "planning", ("goals",)),
@@ -105,7 +107,7 @@ _LEVELS = "max_drawdown max_rise"
 _OUTLETS = "rating crest outages travel_time"
 _SPACE = "flood_limit forecast_limit rule_curve storage_target zones"
 _AHEAD = "forecast_limit hedging floor"
-_WORTH = "water_value plant energy_price goals risk steadiness"
+_WORTH = "water_value plant power start_cost energy_price goals risk steadiness"
 _OWED = "link_min_flow min_volume"
 _SWITCHED = "max_volume spillway loss turbine_minimum"
 _YEARS_AHEAD = {
@@ -128,12 +130,14 @@ METHODS = {
         f"{_OWED} by loss_share",
         approximates={
             "plant": "are planned on straight segments of their curves",
+            "power": "are planned on their concave envelopes",
             "watches": "are kept to through the day, but the rule does not count on that",
         },
         refuses={
             "crest": "which switches its flow on and off",
             "spillway": "whose flow bends with the level",
             "turbine_minimum": "whose min_flow switches it on and off",
+            "start_cost": "whose start_cost is for switching it on",
             "loss": "which stops when the reach runs dry",
             "max_volume": "which ties all days together",
             "pump": "as it counts only the energy that is made",
@@ -150,7 +154,8 @@ METHODS = {
             "plant": "are used before spillways, but nothing is released for energy alone",
             "goals": "set only the order in which needs give way",
         },
-        leaves_out=f"{_LEVELS} {_AHEAD} water_value energy_price risk steadiness",
+        leaves_out=f"{_LEVELS} {_AHEAD} water_value start_cost energy_price risk steadiness",
+        no_bearing="power",
     ),
     "minimum_curves": Support(
         "Minimum curves",
@@ -169,9 +174,13 @@ METHODS = {
     "seasonal": Support(
         "Seasonal policy",
         f"{_WORKS} min_flow demand priority flood_limit plant energy_price",
-        approximates={"goals": "set only the costs of shortage, and whether energy counts"} | _IN_SUPPLY,
+        approximates={
+            "power": "are taken at each period's mean flow",
+            "goals": "set only the costs of shortage, and whether energy counts",
+        }
+        | _IN_SUPPLY,
         leaves_out=f"{_LEVELS} {_OUTLETS} {_AHEAD} {_NOT_IN_SUPPLY} max_ramp zones storage_target flood_flow "
-        "rule_curve risk",
+        "rule_curve start_cost risk",
         no_bearing="steps watches water_value steadiness",
     ),
     "drought": Support(
@@ -180,7 +189,8 @@ METHODS = {
         approximates={"travel_time": "are taken as nil", "goals": "set only the order in which demands give way"}
         | _IN_SUPPLY,
         leaves_out=f"{_LEVELS} {_NOT_IN_SUPPLY} max_ramp rating crest outages forecast_limit storage_target plant",
-        no_bearing="steps watches flood_flow rule_curve zones water_value energy_price risk steadiness hedging",
+        no_bearing="steps watches flood_flow rule_curve zones water_value power start_cost energy_price risk "
+        "steadiness hedging",
     ),
 }
 

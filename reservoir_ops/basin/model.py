@@ -218,6 +218,41 @@ class Basin(Section):
         return [number for number, link in enumerate(self.links.values()) if link.plant or link.pump]
 
     @cached_property
+    def reversible(self) -> list[tuple[int, int]]:
+        """The numbers of a plant and a pump that are one machine: the only two between its lakes, and of known size."""
+        links = list(self.links.values())
+
+        def between(source: str, to: str) -> list[int]:
+            return [n for n in self.powered_links if (links[n].source, links[n].to) == (source, to)]
+
+        pairs = ((*between(link.to, link.source), *between(link.source, link.to)) for link in links if link.pump)
+        return [
+            (pair[0], pair[1])
+            for pair in pairs
+            if len(pair) == 2 and links[pair[0]].plant and all(links[n].max_flow for n in pair)
+        ]
+
+    @cached_property
+    def commits_plants(self) -> bool:
+        """Whether the worth of energy turns on which plants run, and where on their curves."""
+        by_the_hour = self.has_prices and bool(self.planning.steps)
+        plants = (link.plant for link in self.links.values() if link.plant)
+        is_a_goal = self.ranks("energy") or (self.has_prices and self.pursues("energy"))
+        return is_a_goal and any(one.power or one.start_cost or (one.min_flow and by_the_hour) for one in plants)
+
+    @cached_property
+    def price_forecasts(self) -> list[str]:
+        """The names of those whose series is a price that plans follow."""
+        prices = {limit.series for limit in self.limit_series.values() if limit.kind == "price"}
+        return [name for name, source in self.forecasts.items() if source.of in prices]
+
+    @cached_property
+    def sells_later(self) -> bool:
+        """Whether water that is left at the plan's end counts as energy still to be sold: where prices are forecast,
+        and the file gives stored water no worth of its own."""
+        return bool(self.price_forecasts) and not (self.pursues("end_storage") or self.pursues("storage_target"))
+
+    @cached_property
     def named_series(self) -> dict[Location, tuple[str, Kind]]:
         """Every place in the file that names one observed series, and the kind that it must be."""
         return {
@@ -360,7 +395,7 @@ class Basin(Section):
 
     @model_validator(mode="after")
     def _has_inflow(self) -> Self:
-        if not self.inflow_series:
+        if not self.inflow_series and not self.pumps_back:
             raise ValueError("no reservoir or junction has an inflow. Add `inflow:` with the name of a series.")
         return self
 

@@ -25,6 +25,7 @@ _TABLES: dict[str, tuple[str, ...]] = {
     "steps": ("threshold", "value"),
     "linear": ("threshold", "value"),
     "tailwater": ("flow", "level"),
+    "power": ("flow", "power"),
 }
 """What each maps from and to. Columns are named by these roles, so that they cannot be taken in the wrong order."""
 _MOST_BYTES = 5_000_000

@@ -3,7 +3,7 @@
 import numpy as np
 
 from reservoir_ops.basin import Floats
-from reservoir_ops.basin.energy import bending_plants, plant_energy, plants
+from reservoir_ops.basin.energy import bending_plants, mean_price, plant_energy, plants
 from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.model import TreeModel
 
@@ -11,16 +11,24 @@ _STEP = 1e-6
 
 
 def energy_cost(model: TreeModel, near: Floats | None) -> Cost:
-    """Minus the energy, at its price. The cost is exact at the solution `near`, and follows its tangent from there.
+    """Minus the energy, at its price, and the cost of starts. It is exact at the solution `near`, and follows its
+    tangent from there. A measured curve that has been committed is exact throughout.
 
-    Without one it is at this morning's heads; and at equal storage, unless the file itself ranks energy.
+    Without a solution it is at this morning's heads; and at equal storage, unless the file itself ranks energy.
     """
     problem, network, step = model.problem, model.problem.network, model.problem.tree.states.step
-    if near is not None:
-        pumping = Cost.of(model.flow, -np.minimum(problem.yields.best, 0.0) * network.link_prices[step])
-        return sum((_tangent(model, link, near) * -network.price[step] for link in plants(network)), pumping)
-    revenue = _at_fixed_heads(model, network.link_prices[step])
-    return revenue if network.basin.ranks("energy") else revenue + _let_down(model) * float(network.price.mean())
+    links, prices = list(network.basin.links.values()), network.link_prices[step]
+    exact = {n: own for n, own in model.output.items() if near is None or ((plant := links[n].plant) and plant.power)}
+    costs = [*model.start_costs, *(own * -prices[:, link] for link, own in exact.items())]
+    prices[:, list(exact)] = 0.0
+    if near is None:
+        costs.append(_at_fixed_heads(model, prices))
+    else:
+        costs.append(Cost.of(model.flow, -np.minimum(problem.yields.best, 0.0) * prices))
+        costs += [_tangent(model, link, near) * -prices[:, link] for link in plants(network) if link not in exact]
+    if network.basin.sells_later or (near is None and not network.basin.ranks("energy")):
+        costs.append(_let_down(model) * mean_price(network))
+    return Cost.total(costs, problem.tree.states)
 
 
 def head_wasted(model: TreeModel) -> Cost:

@@ -80,21 +80,35 @@ def readings(model: TreeModel, storage: Floats, flow: Floats) -> Floats:
 
 def outlet_indicators(model: TreeModel) -> Iterator[Indicators]:
     """One per decision node for each outlet with a crest or a least flow, and for each further piece of a rating."""
-    network, states, program = model.problem.network, model.problem.tree.states, model.program
-    step = model.problem.tree.node_step
-    release, every_state = program.columns(model.water.release), np.arange(len(states))
+    yield from crest_indicators(model)
+    yield from _rating_indicators(model)
+    yield from _least_flow_indicators(model)
+
+
+def crest_indicators(model: TreeModel) -> Iterator[Indicators]:
+    network, states, step = model.problem.network, model.problem.tree.states, model.problem.tree.node_step
+    release, every_state = model.program.columns(model.water.release), np.arange(len(states))
     for position, link in enumerate(np.flatnonzero(network.is_release)):
         dam = np.full(len(states), network.source[link])
         level = np.maximum(network.crest[link], network.min_storage[states.step, dam])
         if (level > model.losses.floor[every_state, dam]).any():
             guard = model.storage[every_state, dam]
             yield Indicators(release[:, position], step, states.node, guard, level, (every_state, dam), level)
+
+
+def _rating_indicators(model: TreeModel) -> Iterator[Indicators]:
+    network, states, program = model.problem.network, model.problem.tree.states, model.program
+    step = model.problem.tree.node_step
     for rating in model.ratings:
         dam = np.full(len(states), network.source[rating.link])
         for piece in range(1, len(rating.starts)):
             part, spare = program.columns(rating.part)[:, piece], program.columns(rating.spare)[:, piece]
             level = np.full(len(states), rating.starts[piece])
             yield Indicators(part, step, states.node, spare, np.zeros(len(states)), (states.parent, dam), level)
+
+
+def _least_flow_indicators(model: TreeModel) -> Iterator[Indicators]:
+    network, states = model.problem.network, model.problem.tree.states
     for link in np.flatnonzero(network.least_flow):
         flow, state = np.unique(model.flow[:, link], return_index=True)
         least, watched = (

@@ -8,7 +8,7 @@ from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.limits import beyond_the_best_load, high_water, off_the_guide_curve, soft_limits
 from reservoir_ops.planning.parameters import Parameters
 from reservoir_ops.planning.problem import Problem
-from reservoir_ops.planning.structures import fixed_releases, licences, ratings, spillways
+from reservoir_ops.planning.structures import fixed_releases, licences, ratings, reversible_machines, spillways
 from reservoir_ops.planning.water import Water, evaporated, spill_so_far
 from reservoir_ops.simulation.simulator import Trajectory, simulate
 from reservoir_ops.solver.balances import junction_balance, mass_balance, return_flows
@@ -33,7 +33,7 @@ class TreeModel:
             limit for family in (*self.limits.values(), self.off_guide, self.high_water, self.bends) for limit in family
         ]
         spilled, crest_bounds = spill_so_far(water)
-        junctions = junction_balance(water, network.junctions)
+        self.junction_balances = junctions = junction_balance(water, network.junctions)
         constraints = [
             self.balance,
             *junctions,
@@ -42,6 +42,7 @@ class TreeModel:
             *fixed_releases(water),
             *([self.changes.constraint] if self.changes else []),
             *licences(water),
+            *reversible_machines(water),
             *(constraint for works in self.ratings for constraint in works.constraints),
             *(constraint for works in self.spillways for constraint in works.constraints),
             *(constraint for limit in limits for constraint in limit.constraints),
@@ -69,6 +70,9 @@ class TreeModel:
         """Take the numbers of a morning that `given` fit."""
         self.problem, self.losses = problem, problem.losses
         self.given.load(problem, self.program)
+        self.output: dict[int, Cost] = {}
+        """By link: a plant's MWh along its true curve, once it has been committed."""
+        self.start_costs: list[Cost] = []
 
     def expected(self, cost: Cost) -> Floats:
         """[column] what to minimise for the mean of a cost over the paths."""

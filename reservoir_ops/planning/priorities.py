@@ -26,12 +26,10 @@ _NONE = 1e-7
 class Priorities:
     """The goals of one model, ready to be solved again whenever its indicators move."""
 
-    def __init__(self, model: TreeModel) -> None:
-        self.model, self._values_water, order = (
-            model,
-            model.problem.values_water,
-            model.problem.network.basin.priorities,
-        )
+    def __init__(self, model: TreeModel, among: slice = slice(None)) -> None:
+        """With only these of the basin's priorities."""
+        self.model, self._values_water = model, model.problem.values_water
+        self._order = order = model.problem.network.basin.priorities[among]
         self.levels = [Level.of(model, goals) for goals in order if not self._is_left_to_balance(goals)]
         self._measured = [goals for goals in order if self._is_left_to_balance(goals)]
         # A preference is held by its duals, so it needs simplex anyway.
@@ -40,6 +38,7 @@ class Priorities:
         self._last = Level.of(model, {"balance": 1.0})
         # Close to the priorities, so that most limits hold already and need no solve of their own.
         first = [level for level in self.levels if level.is_kept_if_possible or not level.price] or self.levels[:1]
+        first = first or [self._last]
         leading = next((place for place, level in enumerate(first) if not level.only_penalises), len(first) - 1)
         costs = [model.expected(level.cost) for level in first[: leading + 1]]
         weights = np.append(np.geomspace(30, 3e4, leading)[::-1], 1.0)
@@ -47,7 +46,7 @@ class Priorities:
 
     def solve(self) -> Levels:
         """One result for each of the basin's priorities, and one for `balance` at the end."""
-        model, order = self.model, self.model.problem.network.basin.priorities
+        model, order = self.model, self._order
         model.program.approach(self._opening, like="opening")
         achieved = [self._achieve(level) for level in self.levels]
         measured = [Level.of(model, goals) for goals in self._measured]

@@ -90,6 +90,12 @@ class Problem:
         """[state] of its step, in days."""
         return self.network.lengths[self.tree.states.step]
 
+    @property
+    def all_water(self) -> float:
+        """hm3: more than any link can carry in a step."""
+        start = self.start
+        return float(start.storage.sum() + start.in_transit.sum() + np.abs(self.inflow).sum(axis=(1, 2)).max())
+
     def risk_of(self, goal: Goal) -> Risk:
         """The default tolerances are for the paths that decide, not for the scenarios behind them."""
         basin = self.network.basin
@@ -209,14 +215,18 @@ class Achieved:
     converged: bool = True
     steadying: float = 0.0
     """The price of steadiness, which is part of `least`."""
+    unproven: float = 0.0
+    """Where plants were committed: by how much less, at most, the best schedule would cost."""
+    is_cut_short: bool = False
+    """Whether the time limit ended the search for it."""
 
     def plus(self, part: "Achieved", dams: Ints) -> "Achieved":
         water_value = self.water_value.copy()
         water_value[dams] = part.water_value
-        sums = {
-            key: getattr(self, key) + getattr(part, key) for key in ("value", "least", "linearisations", "steadying")
-        }
-        return replace(self, **sums, water_value=water_value, converged=self.converged and part.converged)
+        keys = ("value", "least", "linearisations", "steadying", "unproven")
+        sums = {key: getattr(self, key) + getattr(part, key) for key in keys}
+        converged, is_cut_short = self.converged and part.converged, self.is_cut_short or part.is_cut_short
+        return replace(self, **sums, water_value=water_value, converged=converged, is_cut_short=is_cut_short)
 
 
 @dataclass(frozen=True)

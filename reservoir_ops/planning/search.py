@@ -145,8 +145,7 @@ def exactly(priorities: Priorities, families: list[Indicators]) -> Setting:
     """As the mixed-integer programme would have them."""
     model, run = priorities.model, priorities.model.simulate()
     model.restart_near(run)
-    all_water = run.start.storage.sum() + run.start.in_transit.sum() + np.abs(run.inflow).sum(axis=(1, 2)).max()
-    binaries = [family.as_binaries(model.program, all_water) for family in families]
+    binaries = [family.as_binaries(model.program, model.problem.all_water) for family in families]
     priorities.sketch()
     return Setting(families, [model.program.values[columns] > 0.5 for columns in binaries], run)
 

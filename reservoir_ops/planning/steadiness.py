@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from reservoir_ops.basin import Floats, Network
+from reservoir_ops.basin import Basin, Floats, Network
 from reservoir_ops.basin.schema.goals import Priority, goal_of
 from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.energy import head_wasted
@@ -18,7 +18,8 @@ _CHANGE = 0.1**0.5
 _WARY = 5**0.5
 """Beside a target. Also where a reach spreads the flow: there, a day's cut must be made up by a far larger pulse."""
 _BESIDE_A_TRADE = 0.03
-"""Beside energy, where that has prices to follow or is traded against another goal."""
+"""Beside energy, where that has prices to follow or is traded against another goal: the share of what the flow would
+earn in a day, or in an hour if steps are shorter, however short."""
 _BESIDE_A_GUIDE, _BYPASS = 1.7, 3.0
 """In days above the flood limit: what a unit of change is worth, and a unit that bypasses a plant."""
 _DAILY = ("storage", "zones", "rule_curve")
@@ -39,6 +40,8 @@ def is_a_guide(model: TreeModel, goals: Priority) -> bool:
 def steadiness(model: TreeModel, goals: Priority, costs: Mapping[str, Cost]) -> Cost | None:
     """Beside goals with these weighted costs. Where several are traded, the least of their prices counts."""
     if not model.changes or all(goal_of(entry) in _UNSTEADIED for entry in goals):
+        return None
+    if list(goals) == ["energy"] and _follows_the_market(model.problem.network.basin):
         return None
     prices = [_price(model, goals, entry, cost) for entry, cost in costs.items() if cost.rates.any()]
     problem, states = model.problem, model.problem.tree.states
@@ -90,7 +93,7 @@ def _price(model: TreeModel, goals: Priority, entry: str, cost: Cost) -> float:
     unit, own = goals[entry] / basin.units.volume.scale, _WARY if _spreads(network) else _CHANGE
     if entry == "energy":
         unit = goals[entry] * model.problem.yields.typical * float(np.abs(network.price).mean())
-        own = _BESIDE_A_TRADE * network.lengths.min() if len(goals) > 1 or basin.has_prices else own
+        own = _BESIDE_A_TRADE / (24 if network.timeline.has_hours else 1) if len(goals) > 1 or basin.has_prices else own
     elif entry in ("end_storage", "zones"):
         per_day = model.problem.lengths[:, None] if entry == "zones" else 1.0
         unit = float(np.abs(cost.rates / per_day).max(axis=0).min())
@@ -101,6 +104,11 @@ def _price(model: TreeModel, goals: Priority, entry: str, cost: Cost) -> float:
     # A plan of few days sees little of what a change will gain. At too high a price it would never make one.
     gains = days * (days + 1) / 2 if entry in (*_DAILY, "flood_limit") else days
     return unit * min(own * basin.steadiness * (days / 2 if entry in _DAILY else 1), _CHANGE * gains)
+
+
+def _follows_the_market(basin: Basin) -> bool:
+    """Following prices through the day is what a plant is for. Its ramps and start costs say what a change costs."""
+    return basin.has_prices and bool(basin.planning.steps) and basin.planning.steadiness is None
 
 
 def _spreads(network: Network) -> bool:

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from reservoir_ops.basin import Curve, Floats
+from reservoir_ops.basin import Curve, Floats, Ints
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.planning.water import Water, pick
 
@@ -122,6 +122,18 @@ def licences(water: Water) -> Iterator[cp.Constraint]:
         return so_far @ water.along(np.eye(len(network.source))[:, [link]]) <= left
 
     return (licence(number) for number, link in enumerate(network.basin.links.values()) if link.max_volume)
+
+
+def reversible_machines(water: Water) -> Iterator[cp.Constraint]:
+    """A machine that both pumps and generates does one at a time: the two shares of a step add up to at most 1."""
+    network, step = water.network, water.problem.tree.states.step
+
+    def one_at_a_time(links: Ints) -> cp.Constraint:
+        most = water.given.built_in(lambda problem: problem.network.max_flow[:, links])[step]
+        per_flow = np.divide(1.0, most, out=np.zeros_like(most), where=most > 0)
+        return cp.sum(cp.multiply(per_flow, water.along(np.eye(len(network.source))[:, links])), axis=1) <= 1
+
+    return (one_at_a_time(np.array(pair)) for pair in network.basin.reversible)
 
 
 def fixed_releases(water: Water) -> list[cp.Constraint]:

@@ -8,6 +8,7 @@ import numpy as np
 from reservoir_ops.basin import Basin
 from reservoir_ops.basin.parts import Part, parts_of
 from reservoir_ops.planning import parts
+from reservoir_ops.planning.commitment.schedule import above_energy, schedule
 from reservoir_ops.planning.indicators import (
     Indicators,
     cap_by_reachable_storage,
@@ -44,7 +45,7 @@ class TreeSolver:
                 if not (tighter := within_its_own_capacity(plan)):
                     break
                 plan = under_its_own_conditions(tighter, self._part_by_part)
-            if steadier := with_few_movements(plan):
+            if not problem.network.basin.commits_plants and (steadier := with_few_movements(plan)):
                 plan = under_its_own_conditions(steadier, self._part_by_part)
                 plan = replace(plan, problem=replace(plan.problem, held=None))
         return plan
@@ -64,7 +65,7 @@ class TreeSolver:
             return self._attempt(problem, part, shares=True)
         except SolverError:
             self._models.pop(part, None)
-            return replace(self._attempt(problem, part, shares=False), is_shared=False)
+            return self._attempt(problem, part, shares=False)
 
     def _attempt(self, problem: Problem, part: int, *, shares: bool) -> Plan:
         started = time.perf_counter()
@@ -76,12 +77,15 @@ class TreeSolver:
         families = [*outlet_indicators(model), overflow_indicators(model)]
         cap_by_reachable_storage(model, families)
         built = time.perf_counter()
-        levels, gap = _solve_and_repair(Priorities(model), families)
+        levels, gap = _solve_and_repair(priorities := Priorities(model, above_energy(problem)), families)
+        if problem.network.basin.commits_plants:
+            levels = (*levels[:-1], *schedule(priorities))
         run, allowance = model.simulate(), model.evaporation_error()
         audit(problem.network, run, model.by_path(model.flow), model.by_path(model.storage), allowance)
         solve_s = time.perf_counter() - built
         seconds = built - started, solve_s, model.program.solver_s
-        return Plan(problem, run, levels[:-1], gap, allowance, *seconds, balance=levels[-1])
+        is_shared = not model.program.ignores_squares
+        return Plan(problem, run, levels[:-1], gap, allowance, *seconds, balance=levels[-1], is_shared=is_shared)
 
 
 def plan_on_tree(problem: Problem) -> Plan:

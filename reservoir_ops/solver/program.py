@@ -119,7 +119,11 @@ class Program:
 
     def marginal_cost(self, constraint: cp.Constraint) -> Floats:
         """How the last objective changes per unit added to the right-hand side of each element of `left == right`."""
-        return self._row_duals[_numbered(self._first_row[constraint.id], constraint.shape)] / self._cost_scale
+        return self._row_duals[self.rows_for(constraint)] / self._cost_scale
+
+    def rows_for(self, equation: cp.Constraint) -> Ints:
+        """The row of each element, in the equation's shape."""
+        return _numbered(self._first_row[equation.id], equation.shape)
 
     def start_from(self, solved_for: Sequence[tuple[cp.Constraint, Ints]]) -> None:
         """Begin with each of these equations solved for its columns, one per row, and all other columns at a bound.

@@ -47,6 +47,9 @@ OTHER_LAKE = {
 }
 FARM = {"demands": {"farm": {"flow": 3}}, "links": {"canal": {"from": "lake", "to": "farm"}}}
 POWER = {"outlet": PLANT, "goals": ["flood_flow", "min_flow", "demand", {"energy": 1, "end_storage": 130}]}
+PRICED = merged(
+    POWER, {"planning": {"energy_price": 2}, "links": {"gate": {"from": "lake", "to": "river", "max_flow": 12}}}
+)
 JUNIOR = merged(FARM, {"demands": {"farm": {"priority": 2}}, "goals": ["demand 1", "rule_curve", "demand 2"]})
 OFF_STREAM = {
     "reservoirs": {"other": {"initial_storage": 30, "max_storage": 100, "water_value": {0: 2, 100: 2}}},
@@ -90,6 +93,8 @@ TRIALS = {
     "travel_time": ({"river": {"inflow": {"q": 0.3}}}, {"outlet": {"travel_time": 2}}),
     "share": ({}, {"links": {"drain": {"from": "town", "to": "river", "share": 0.4}}}),
     "plant": (POWER, {"outlet": {"plant": {"forebay": 150}}}),
+    "power": (POWER, {"outlet": {"plant": dict.fromkeys(PLANT["plant"]) | {"power": {0: 0, 4: 0, 8: 90, 12: 100}}}}),
+    "start_cost": (PRICED, {"outlet": {"plant": {"start_cost": 1e6}}}),
     "energy_price": (POWER, {"planning": {"energy_price": [9, 9, 9, 1, 1, 1, 1, 1, 1, 1, 1, 1]}}),
     "steps": ({}, {"planning": {"steps": [{"every": "2 h", "for": "22 h"}], "horizon_days": 1}}),
     "goals": ({"lake": {"initial_storage": 3}}, {"goals": ["demand", "min_flow"]}),

@@ -125,7 +125,9 @@ def _works(basin: Basin, link: Link) -> Iterator[tuple[str, str]]:
             yield key, f'this needs a level. Give "{link.source}" its levels.'
     if dam and dam.levels and link.crest is not None and not dam.levels.y[0] <= link.crest <= dam.levels.y[-1]:
         yield "crest", f'this is outside the levels of "{link.source}". Check its unit, or extend them.'
-    if link.plant and link.plant.forebay is None and not (dam and dam.levels):
+    if link.plant and link.plant.start_cost and not basin.planning.energy_price:
+        yield "plant", "a start_cost is weighed against income. Give planning.energy_price, or remove the key."
+    if link.plant and not link.plant.power and link.plant.forebay is None and not (dam and dam.levels):
         yield "plant", f"the plant needs a head. Give it a forebay level{f', or {link.source} its levels' * bool(dam)}."
 
 

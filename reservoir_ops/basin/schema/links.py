@@ -167,9 +167,11 @@ class Link(Section):
         at_most_one(self, "max_flow_by_level", "max_flow_by_storage", "gates")
         at_most_one(self, "plant", "pump")
         at_most_one(self, "pump", "gates")
-        if self.observed_flow and not self.travel_time.longest and not self.volumes:
-            message = "this serves only a link with a travel_time, max_volume or min_volume. Add one or remove the key."
-            raise KeyProblem(message, "observed_flow")
+        if self.observed_flow and not (
+            self.travel_time.longest or self.volumes or (self.plant and self.plant.start_cost)
+        ):
+            serves = "a link with a travel_time, max_volume or min_volume, or a plant with a start_cost"
+            raise KeyProblem(f"this serves only {serves}. Add one or remove the key.", "observed_flow")
         if self.pump and not (self.max_flow or self.max_flow_by_level or self.max_flow_by_storage):
             raise KeyProblem("a pump needs a capacity. Add max_flow to its link.", "pump")
         return self

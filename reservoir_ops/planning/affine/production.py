@@ -81,7 +81,7 @@ def production_curve(network: Network, link: int, storage: float) -> Curve:
     plant = list(network.basin.links.values())[link].plant
     assert plant is not None
     top, stored = _top_flow(network, link), np.array(storage)
-    grid = np.concatenate([np.linspace(0, top, 401), top * np.geomspace(1e-4, 1, 400), plant.efficiency.x])
+    grid = np.concatenate([np.linspace(0, top, 401), top * np.geomspace(1e-4, 1, 400), plant.knots])
     flows = np.unique(grid[grid <= top])
     energy = plant_energy(network, link, flows, stored, flows)
     knots = [0, len(flows) - 1]

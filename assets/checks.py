@@ -30,7 +30,7 @@ def _suite(
 
     @dg.multi_asset_check(name=f"{scope.name}__check_{asset}", specs=specs)
     def suite(context: dg.AssetCheckExecutionContext, home: HomeResource) -> Iterator[dg.AssetCheckResult]:
-        with home.open(scope.path) as workspace:
+        with home.open(scope.path, context.run) as workspace:
             findings = examine(Inputs.load(workspace, day_of(context)))
         for name in checks:
             own = [finding for finding in findings if finding.check == name]

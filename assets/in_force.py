@@ -5,12 +5,12 @@ from datetime import date
 
 import dagster as dg
 
-from reservoir_ops.charts.plan import reservoir_charts
+from reservoir_ops.charts.plan import Frame, HourlyFrame, reservoir_charts
 from reservoir_ops.decisions.log import standing_sentences
 from reservoir_ops.documents.html import as_markdown
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.sentences import tables
+from reservoir_ops.sentences import schedule, tables, words
 from reservoir_ops.sentences.plan import outflow
 from reservoir_ops.situation.account import Situation, situation_of
 from reservoir_ops.situation.address import DEFAULT_ADDRESS, basin_page
@@ -74,10 +74,12 @@ def plan_figures(situation: Situation) -> Metadata:
     stored, standing, plotted = situation.plan, situation.standing, {}
     assert stored is not None
     plan, units, prospect = stored.summary, stored.basin.units, stored.prospect
-    for dam, (name, release) in enumerate(stored.releases_on(stored.day).items()):
-        plotted[f"{name}: release today, {units.flow.name}"] = release / units.flow.scale
-        plotted[f"{name}: all that leaves today, {units.flow.name}"] = outflow(prospect)[0, dam] / units.flow.scale
-        plotted[f"{name}: storage tonight, {units.volume.name}"] = prospect.mean("storage")[0, dam] / units.volume.scale
+    step, hourly = situation.step_of(stored) or 0, stored.steps.has_hours
+    now, tonight = "now" if hourly else "today", stored.storage_at(stored.steps.calendar.moments[1])
+    for dam, name in enumerate(stored.basin.reservoirs):
+        plotted[f"{name}: release {now}, {units.flow.name}"] = prospect.mean("release")[step, dam] / units.flow.scale
+        plotted[f"{name}: all that leaves {now}, {units.flow.name}"] = outflow(prospect)[step, dam] / units.flow.scale
+        plotted[f"{name}: storage tonight, {units.volume.name}"] = tonight[dam] / units.volume.scale
     risks = [risk for one in (stored, situation.newer) if one for risk in one.prospect.risks]
     read = {one.rule for one in situation.notices if one.event.startswith("reading ")}
     for danger, rules in DANGERS.items():
@@ -88,6 +90,9 @@ def plan_figures(situation: Situation) -> Metadata:
         "decided by": standing.decisions[-1].author if standing.decisions else "",
         "overridden": ", ".join(plan.get("override", ())),
         "about": plan["description"],
+        "starts": stored.steps.label(0) * hourly,
+        "now": words.between(*stored.steps.moments[step : step + 2]) * hourly,
+        "gates": " ".join(text for dam in stored.basin.reservoirs for text in schedule.movements(prospect, dam, step)),
     }
     listed = tables.Table(["Level", "What"], [[one.level.name.lower(), _plain(one)] for one in situation.notices], 2)
     return {
@@ -101,7 +106,11 @@ def plan_figures(situation: Situation) -> Metadata:
         **{name: round(float(value), 3) for name, value in plotted.items()},
         "violations": len(prospect.risks),
         "sources": " ".join(tables.sources(plan)),
-        "chart": dg.MetadataValue.md(as_markdown(reservoir_charts(prospect, stored.inputs.as_read))),
+        "chart": dg.MetadataValue.md(
+            as_markdown(reservoir_charts((HourlyFrame if hourly else Frame)(prospect, stored.inputs.as_read)))
+        ),
+        **({"schedule": markdown(schedule.schedule(prospect, step))} if hourly else {}),
+        **({"peaks": markdown(schedule.peaks(plan, stored.basin))} if hourly else {}),
         "releases": markdown(tables.releases(plan, units)),
         "solve time, s": round(stored.version.provenance["timings_s"]["solve"], 3),
         **marks_of(situation),

@@ -5,9 +5,9 @@ import dagster as dg
 from reservoir_ops.basin import Basin
 from reservoir_ops.charts.plan import scenario_charts
 from reservoir_ops.documents.html import as_markdown
+from reservoir_ops.pipeline.data.ingest import ATTENDED
 from reservoir_ops.pipeline.models.scenarios import publish_scenario_tree
 from reservoir_ops.pipeline.plans.publish import publish_release_plan
-from reservoir_ops.pipeline.workspace import METHOD_TAG
 from reservoir_ops.sentences import tables
 from reservoir_ops.situation.account import situation_of
 from reservoir_ops.situation.heartbeat import HEARTBEAT, send_heartbeat
@@ -45,8 +45,10 @@ def _release_plan(scope: BasinScope) -> dg.AssetsDefinition:
         scope.due,
     )
     def asset(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult[None]:
+        with home.open(scope.path, context.run) as workspace:
+            is_asked_for = ATTENDED in context.run.tags or workspace.at is not None
+            made = publish_release_plan(workspace, day_of(context), only_if_changed=not is_asked_for)
         with home.open(scope.path) as workspace:
-            made = publish_release_plan(workspace.planning_by(context.run.tags.get(METHOD_TAG)), day_of(context))
             lapse = send_heartbeat(workspace, made)
             situation = situation_of(workspace, day_of(context))
             metadata = plan_figures(situation) | ({HEARTBEAT: lapse} if lapse else {})

@@ -10,12 +10,13 @@ from typing import Self
 import dagster as dg
 
 from reservoir_ops.basin.load import BasinFile
+from reservoir_ops.dates import parse_moment
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.instance import logs_kept_open
 from reservoir_ops.memo import remembering
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.presence import present
-from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.pipeline.workspace import AT_TAG, METHOD_TAG, Workspace
 from reservoir_ops.situation.of_the_service import due_at
 
 
@@ -36,10 +37,19 @@ class HomeResource(dg.ConfigurableResource[None]):
             yield self
 
     @contextmanager
-    def open(self, basin_file: Path) -> Iterator[Workspace]:
-        """Reads the basin file anew, so an edit needs no reload. A failure shows as its message, not as a stack."""
+    def open(self, basin_file: Path, run: dg.DagsterRun | None = None) -> Iterator[Workspace]:
+        """Reads the basin file anew, so an edit needs no reload. A failure shows as its message, not as a stack.
+
+        With a `run`, it plans by the method and from the moment that the run's tags name.
+        """
         try:
-            yield Workspace.open(Home(Path(self.path)), basin_file)
+            workspace, tags = Workspace.open(Home(Path(self.path)), basin_file), run.tags if run else {}
+            workspace = workspace.planning_by(tags.get(METHOD_TAG))
+            if AT_TAG in tags:
+                workspace = workspace.asked_for(
+                    date.fromisoformat(tags["dagster/partition"]), parse_moment(tags[AT_TAG])
+                )
+            yield workspace
         except (InputError, ResultError) as error:
             raise dg.Failure(str(error), {"bad_input": isinstance(error, InputError)}, allow_retries=False) from None
 

@@ -8,7 +8,7 @@ import dagster as dg
 
 from reservoir_ops.basin import Basin
 from reservoir_ops.memo import remembered
-from reservoir_ops.pipeline.workspace import METHOD_TAG, Workspace, code_version
+from reservoir_ops.pipeline.workspace import Workspace, code_version
 from reservoir_ops.sentences.tables import Table
 from reservoir_ops.store.results import Version, digest
 
@@ -46,8 +46,8 @@ def versioned(
 ) -> dg.AssetsDefinition:
     @daily_asset(scope, name, description, needs)
     def asset(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult[None]:
-        with home.open(scope.path) as workspace:
-            version = publish(workspace.planning_by(context.run.tags.get(METHOD_TAG)), day_of(context))
+        with home.open(scope.path, context.run) as workspace:
+            version = publish(workspace, day_of(context))
         metadata = {"version": version.number, **figures(version, workspace.basin)}
         return dg.MaterializeResult(data_version=dg.DataVersion(version.content_hash), metadata=metadata)
 

@@ -1,13 +1,13 @@
 """The Python API. Import its names from `reservoir_ops`. Frames are in the fixed units that their columns name."""
 
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from reservoir_ops.dates import parse_day, parse_period
+from reservoir_ops.dates import parse_day, parse_moment, parse_period
 from reservoir_ops.documents.briefing import write_briefing
 from reservoir_ops.documents.export import plan_table
 from reservoir_ops.errors import InputError
@@ -36,6 +36,7 @@ class Plan:
     def __init__(self, stored: StoredPlan) -> None:
         self._stored = stored
         self.date: date = stored.day
+        self.start: datetime = stored.start
         self.version: int = stored.version.number
         self.degraded: list[str] = list(stored.summary["degraded"])
 
@@ -47,9 +48,26 @@ class Plan:
         """By link and day: flow and energy."""
         return _dated(pl.DataFrame(self._stored.summary["links"]))
 
+    def release_steps(self) -> pl.DataFrame:
+        """As `releases`, by step. Only a plan with `planning.steps` has these, and the next two."""
+        return self._timed("release_steps", "start", "end")
+
+    def link_steps(self) -> pl.DataFrame:
+        return self._timed("link_steps", "start", "end")
+
+    def peaks(self) -> pl.DataFrame:
+        """By place and quantity: the median and the highest of the scenarios' peaks, and their times."""
+        return self._timed("peaks", "median_at", "highest_at")
+
+    def gates(self) -> pl.DataFrame:
+        """By link, each opening and for how long it stands."""
+        return self._timed("gates", "start", "end")
+
     def violations(self) -> pl.DataFrame:
         """By limit, place and day: how likely it is passed, and by how much."""
-        return _dated(pl.DataFrame(self._stored.summary["violations"], _VIOLATIONS))
+        times = ("start", "end") * self._stored.steps.has_hours
+        frame = pl.DataFrame(self._stored.summary["violations"], {**_VIOLATIONS, **dict.fromkeys(times, pl.String)})
+        return self._with_times(_dated(frame), times)
 
     def scenarios(self) -> pl.DataFrame:
         """Every scenario, as `export --members` writes it: in the basin's units, which a column names."""
@@ -73,6 +91,16 @@ class Plan:
         """As `run --json` prints it."""
         return plan_json(self._stored.version)
 
+    def _timed(self, table: str, *times: str) -> pl.DataFrame:
+        if not (rows := self.as_json().get(table)):
+            lacking = "link with gates" if table == "gates" else "planning.steps"
+            raise InputError(f"{self._stored.label} has no {table}, since its basin file had no {lacking}.")
+        return self._with_times(pl.DataFrame(rows, infer_schema_length=None), times)
+
+    def _with_times(self, frame: pl.DataFrame, columns: Sequence[str]) -> pl.DataFrame:
+        moments = pl.col(columns).str.to_datetime("%Y-%m-%dT%H:%M:%S%:z")
+        return frame.with_columns(moments.dt.convert_time_zone(self._stored.basin.timezone))
+
 
 class Basin:
     """A basin file and its store. Each call reads the file anew."""
@@ -81,12 +109,15 @@ class Basin:
         self._path, self._home = path, home
         self.name: str = self._open().basin.name
 
-    def plan(self, day: date | str | None = None) -> Plan:
-        """Run the daily job, by default for today, and return the plan then in force."""
+    def plan(self, day: date | str | None = None, *, at: datetime | str | None = None) -> Plan:
+        """Run the daily job, by default for today, and return the plan then in force. `at` is as for `run --at`."""
         from reservoir_ops.job import run_daily_job, warn_of
 
+        if isinstance(day, datetime):
+            raise InputError(f"{day} is a moment, not a day. Give it as `at`.")
         workspace = self._open()
-        version = run_daily_job(self._home, workspace, wanted := _day(day) or workspace.today())
+        asked = workspace.asked_for(_day(day), None if at is None else parse_moment(str(at)))
+        version = run_daily_job(self._home, asked, wanted := _day(day) or asked.day_asked_for or workspace.today())
         warn_of(workspace, wanted)
         return Plan(StoredPlan(workspace, version))
 

@@ -1,6 +1,7 @@
-"""Days and periods as a user types them."""
+"""Days, moments and periods as a user types them."""
 
-from datetime import date
+import re
+from datetime import date, datetime
 
 from reservoir_ops.errors import InputError
 
@@ -15,6 +16,20 @@ def parse_day(text: str) -> date:
     if day.year < _EARLIEST_YEAR:
         raise InputError(f'"{text}" is not a day that can be used: its year is out of range, before {_EARLIEST_YEAR}.')
     return day
+
+
+def parse_moment(text: str) -> datetime:
+    """Without a zone, unless it is written with an offset."""
+    try:
+        moment = datetime.fromisoformat(text.strip()) if re.search(r"[ T]\d\d:\d\d", text) else None
+    except ValueError:
+        moment = None
+    if moment is None:
+        raise InputError(f'"{text}" is not a day and a time. Write it like "2024-01-31 14:00", within quotes.')
+    if moment.second or moment.microsecond:
+        raise InputError(f'"{text}" has seconds, and a plan starts on a whole minute. Leave them out.')
+    parse_day(str(moment.date()))
+    return moment
 
 
 def parse_period(text: str) -> tuple[date, date]:

@@ -8,7 +8,7 @@ from reservoir_ops.failures import failure_of
 from reservoir_ops.instance import database_faults_explained, open_instance
 from reservoir_ops.pipeline.data.ingest import ATTENDED
 from reservoir_ops.pipeline.home import Home
-from reservoir_ops.pipeline.workspace import METHOD_TAG, Workspace
+from reservoir_ops.pipeline.workspace import AT_TAG, METHOD_TAG, Workspace
 from reservoir_ops.situation.account import situation_of
 from reservoir_ops.situation.heartbeat import HEARTBEAT
 from reservoir_ops.store.results import Version
@@ -21,10 +21,12 @@ def run_daily_job(home: Home, workspace: Workspace, day: date, *, keep_going: bo
     basin = workspace.basin
     workspace.known_at(day)
     home.remember(basin.name, workspace.file.path, day)
-    print(f"Planning {basin.name} for {day} ...", file=sys.stderr, flush=True)
+    when = f"from {workspace.at:%F %H:%M}" if workspace.at else f"for {day}"
+    print(f"Planning {basin.name} {when} ...", file=sys.stderr, flush=True)
     job = definitions_for(home, [workspace.file.path]).resolve_job_def(f"{basin.slug}_daily")
     with database_faults_explained(home), open_instance(home) as instance:
         tags = {METHOD_TAG: basin.planning.method} | ({} if keep_going else {ATTENDED: "true"})
+        tags |= {AT_TAG: workspace.at.isoformat()} if workspace.at else {}
         result = job.execute_in_process(
             _QUIET, instance, partition_key=day.isoformat(), raise_on_error=False, tags=tags
         )

@@ -34,9 +34,10 @@ def alert_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
         if late := overdue(workspace, datetime.now(UTC)):
             # First, since the store may be what is wrong.
             tell_without_the_store(workspace, Alert.of(late))
-        delivery = deliver(
-            workspace, [*_broken(file), *_failures(context.instance, job.name), *alerts_of(situation_of(workspace))]
-        )
+        situation = situation_of(workspace)
+        # An overdue day has been told of above.
+        found = [*alerts_of(situation if late else situation.at(datetime.now(UTC)))]
+        delivery = deliver(workspace, [*_broken(file), *_failures(context.instance, job.name), *found])
         if delivery.unreached:
             raise ResultError(f"Could not reach {', '.join(sorted(delivery.unreached))}. It will be tried again.")
         return dg.SkipReason(f"Sent {len(delivery.sent)} alerts.")

@@ -1,10 +1,12 @@
 """The daily job and its schedule."""
 
+from datetime import time
 from typing import Any
 
 import dagster as dg
 
 from reservoir_ops.basin import Basin
+from reservoir_ops.basin.units import show_duration
 
 from .limits import brief
 
@@ -24,16 +26,30 @@ def daily_job(basin: Basin) -> Job:
 
 
 def daily_schedule(basin: Basin, job: Job) -> dg.ScheduleDefinition:
+    every = basin.schedule.every
+    again = f", and again every {show_duration(every)}" if every else ""
+
     @dg.schedule(
         name=f"{basin.slug}_every_morning",
-        description=f"Plans the day for {basin.name}.",
+        description=f"Plans the day for {basin.name}{again}.",
         job=job,
-        cron_schedule=f"{basin.schedule.at.minute} {basin.schedule.at.hour} * * *",
+        cron_schedule=_cron(basin.schedule.times),
         execution_timezone=basin.timezone,
         default_status=dg.DefaultScheduleStatus.RUNNING,
     )
     def every_morning(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
-        day = context.scheduled_execution_time.astimezone(basin.zone).date().isoformat()
-        return dg.RunRequest(run_key=day, partition_key=day, tags=URGENT)
+        at = context.scheduled_execution_time.astimezone(basin.zone)
+        day = at.date().isoformat()
+        return dg.RunRequest(run_key=at.isoformat() if every else day, partition_key=day, tags=URGENT)
 
     return every_morning
+
+
+def _cron(times: list[time]) -> str | list[str]:
+    """One line for all the minutes that come in the same hours."""
+    minutes_in: dict[str, list[int]] = {}
+    for minute in sorted({one.minute for one in times}):
+        hours = [str(one.hour) for one in times if one.minute == minute]
+        minutes_in.setdefault("*" if len(hours) == 24 else ",".join(hours), []).append(minute)
+    lines = [f"{','.join(map(str, minutes))} {hours} * * *" for hours, minutes in minutes_in.items()]
+    return lines if lines[1:] else lines[0]

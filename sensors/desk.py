@@ -10,8 +10,8 @@ from reservoir_ops.assets import HomeResource
 from reservoir_ops.assets.in_force import Event, marks_of, marks_shown, plan_events
 from reservoir_ops.basin import Basin
 from reservoir_ops.basin.load import BasinFile
-from reservoir_ops.dates import parse_day
-from reservoir_ops.decisions.what_if import Overrides, what_if
+from reservoir_ops.dates import parse_day, parse_moment
+from reservoir_ops.decisions.what_if import Overrides, from_now, what_if
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.plans.stored import StoredPlan
@@ -33,6 +33,8 @@ class WhatIfConfig(dg.Config):
     version: int | None = Field(default=None, description="By default the version in force.")
     release: dict[str, Any] = Field(default={}, description="By reservoir, its total release.")
     days: int = Field(default=1, description="For how many days `release` holds.")
+    hours: float | None = Field(default=None, description="In place of `days`, for a plan on steps.")
+    at: str | None = Field(default=None, description='A moment to plan from, as in "2017-02-08 14:00".')
     outage: list[str] = Field(default=[], description="Links that carry nothing.")
     inflow_scale: float = 1.0
     limits: dict[str, Any] = Field(default={}, description="By NAME.KEY, as in town.flow.")
@@ -92,9 +94,12 @@ def what_if_job(file: BasinFile) -> dg.JobDefinition:
     @dg.op(name=f"{file.basin.slug}__what_if")
     def trial(context: dg.OpExecutionContext, config: WhatIfConfig, home: HomeResource) -> None:
         with home.open(file.path) as workspace:
-            day = parse_day(config.date) if config.date else None
+            day, at = parse_day(config.date) if config.date else None, None
+            if config.at and (at := workspace.asked_for(day, parse_moment(config.at)).at):
+                day = at.date()
             plan = StoredPlan.find(workspace, day, config.version)
-            result = what_if(plan, Overrides(**config.model_dump(exclude={"date", "version"})))
+            base = plan if config.version and not at else from_now(plan, at)
+            result = what_if(base, Overrides(**config.model_dump(exclude={"date", "version", "at"})))
         table = dg.MetadataValue.md(side_by_side(result, plan.basin).markdown())
         context.add_output_metadata({"beside the plan": table, "notes": " ".join(result["what_if"]["degraded"])})
 

@@ -1,7 +1,7 @@
-"""The sensor that takes in readings as they come, and plans again when the morning's have changed."""
+"""The sensor that takes in readings as they come, and plans again when those that a plan rests on have changed."""
 
 import json
-from datetime import datetime
+from datetime import date, datetime
 
 import dagster as dg
 
@@ -17,12 +17,15 @@ from reservoir_ops.store.results import digest
 
 from .daily import URGENT, Job
 
+_UNDER_WAY = [dg.DagsterRunStatus.QUEUED, dg.DagsterRunStatus.STARTING, dg.DagsterRunStatus.STARTED]
+
 
 def reading_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition:
     @dg.sensor(
         name=f"{file.basin.slug}_new_readings",
         description=f"Stores the readings of {file.basin.name} as they come, so that one past a limit is an alarm at "
-        "once. Reruns today's plan when a late feed is mended or a value is revised.",
+        "once. Reruns today's plan when a late feed is mended or a value is revised, and with steps at each "
+        "new reading.",
         job=job,
         minimum_interval_seconds=file.basin.schedule.sensor_interval_s,
         default_status=dg.DefaultSensorStatus.RUNNING,
@@ -39,10 +42,13 @@ def reading_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition
         poll_series(workspace, files=is_due)
         with workspace.store.transaction() as db:
             ingested = feeds.last_ingest(db)
-        cursor = json.dumps([listing, listing if is_due else read, ingested])
-        today = workspace.today()
-        if ingested == judged or not _calls_for_a_plan(workspace):
-            return dg.SensorResult(skip_reason="Nothing has come that today's plan rests on.", cursor=cursor)
+        today, calls = workspace.today(), ingested != judged and _calls_for_a_plan(workspace)
+        # On steps, readings come faster than runs. A run that is under way is left to end, and they are judged again.
+        is_busy = calls and workspace.basin.planning.steps and _is_being_planned(context.instance, job, today)
+        cursor = json.dumps([listing, listing if is_due else read, judged if is_busy else ingested])
+        if is_busy or not calls:
+            why = "Today is being planned." if is_busy else "Nothing has come that today's plan rests on."
+            return dg.SensorResult(skip_reason=why, cursor=cursor)
         return dg.SensorResult(
             [dg.RunRequest(f"{today} {ingested}", partition_key=str(today), tags=URGENT)], cursor=cursor
         )
@@ -50,9 +56,18 @@ def reading_sensor(file: BasinFile, home: Home, job: Job) -> dg.SensorDefinition
     return new_readings
 
 
+def _is_being_planned(instance: dg.DagsterInstance, job: Job, day: date) -> bool:
+    runs = dg.RunsFilter(job_name=job.name, statuses=_UNDER_WAY, tags={"dagster/partition": str(day)})
+    return instance.get_runs_count(runs) > 0
+
+
 def _calls_for_a_plan(workspace: Workspace) -> bool:
-    """Today's plan is behind its readings; or it is lacking after its hour, as when a late feed failed the run."""
+    """Today's plan is behind its readings; or it is lacking after its hour, as when a late feed failed the run.
+
+    On steps no hour is too early, since yesterday's plan was decided only up to midnight.
+    """
     situation, now = situation_of(workspace), datetime.now(workspace.basin.zone)
     if situation.latest_day == now.date():
         return situation.is_outdated
-    return situation.latest_day == now.date() - DAY and now.time() >= workspace.basin.schedule.at
+    is_due = workspace.basin.planning.steps or now.time() >= workspace.basin.schedule.at
+    return situation.latest_day == now.date() - DAY and bool(is_due)

@@ -1,21 +1,22 @@
-"""Laying out a chart of days for `chart.html`, which draws it as SVG that needs no script and no plotting library."""
+"""Laying out a chart in time for `chart.html`, which draws it as SVG that needs no script and no plotting library."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 
 import numpy as np
 
-from reservoir_ops.basin import Curve, Days, Floats
+from reservoir_ops.basin import Curve, Days, Floats, Timeline
 from reservoir_ops.basin.units import Unit
+from reservoir_ops.sentences import words
 
 WIDTH, HEIGHT = 380, 215
 _TOP, _BOTTOM = 18, HEIGHT - 22
 _LETTER, _LINE = 6.6, 14
 """The room that a letter and a line of text take."""
 _SHARES = (0.0, 0.1, 0.9, 1.0)
-_MOST_DATES = 5
+_MOST_DATES, _MOST_READOUTS = 5, 120
 _NOTHING = 5e-4
 """In a chart's own unit: less is written as 0."""
 
@@ -59,6 +60,10 @@ class Chart:
     """Values that the axis must reach."""
     levels: tuple[Curve, Unit] | None = None
     """For a scale of levels beside one of storage."""
+    steps: Timeline | None = None
+    """For a chart by the clock, on which each step stands for a day."""
+    of_ends: bool = False
+    """Whether a step's value is that at its end. If not, it holds throughout."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,8 @@ class Readout:
     """What shows while the pointer is over one day."""
 
     x: float
+    left: float
+    width: float
     box_x: float
     box_width: float
     box_height: float
@@ -88,7 +95,6 @@ class Drawing:
     observed_days: int
     today: float | None
     """Where the observations end."""
-    day_width: float
     readouts: list[Readout]
     width: int = WIDTH
     height: int = HEIGHT
@@ -107,29 +113,49 @@ def draw(chart: Chart) -> Drawing:
     values = list(zip(y(ticks * unit.scale).tolist(), map(_plain, ticks), strict=True))
     levels = list(_levels(chart, low, high, y))
     left, right = _room_for(values), WIDTH - _room_for(levels)
-    elapsed = (chart.days - chart.days[0]).astype(np.float64)
-    step = (right - left) / max(len(elapsed) - 1, 1)
-    x = (left + (elapsed / elapsed[-1] if elapsed[-1] else elapsed + 0.5) * (right - left)).round(1)
+    x, edges = _places(chart, left, right)
+    is_stepped, stride = (
+        chart.steps is not None and not chart.of_ends,
+        -(-len(x) // _MOST_READOUTS) if chart.steps else 1,
+    )
+    across = edges.repeat(2)[1:-1] if is_stepped else x
+
+    def up(values: Floats) -> Floats:
+        return y(values).repeat(1 + is_stepped, axis=-1)
+
     shown = [line for line, is_near in zip(chart.lines, is_shown, strict=True) if is_near]
-    spreads = [(line.style, y(line.spread)) for line in shown if line.spread is not None]
+    spreads = [(line.style, up(line.spread)) for line in shown if line.spread is not None]
     return Drawing(
         f"{chart.title}, {unit.name}",
         left,
         right,
-        [(style, _band(x, edges[inner], edges[-1 - inner])) for style, edges in spreads for inner in (0, 1)],
-        [(line.style, _stroke(x, y(line.values))) for line in shown[::-1]],
+        [(style, _band(across, own[inner], own[-1 - inner])) for style, own in spreads for inner in (0, 1)],
+        [(line.style, _stroke(across, up(line.values))) for line in shown[::-1]],
         [
             (line.style, line.label) if is_near else ("", _off_the_chart(line, unit, (low + high) / 2))
             for line, is_near in zip(chart.lines, is_shown, strict=True)
         ],
         values,
         levels,
-        _dates(chart, x),
-        chart.observed_days,
-        round(x[chart.observed_days] - step / 2, 1) if chart.observed_days else None,
-        round(step, 1),
-        [_readout(chart, day, at, left, right) for day, at in enumerate(x.tolist())],
+        _hours(chart.steps, left, right) if chart.steps else _dates(chart, x),
+        chart.observed_days // stride,
+        float(edges[chart.observed_days]) if chart.observed_days else None,
+        [
+            _readout(chart, at, x.item(at), edges[[at, min(at + stride, len(x))]].tolist(), (left + right) / 2)
+            for at in range(0, len(x), stride)
+        ],
     )
+
+
+def _places(chart: Chart, left: float, right: float) -> tuple[Floats, Floats]:
+    """Across the chart: [day] where each value stands, and [day + 1] the edges of its strip."""
+    if steps := chart.steps:
+        edges = np.interp(steps.edges, steps.edges[[0, -1]], [left, right])
+        return (edges[1:] if chart.of_ends else (edges[:-1] + edges[1:]) / 2).round(1), edges.round(1)
+    elapsed = (chart.days - chart.days[0]).astype(np.float64)
+    x = left + (elapsed / elapsed[-1] if elapsed[-1] else elapsed + 0.5) * (right - left)
+    half = (right - left) / max(len(x) - 1, 1) / 2
+    return x.round(1), np.r_[x - half, x[-1] + half].round(1)
 
 
 def _extent(chart: Chart) -> tuple[tuple[float, float], list[bool]]:
@@ -181,9 +207,26 @@ def _dates(chart: Chart, x: Floats) -> list[tuple[float, str]]:
     ]
 
 
-def _readout(chart: Chart, at: int, x: float, left: float, right: float) -> Readout:
+def _hours(steps: Timeline, left: float, right: float) -> list[tuple[float, str]]:
+    """At round hours of the clock. A midnight goes by the day that it begins."""
+    first, last = steps.edges[[0, -1]].tolist()
+    hours = (last - first) / 3600
+    every = next((n for n in (1, 2, 3, 6, 12) if hours <= n * (_MOST_DATES + 1)), 24)
+    quarters = (datetime.fromtimestamp(at, steps.zone) for at in range(first + -first % 900, last, 900))
+    ticks = [at for at in quarters if not (at.minute or at.hour % every)]
+    places = np.interp([at.timestamp() for at in ticks], [first, last], [left, right]).round(1).tolist()
+    labels = [f"{at:%H:%M}" if at.hour else f"{at.day} {at:%b}" for at in ticks]
+    found = list(zip(places, labels, strict=True))[:: max(-(-len(ticks) // (_MOST_DATES + 2)), 1)]
+    return [(x, label) for x, label in found if x < WIDTH - 3 * _LETTER]
+
+
+def _readout(chart: Chart, at: int, x: float, strip: list[float], middle: float) -> Readout:
     day, unit, is_past = chart.days[at].item(), chart.unit, at < chart.observed_days
-    lines = [f"{day:%a} {day.day} {day:%b %Y}{', observed' * is_past}"]
+    when = f"{day:%a} {day.day} {day:%b %Y}"
+    if chart.steps:
+        start, end = chart.steps.moments[at : at + 2]
+        when = words.instant(end, ends=True) if chart.of_ends else words.between(start, end).removeprefix("from ")
+    lines = [when + ", observed" * is_past]
     # Plain floats, which are written out several times faster than NumPy's.
     for line, value in ((line, line.values.item(at)) for line in chart.lines):
         if not math.isfinite(value):
@@ -197,8 +240,9 @@ def _readout(chart: Chart, at: int, x: float, left: float, right: float) -> Read
             lines.append(f"level: {chart.levels[1].show(float(chart.levels[0](value)))}")
     lines += ["no value"] * (len(lines) == 1)
     width = round(_LETTER * max(map(len, lines)) + 10)
-    beside = x - 8 - width if x > (left + right) / 2 else x + 8
-    return Readout(x, round(max(min(beside, WIDTH - width), 0), 1), width, _LINE * len(lines) + 7, lines)
+    beside = x - 8 - width if x > middle else x + 8
+    box = round(max(min(beside, WIDTH - width), 0), 1), width, _LINE * len(lines) + 7
+    return Readout(x, strip[0], round(strip[1] - strip[0] + 0.2, 1), *box, lines)
 
 
 def _stroke(x: Floats, y: Floats) -> str:

@@ -6,16 +6,22 @@ from typing import Annotated
 
 import typer
 
-from reservoir_ops.cli.options import BasinArgument, DateOption, HomeOption, JsonOption, open_workspace
+from reservoir_ops.cli.options import AtOption, BasinArgument, DateOption, HomeOption, JsonOption, open_workspace
 from reservoir_ops.cli.output import note, print_json, print_table
 from reservoir_ops.errors import InputError
 from reservoir_ops.planners import Method
 
 
-def check(basin: BasinArgument, day: DateOption = None, home: HomeOption = None, as_json: JsonOption = False) -> None:
+def check(
+    basin: BasinArgument,
+    day: DateOption = None,
+    at: AtOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
     """Validate a basin file and its data.
 
-    The data are ingested, then checked as of --date: by default the last day that the records allow.
+    The data are ingested, then checked as of --date or --at: by default the last day that the records allow.
     """
     from reservoir_ops.basin.checks.river import remarks
     from reservoir_ops.pipeline.data.ingest import ingest
@@ -25,7 +31,8 @@ def check(basin: BasinArgument, day: DateOption = None, home: HomeOption = None,
     from reservoir_ops.sentences import tables
     from reservoir_ops.summaries.plan import tolerances
 
-    workspace = open_workspace(home, basin)
+    workspace = open_workspace(home, basin).asked_for(day, at)
+    day = day or workspace.day_asked_for
     workspace.known_at(day or workspace.today())
     passed_over = [line for outcome in ingest(workspace) for line in outcome.passed_over]
     inputs = Inputs.load(workspace, day or last_day_with_data(workspace))
@@ -36,14 +43,20 @@ def check(basin: BasinArgument, day: DateOption = None, home: HomeOption = None,
     if ready := not any(finding.blocks for finding in findings):
         notes += suggestions(inputs)
     settings = {"tolerances": tolerances(workspace.basin, workspace.basin.planning.method)}
+    when = f"from {inputs.timeline.label(0)}" if inputs.timeline.has_hours else inputs.day
     if as_json:
         found = [asdict(finding) for finding in findings]
-        about = {"basin": name, "date": str(inputs.day), "ok": ready, "goals": goals, **settings}
+        about = {
+            "basin": name,
+            "date": str(inputs.day),
+            **({"at": at.isoformat()} if (at := workspace.at) else {}),
+            "ok": ready,
+            "goals": goals,
+            **settings,
+        }
         print_json(about | {"notes": notes, "passed_over": passed_over, "findings": found})
     else:
-        print(
-            f"{name}: the basin file is valid, and the data {'are' if ready else 'are not'} fit to plan {inputs.day}."
-        )
+        print(f"{name}: the basin file is valid, and the data {'are' if ready else 'are not'} fit to plan {when}.")
         print(f"Goals, top first: {', '.join(' + '.join(level) for level in goals)}.")
         faults = (f"{'Error' if found.blocks else 'Warning'}: {found.message}" for found in findings)
         for line in filter(None, [tables.tolerances(settings), *notes, *passed_over, *faults]):
@@ -54,6 +67,7 @@ def check(basin: BasinArgument, day: DateOption = None, home: HomeOption = None,
 def run(
     basin: BasinArgument,
     day: DateOption = None,
+    at: AtOption = None,
     method: Annotated[Method | None, typer.Option(help="By default the basin file's.")] = None,
     keep_going: Annotated[
         bool, typer.Option("--keep-going", help="Leave out a file that cannot be read, as scheduled runs do.")
@@ -63,7 +77,7 @@ def run(
 ) -> None:
     """Run the daily job and publish the release plan.
 
-    The plan is for today unless --date is given. The same inputs give the same version again.
+    The plan is for today unless --date or --at is given. The same inputs give the same version again.
     """
     from reservoir_ops.memo import remembered, remembering
     from reservoir_ops.pipeline.home import Home
@@ -72,7 +86,7 @@ def run(
     folder = Home.locate(home)
     # Only the first time that a day is run, since a rerun with nothing new remembers the checks' verdicts.
     with remembering(folder.cache):
-        remembered(f"{basin.resolve()} {day or time.strftime('%x')}".encode, import_aside)
+        remembered(f"{basin.resolve()} {day or (at and at.date()) or time.strftime('%x')}".encode, import_aside)
 
     from reservoir_ops.basin.checks.river import remarks
     from reservoir_ops.cli.plan_output import print_plan
@@ -82,7 +96,8 @@ def run(
     from reservoir_ops.pipeline.workspace import Workspace
 
     workspace = Workspace.open(folder, basin).planning_by(method)
-    plan = run_daily_job(folder, workspace, day := day or workspace.today(), keep_going=keep_going)
+    asked = workspace.asked_for(day, at)
+    plan = run_daily_job(folder, asked, day := day or asked.day_asked_for or workspace.today(), keep_going=keep_going)
     for remark in remarks(workspace.basin):
         note(f"Note: {remark}")
     if as_json:

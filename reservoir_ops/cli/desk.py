@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from reservoir_ops.cli.options import BasinArgument, HomeOption, JsonOption, login, open_workspace
+from reservoir_ops.cli.options import AtOption, BasinArgument, HomeOption, JsonOption, login, open_workspace
 from reservoir_ops.cli.output import note, print_json, print_table
 from reservoir_ops.dates import parse_day
 from reservoir_ops.errors import InputError, ResultError
@@ -23,6 +23,9 @@ ReleaseOption = Annotated[
     list[str] | None, typer.Option(metavar="DAM=FLOW", help="Fix a reservoir's total release. Repeat it for more.")
 ]
 DaysOption = Annotated[int, typer.Option(metavar="N", help="For how many days --release holds.")]
+HoursOption = Annotated[
+    float | None, typer.Option(metavar="N", help="With planning.steps: for how many hours, in place of --days.")
+]
 
 
 def situation(
@@ -101,16 +104,18 @@ def why(
     """Say what sets each of the day's releases."""
     from reservoir_ops.explanations.why import explanation
     from reservoir_ops.sentences.plan import over_the_banks
+    from reservoir_ops.sentences.words import until_the_next_plan
 
     stored = _shown(home, basin, day, version)
-    reasons, releases = explanation(stored), stored.releases_on(stored.day)
+    reasons, releases = explanation(stored), stored.releases_beside(stored)
     if as_json:
         print_json({**_which(stored), "reservoirs": reasons})
         return
     banks = over_the_banks(stored.prospect).values()
     print(*banks, f"{stored.basin.name}: {stored.label}", sep="\n")
     for dam in reasons:
-        print(f"\n{dam['reservoir']} releases {stored.basin.units.flow.show(releases[dam['reservoir']])}.")
+        when = f" {until_the_next_plan(stored.steps)}" * stored.steps.has_hours
+        print(f"\n{dam['reservoir']} releases {stored.basin.units.flow.show(releases[dam['reservoir']])}{when}.")
         print("\n".join(f"- {sentence}" for sentence in dam["sentences"] if sentence not in banks))
 
 
@@ -150,6 +155,8 @@ def what_if(
     version: VersionOption = None,
     release: ReleaseOption = None,
     days: DaysOption = 1,
+    hours: HoursOption = None,
+    at: AtOption = None,
     outage: Annotated[list[str] | None, typer.Option(metavar="LINK", help="Take an outlet or plant out.")] = None,
     inflow_scale: Annotated[float, typer.Option(metavar="FACTOR", help="Multiply every inflow.")] = 1.0,
     limit: Annotated[
@@ -160,17 +167,19 @@ def what_if(
 ) -> None:
     """Try a change beside the plan. Nothing is published."""
     from reservoir_ops.decisions import what_if as trials
-    from reservoir_ops.sentences.comparisons import side_by_side
+    from reservoir_ops.sentences.comparisons import side_by_side, trial_subject
 
     overrides = trials.Overrides(
-        _pairs("--release", release), days, outage or (), inflow_scale, _pairs("--limit", limit)
+        _pairs("--release", release), days, outage or (), inflow_scale, _pairs("--limit", limit), hours
     )
+    day, at = _moment(home, basin, day, at)
     stored = _shown(home, basin, day, version)
-    result = trials.what_if(stored, overrides)
+    result = trials.what_if(stored if version and not at else trials.from_now(stored, at), overrides)
     if as_json:
         print_json(result)
     else:
-        print(f"{stored.basin.name}: a trial on {stored.label}. Nothing is published.", *result["what_if"]["degraded"])
+        subject = trial_subject(result, stored.version.number) if "version" not in result["base"] else stored.label
+        print(f"{stored.basin.name}: a trial on {subject}. Nothing is published.", *result["what_if"]["degraded"])
         print_table(side_by_side(result, stored.basin))
 
 
@@ -181,6 +190,8 @@ def approve(
     version: VersionOption = None,
     release: ReleaseOption = None,
     days: DaysOption = 1,
+    hours: HoursOption = None,
+    at: AtOption = None,
     withdraw: Annotated[
         bool, typer.Option("--withdraw", help="Take back the approval and every fixed release.")
     ] = False,
@@ -204,19 +215,23 @@ def approve(
     from reservoir_ops.pipeline.home import Home
     from reservoir_ops.pipeline.plans.publish import plan_json
 
-    overrides = Overrides(_pairs("--release", release), days) if release or free or days != 1 else None
+    is_changed = release or free or days != 1 or hours is not None
+    overrides = Overrides(_pairs("--release", release), days, hours=hours) if is_changed else None
+    if at and not overrides:
+        raise InputError("--at says from when an override holds. Give --release or --free, or leave it out.")
     if withdraw and (overrides or version):
         raise InputError(
             "--withdraw takes back whatever is approved. Leave out --release, --days, --free and --version."
         )
     if confirm and not overrides:
         raise InputError("--confirm accepts what an override would break. Give --release, or leave it out.")
+    day, at = _moment(home, basin, day, at)
     stored, author = _stored(home, basin, day, version), login() if by is None else by
     if overrides:
         accepts = (lambda _: True) if confirm else approval.no_alarm
         options: dict[str, Any] = {"free": free or (), "accepts": accepts, "on_this_version": bool(version)}
         try:
-            plan = approval.override(stored, author, reason, overrides, seen=seen, **options)
+            plan = approval.override(stored, author, reason, overrides, seen=seen, at=at, **options)
         except approval.Unconfirmed as unconfirmed:
             raise ResultError(f"{unconfirmed}\nIf you mean it, add --confirm.") from None
     else:
@@ -308,6 +323,19 @@ def alerts(
         print("\n".join(lines) or "There is nothing to report.")
     if delivery.unreached:
         raise ResultError(f"Could not reach {', '.join(sorted(delivery.unreached))}. Check the address and its server.")
+
+
+def _moment(
+    home: Path | None, basin: Path, day: date | None, at: datetime | None
+) -> tuple[date | None, datetime | None]:
+    """The day, and --at on the basin's clock. The feeds are then read, for what had come by that moment."""
+    from reservoir_ops.pipeline.data.ingest import ingest
+
+    if at is None:
+        return day, None
+    workspace = open_workspace(home, basin).asked_for(day, at)
+    ingest(workspace)
+    return workspace.day_asked_for, workspace.at
 
 
 def _stored(home: Path | None, basin: Path, day: date | None, version: int | None) -> "StoredPlan":

@@ -1,13 +1,13 @@
 """Arguments and options that several commands take."""
 
 import getpass
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from reservoir_ops.dates import parse_day
+from reservoir_ops.dates import parse_day, parse_moment
 from reservoir_ops.errors import InputError
 
 if TYPE_CHECKING:
@@ -39,6 +39,15 @@ SyntheticOption = Annotated[
 ReportOption = Annotated[Path | None, typer.Option(metavar="FILE", help="Where to write the HTML report.")]
 DateOption = Annotated[
     date | None, typer.Option("--date", metavar="YYYY-MM-DD", parser=parse_day, help="A day in the basin's time zone.")
+]
+AtOption = Annotated[
+    datetime | None,
+    typer.Option(
+        "--at",
+        metavar='"YYYY-MM-DD HH:MM"',
+        parser=parse_moment,
+        help="With planning.steps: from this moment on the basin's clock, with what was known by then.",
+    ),
 ]
 
 

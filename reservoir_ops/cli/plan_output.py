@@ -7,12 +7,13 @@ from reservoir_ops.cli.output import print_table
 from reservoir_ops.decisions.log import standing_sentences
 from reservoir_ops.pipeline.plans.publish import plan_json
 from reservoir_ops.pipeline.plans.stored import StoredPlan
-from reservoir_ops.sentences import affine_tables, drought, tables
+from reservoir_ops.sentences import affine_tables, drought, schedule, tables, words
 from reservoir_ops.sentences import plan as sentences
 from reservoir_ops.sentences.manual import instructions
 from reservoir_ops.sentences.tables import Summary
 from reservoir_ops.situation.account import situation_of
 from reservoir_ops.situation.notices import Notice, Topic
+from reservoir_ops.summaries.peaks import DAILY_MEANS
 
 
 def print_notices(notices: Iterable[Notice]) -> None:
@@ -24,16 +25,25 @@ def print_plan(stored: StoredPlan, *, all_days: bool = False) -> None:
     """The day's alarms and warnings come first, and the notes last."""
     plan, basin, units, prospect = plan_json(stored.version), stored.basin, stored.basin.units, stored.prospect
     situation = situation_of(stored.workspace, stored.day)
-    own = situation.besides(stored)
+    own, hourly = situation.besides(stored), stored.steps.has_hours
     print_notices(notice for notice in situation.notices if notice.level)
-    print(f"{plan['basin']}: plan for {plan['date']}, version {plan['version']}, over {plan['scenarios']} scenarios")
+    when = f"{'from' if hourly else 'for'} {stored.steps.label(0)}"
+    print(f"{plan['basin']}: plan {when}, version {plan['version']}, over {plan['scenarios']} scenarios")
     lines = [*standing_sentences(stored), plan["description"], *tables.sources(plan), sentences.coming(prospect)]
     print(*filter(None, lines), sep="\n")
-    print_table(tables.releases(plan, units, today_only=not all_days))
-    print_table(tables.todays_links(plan, units))
+    if hourly:
+        print_table(tables.releases(plan, units, by_step=True) if all_days else schedule.schedule(prospect))
+        print(schedule.what_is_decided(prospect))
+        print_table(schedule.peaks(stored.summary, basin))
+    else:
+        print_table(tables.releases(plan, units, today_only=not all_days))
+    print_table(tables.first_links(plan, units))
     print()
     for dam, name in enumerate(basin.reservoirs):
-        print(f"{name}: {sentences.reason(prospect, dam)}", *instructions(stored.summary, basin, name))
+        which = name + f" at {words.clock(stored.start)}" * hourly
+        print(f"{which}: {sentences.reason(prospect, dam)}", *instructions(stored.summary, basin, name))
+        for sentence in schedule.movements(prospect, name):
+            print(sentence)
     for sentence in (*sentences.borrowing(prospect), *([] if prospect.cuts else drought.cuts(plan, units))):
         print(sentence)
     print()
@@ -42,7 +52,7 @@ def print_plan(stored: StoredPlan, *, all_days: bool = False) -> None:
         print("Every limit holds in every scenario.")
     elif prospect.risks and (tolerated := tables.tolerances(plan)):
         print(tolerated)
-    for line in plan.get("notes", ()):
+    for line in (line for line in plan.get("notes", ()) if DAILY_MEANS not in line):
         print(f"Note: {line}")
     if "rule" in plan:
         _print_rule(plan, units, all_days=all_days)

@@ -1,14 +1,11 @@
 """Approving a plan, overriding a release and withdrawing. Each is made on what its author saw, or not at all."""
 
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import replace
-from datetime import UTC, datetime
+from dataclasses import astuple
+from datetime import datetime
 from typing import Any
 
-import numpy as np
-
-from reservoir_ops.basin import Floats
-from reservoir_ops.decisions.what_if import Overrides, fixed_with, solve_fixed
+from reservoir_ops.decisions.what_if import Overrides, fixed_with, from_now, solve_fixed
 from reservoir_ops.errors import InputError, ResultError, suggest
 from reservoir_ops.pipeline.models.drought import note_running_dry
 from reservoir_ops.pipeline.plans.stored import StoredPlan
@@ -19,6 +16,7 @@ from reservoir_ops.situation.of_plans import plan_notices
 from reservoir_ops.store import desk, results
 from reservoir_ops.store.database import Connection
 from reservoir_ops.store.results import Content, Version
+from reservoir_ops.summaries.fixed import Fixed, between
 from reservoir_ops.summaries.plan import plan_arrays, plan_summary
 
 _WORSE_BY = 1.05
@@ -59,15 +57,17 @@ def override(
     seen: str | None = None,
     accepts: Callable[[Sequence[Notice]], bool] = no_alarm,
     on_this_version: bool = False,
+    at: datetime | None = None,
 ) -> StoredPlan:
     """Plan the rest around these releases, on the day's newest inputs, and approve that as a new version.
 
     What the plan in force has fixed stays so, but for the reservoirs that are set `free`. `accepts` is shown what the
-    new version would break.
+    new version would break. On steps, it starts `at` that moment, or else from today's latest readings.
     """
     situation = _before_deciding(stored, author, reason, seen)
     assert situation.plan is not None
     base = stored if on_this_version else situation.newer or situation.plan
+    base = base if on_this_version and not at else from_now(base, at)
     fixed = fixed_with(base, _still_fixed(situation.plan, base, free), overrides)
     draft = _replanned(base, fixed)
     if (breaks := _breaks(base, draft)) and not accepts(breaks):
@@ -85,7 +85,7 @@ def withdraw(stored: StoredPlan, author: str, reason: str, *, seen: str | None =
     with stored.workspace.store.transaction() as db:
         number = desk.held(db, day) if situation.standing.approval else None
     own = StoredPlan.find(stored.workspace, day, number or plan.version.number)
-    freed = _replanned(own, None) if is_fixed(own) else None
+    freed = _replanned(from_now(own), []) if is_fixed(own) else None
 
     def write(db: Connection) -> Version:
         desk.decide(db, "withdraw", day, plan.version.number, author.strip(), reason.strip())
@@ -148,18 +148,18 @@ def _approved(db: Connection, situation: Situation, version: Version, author: st
     return version
 
 
-def _still_fixed(in_force: StoredPlan, base: StoredPlan, free: Collection[str]) -> Floats | None:
-    fixed = in_force.fixed_from(base.day, base.basin)
+def _still_fixed(in_force: StoredPlan, base: StoredPlan, free: Collection[str]) -> list[Fixed]:
+    dams = list(base.basin.reservoirs)
+    fixed = between((one for one in in_force.fixed if one.reservoir in dams), base.steps.edges[0])
     for name in free:
-        if name not in (dams := list(base.basin.reservoirs)):
+        if name not in dams:
             raise InputError(f'"{name}" is not a reservoir. {suggest(name, dams)}')
-        if fixed is None or np.isnan(fixed[:, dams.index(name)]).all():
+        if not any(one.reservoir == name for one in fixed):
             raise InputError(f"No release of {name} is fixed, so there is nothing to clear.")
-        fixed[:, dams.index(name)] = np.nan
-    return fixed
+    return [one for one in fixed if one.reservoir not in free]
 
 
-def _replanned(base: StoredPlan, fixed: Floats | None) -> StoredPlan:
+def _replanned(base: StoredPlan, fixed: list[Fixed]) -> StoredPlan:
     """A draft with no number. The other dams and the later days are planned anew, and the simulator checks it all."""
     plan = solve_fixed(base, fixed)
     # What the base said of its own fallback, or of a release that it could not keep, is not true of this plan.
@@ -173,13 +173,11 @@ def _replanned(base: StoredPlan, fixed: Floats | None) -> StoredPlan:
     about: dict[str, Any] = base.version.provenance | {
         "code_version": code_version(),
         "overrides_version": base.built_on,
+        "fixed": list(map(astuple, fixed)),
         "timings_s": {"scenarios": 0.0, "build": plan.build_s, "solve": plan.solve_s},
     }
     content = Content(summary, arrays)
-    identity = results.digest(content.hash(), base.built_on)
-    return replace(
-        base, version=Version("release_plan", 0, identity, content.hash(), datetime.now(UTC), content, about)
-    )
+    return StoredPlan.draft(base.workspace, results.digest(content.hash(), base.built_on), content, about)
 
 
 def _stored(db: Connection, draft: StoredPlan) -> Version:

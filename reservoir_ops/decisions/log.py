@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-import numpy as np
-
-from reservoir_ops.basin import Basin, days_from
+from reservoir_ops.basin import Basin
 from reservoir_ops.basin.record import Correction
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
@@ -69,8 +67,7 @@ def decision_sentence(decision: desk.Decision, basin: Basin) -> str:
 
 
 def _overridden(plan: StoredPlan) -> str:
-    fixed = plan.version.content.arrays.get("fixed_release", np.empty((0, 0)))
-    spans = fixed_releases(plan.basin, days_from(plan.day, len(fixed)), fixed)
+    spans = fixed_releases(plan.basin, plan.fixed)
     told = "; ".join(f"{name} at {own}" for name, own in spans.items()) or "no release any more"
     return f"Approved {plan.label}, which fixes {told}"
 

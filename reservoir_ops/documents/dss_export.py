@@ -1,6 +1,7 @@
-"""A plan as daily series in HEC-DSS, named as HEC-ResSim names them."""
+"""A plan as series in HEC-DSS, named as HEC-ResSim names them."""
 
 import unicodedata
+from datetime import UTC
 from pathlib import Path
 
 import polars as pl
@@ -9,7 +10,7 @@ from reservoir_ops.basin import DAY
 from reservoir_ops.basin.units import parse_unit
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds.formats.corps import known_unit
-from reservoir_ops.feeds.formats.dss import DailySeries, with_series
+from reservoir_ops.feeds.formats.dss import NewSeries, with_series
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 
 _PARAMETERS = {
@@ -30,20 +31,27 @@ def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
     series = []
     for (place, quantity, *member), rows in table.group_by(keys, maintain_order=True):
         parameter, kind = _PARAMETERS[quantity]
-        tags = "".join(f"C:{number:06}|" for number in member) + f"T:{stored.day:%Y%m%d}-0000|"
+        tags = "".join(f"C:{number:06}|" for number in member) + f"T:{stored.start:%Y%m%d-%H%M}|"
         parts = [
             _ascii(stored.basin.name),
             _ascii(place),
             parameter,
             "",
-            "1Day",
+            "IR-Month" if stored.steps.has_hours else "1Day",
             f"{tags}PLAN V{stored.version.number}{' NOT IN FORCE' * is_superseded}",
         ]
         unit, factor = _hec_unit(rows["unit"][0])
-        # A level beyond the reservoir's table has no row.
-        values = (rows.upsample("date", every="1d")["value"] * factor).to_list()
-        first = f"{rows['date'][0] + DAY}T00:00"
-        series.append(DailySeries(f"/{'/'.join(parts)}/", first, values, unit, kind, stored.basin.timezone))
+        pathname = f"/{'/'.join(parts)}/"
+        if stored.steps.has_hours:
+            ends, values = [f"{end.astimezone(UTC):%FT%T}" for end in rows["end"]], (rows["value"] * factor).to_list()
+            # In an irregular series a period runs from the time before, so the first needs one.
+            opening = [] if kind == "INST-VAL" else [f"{rows['start'][0].astimezone(UTC):%FT%T}"]
+            series.append(NewSeries(pathname, [*opening, *ends], [None] * len(opening) + values, unit, kind, "UTC"))
+        else:
+            # A level beyond the reservoir's table has no row.
+            values = (rows.upsample("date", every="1d")["value"] * factor).to_list()
+            first = f"{rows['date'][0] + DAY}T00:00"
+            series.append(NewSeries(pathname, [first], values, unit, kind, stored.basin.timezone))
     if len({one.path.upper() for one in series}) < len(series):
         raise InputError(f"{path}: two places differ only in case or accents, which HEC-DSS ignores. Rename one.")
     try:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, M3S, days_from, table
+from reservoir_ops.basin import DAY, M3S, Record, days_from
 from reservoir_ops.pipeline.data.start import observed_or_nan
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.sentences import words
@@ -32,24 +32,35 @@ def outturns(stored: StoredPlan) -> Iterator[Outturn]:
     with stored.workspace.store.transaction() as db:
         past = [results.in_force(db, "release_plan", stored.day - age * DAY) for age in range(1, _RECENT_DAYS + 1)]
     for plan in (StoredPlan(stored.workspace, version) for version in past if version):
-        tree, day, dams = plan.source("scenario_tree").content, days_from(plan.day, 1), basin.reservoirs.values()
-        same_dams = list(plan.releases_on(plan.day)) == list(basin.reservoirs)
-        if not same_dams or tree.summary["series"] != list(basin.inflow_series):
+        # A day's last plan on steps may have had only its last hour to foresee.
+        plan = StoredPlan.find(stored.workspace, plan.day, 1) if plan.steps.has_hours else plan
+        tree, day, steps = plan.source("scenario_tree").content, days_from(plan.day, 1), plan.steps
+        if list(plan.basin.reservoirs) != list(basin.reservoirs) or tree.summary["series"] != list(basin.inflow_series):
             continue
-        forecast = network.local_inflow(tree.arrays["probability"] @ tree.arrays["inflow"][:, 0])
-        came = network.local_inflow(table(record, basin.inflow_series, day))[0]
-        released = observed_or_nan(record, [dam.observed_release for dam in dams], day)[0]
+        dams, edges = basin.reservoirs.values(), np.r_[steps.edges[0], steps.calendar.edges[1]]
+        inflow = steps.day_means(steps.rates(np.tensordot(tree.arrays["probability"], tree.arrays["inflow"], 1)))[0]
+        came = np.array([_observed(record, name, plan) for name in basin.inflow_series])
+        forecast, came = network.local_inflow(inflow), network.local_inflow(came)
         left = observed_or_nan(record, [dam.observed_storage for dam in dams], day + 1)[0]
-        planned = [plan.expected(key)[0] for key in ("release", "overflow", "storage")]
-        for dam, name in enumerate(basin.reservoirs):
-            release, overflow, storage = (own[dam] for own in planned)
+        release, overflow = (plan.expected_over(key, edges)[0] for key in ("release", "overflow"))
+        storage = plan.storage_at(steps.calendar.moments[1])
+        for dam, (name, own) in enumerate(basin.reservoirs.items()):
             yield Outturn(
                 str(plan.day),
                 name,
                 (forecast[dam], came[dam]),
-                (release + overflow, released[dam]),
-                (storage, left[dam]),
+                (release[dam] + overflow[dam], _observed(record, own.observed_release, plan)),
+                (storage[dam], left[dam]),
             )
+
+
+def _observed(record: Record, series: str | None, plan: StoredPlan) -> float:
+    """The mean over as much of its own day as a plan covers."""
+    midnight, next_midnight = plan.steps.calendar.edges[:2]
+    if series and plan.steps.edges[0] == midnight:
+        return float(record[series].on(days_from(plan.day, 1))[0])
+    trace = record[series].within if series else None
+    return float(trace.means(np.array([plan.steps.edges[0], next_midnight]))[0]) if trace else np.nan
 
 
 def outturn_table(stored: StoredPlan) -> Table:

@@ -7,9 +7,10 @@ import numpy as np
 
 from reservoir_ops.basin import DAY, M3S, Basin, Record
 from reservoir_ops.errors import InputError
-from reservoir_ops.pipeline.plans.stored import StoredMorning, StoredPlan, todays_release
+from reservoir_ops.pipeline.plans.stored import StoredMorning, StoredPlan, decided_release
 from reservoir_ops.store.results import digest
-from reservoir_ops.summaries.shapes import Change
+from reservoir_ops.summaries.fixed import on_steps
+from reservoir_ops.summaries.shapes import Change, between
 
 _ROUNDING_M3S = 1e-6
 
@@ -18,11 +19,11 @@ def diff(old: StoredPlan, new: StoredPlan) -> Change:
     """`old` is of the same day or the day before."""
     if old.day not in (new.day, new.day - DAY):
         raise InputError(f"{old.label} is of neither {new.day} nor the day before, so the two cannot be compared.")
-    before, after = old.releases_on(new.day), new.releases_on(new.day)
+    before, after = old.releases_beside(new), new.releases_beside(new)
     last = np.array([before.get(name, 0.0) for name in after])
     parts = {}
     for cause, morning in _steps(old, new):
-        release = todays_release(morning.solve())
+        release = decided_release(morning.solve())
         parts[cause], last = (release - last) / M3S, release
     if np.abs(rest := (np.array(list(after.values())) - last) / M3S).max() > _ROUNDING_M3S:
         parts["other"] = rest
@@ -30,6 +31,7 @@ def diff(old: StoredPlan, new: StoredPlan) -> Change:
         "basin": new.basin.name,
         "date": str(new.day),
         "version": new.version.number,
+        **(between(new.steps, 0, new.steps.carried_out) if new.steps.has_hours else {}),  # type: ignore[typeddict-item]
         "against": {"date": str(old.day), "version": old.version.number},
         "releases": [
             {
@@ -49,7 +51,9 @@ def _steps(old: StoredPlan, new: StoredPlan) -> Iterator[tuple[str, StoredMornin
     if _shape(old.basin) != _shape(new.basin):
         yield "river", goal
         return
-    if old.day != new.day:
+    if new.steps.has_hours and not np.array_equal(old.steps.edges, new.steps.edges):
+        yield "time_passed", (morning := _as_expected_by(old, new))
+    elif old.day != new.day:
         yield "day_passed", (morning := _a_day_later(old, goal.record))
     days = min(morning.tree.inflow.shape[1], goal.tree.inflow.shape[1])
     changed = _rules(morning, days) != _rules(goal, days)
@@ -77,13 +81,25 @@ def _steps(old: StoredPlan, new: StoredPlan) -> Iterator[tuple[str, StoredMornin
 def _shape(basin: Basin) -> object:
     """What must be the same for one morning's arrays to fit another's basin."""
     links = [(name, len(link.travel_time.by_day)) for name, link in basin.links.items()]
-    return basin.nodes, basin.inflow_series, links, list(basin.conditions)
+    return basin.nodes, basin.inflow_series, links, list(basin.conditions), bool(basin.planning.steps)
 
 
 def _rules(morning: StoredMorning, days: int) -> str:
     span = morning.problem.network.days[:days]
     limits = (limit.on(span, morning.record) for limit in morning.basin.limit_series.values())
     return digest(morning.basin.fingerprint(), *limits)
+
+
+def _as_expected_by(old: StoredPlan, new: StoredPlan) -> StoredMorning:
+    """The new plan's steps and scenarios, had the lakes and the releases gone just as the old plan expected."""
+    goal, just_before = new.morning, new.steps.edges[0] + np.array([-1, 0])
+    start = goal.start
+    if new.steps.edges[0] > old.steps.edges[0]:
+        release, flow = (old.expected_over(name, just_before)[0] for name in ("release", "flow"))
+        start = replace(start, storage=old.storage_at(new.start), last_release=release, last_flow=flow)
+    fixed = on_steps(old.fixed, new.steps, new.basin.reservoirs)
+    record = {**old.morning.record, **goal.record}
+    return replace(old.morning, day=goal.day, record=record, start=start, tree=goal.tree, fixed_release=fixed)
 
 
 def _a_day_later(old: StoredPlan, record: Record) -> StoredMorning:

@@ -44,7 +44,7 @@ def harm_to(rule: str, base: Plan, tried: Plan, forecasts: Forecasts) -> Objecti
     if rule == "end_storage":
         by_dam = base.expected(base.run.storage - tried.run.storage)[-1]
         lost = by_dam.sum()
-        sentence = f"leave {units.volume.show(lost)} less in store on {words.day(network.days[-1])}"
+        sentence = f"leave {units.volume.show(lost)} less in store on {words.day(network.timeline.calendar.days[-1])}"
         return Objection(rule, sentence) if lost > storage_tolerance(network)[by_dam.argmax()] else None
     for before, after in zip(base.margins, tried.margins, strict=True):
         if before.rule != rule:
@@ -57,10 +57,10 @@ def harm_to(rule: str, base: Plan, tried: Plan, forecasts: Forecasts) -> Objecti
         hit = there > max(before.tolerance[place], 0.05 * there.max())
         if not hit.any():
             return None
-        days = network.days[hit.any(axis=0)]
+        days, when = np.unique(network.days[hit.any(axis=0)]), words.during(network.timeline, hit.any(axis=0))
         passed = (before.beyond[..., place][hit] > before.tolerance[place]).mean() > 0.5
         where, members = (_in_scenarios if base.problem.tree.quantile is None else _on_design)(base, hit, forecasts)
-        sentence = f"{words.harm(rule, before.places[place], further=bool(passed))} {words.span(days)}{where}"
+        sentence = f"{words.harm(rule, before.places[place], further=bool(passed))} {when}{where}"
         return Objection(rule, sentence, before.places[place], tuple(days.astype(str).tolist()), members)
     return None
 
@@ -82,8 +82,10 @@ def _on_design(plan: Plan, hit: Bools, forecasts: Forecasts) -> tuple[str, tuple
     for series, given, names in _given(plan, forecasts):
         if given.shape[1] > day and not members:
             members = tuple(names[sign * (given[:, : day + 1].sum(axis=1) - so_far[series]) >= 0].tolist())
-    mean = network.basin.units.flow.show(plan.problem.inflow[path, : day + 1].sum() / (day + 1))
-    text = f", if inflow until {words.day(network.days[day])} averages {mean} or {'more' if sign > 0 else 'less'}"
+    steps = network.timeline
+    mean = network.basin.units.flow.show(plan.problem.inflow[path, : day + 1].sum() / steps.lengths[: day + 1].sum())
+    until = words.instant(steps.moments[day + 1], ends=True) if steps.has_hours else words.day(steps.days[day])
+    text = f", if inflow until {until} averages {mean} or {'more' if sign > 0 else 'less'}"
     return f"{text} (a chance of {words.chance(min(quantile, 1 - quantile))}){_named(members)}", members
 
 
@@ -104,7 +106,8 @@ def _in_scenarios(plan: Plan, hit: Bools, forecasts: Forecasts) -> tuple[str, tu
     inflow = plan.problem.inflow.sum(axis=2)
     own = np.average(inflow[paths], axis=0, weights=tree.probability[paths])
     if own.sum() > plan.expected(inflow).sum():
-        peak = f"{network.basin.units.flow.show(own.max())} on {words.day(network.days[own.argmax()])}"
+        rates = own / network.lengths
+        peak = f"{network.basin.units.flow.show(rates.max())} {words.when(network.timeline, int(rates.argmax()))}"
         return f"{text}, wetter than the rest with inflow peaking at {peak}{_named(members)}", members
     return f"{text}, drier than the rest{_named(members)}", members
 
@@ -119,10 +122,13 @@ def _members(inflow: Floats, plan: Plan, forecasts: Forecasts) -> tuple[str, ...
 
 
 def _given(plan: Plan, forecasts: Forecasts) -> Iterator[tuple[int, Floats, NDArray[np.str_]]]:
-    """For each series with a forecast: its place, its [member, day] inflow from today, and the members' names."""
+    """For each series with a forecast: its place, its [member, day] inflow from today, and the members' names.
+
+    None on steps, whose scenarios start from the latest reading and so are no longer the members as issued.
+    """
     network = plan.problem.network
     for series, name in enumerate(network.basin.inflow_series):
-        if forecast := forecasts.get(name):
+        if (forecast := forecasts.get(name)) and not network.timeline.has_hours:
             yield series, forecast.from_day(network.days[0].item(), len(network.days)), np.array(forecast.members)
 
 

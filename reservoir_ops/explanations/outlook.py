@@ -3,6 +3,7 @@
 from reservoir_ops.drought.outlook import Outlook, outlook
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.rule_curves.year import History
+from reservoir_ops.summaries.plan import nightly_storage
 
 
 def outlook_of(stored: StoredPlan, *, hedged: bool = True) -> Outlook | None:
@@ -11,4 +12,4 @@ def outlook_of(stored: StoredPlan, *, hedged: bool = True) -> Outlook | None:
         return None
     record, arrays = stored.inputs.record, stored.version.content.arrays
     history = History.before(stored.day, stored.basin, record)
-    return outlook(policy, history, record, arrays["storage"], arrays["probability"], hedged=hedged)
+    return outlook(policy, history, record, nightly_storage(arrays), arrays["probability"], hedged=hedged)

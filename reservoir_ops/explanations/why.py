@@ -15,7 +15,7 @@ from reservoir_ops.explanations.harms import Forecasts, Objection, harm_to
 from reservoir_ops.explanations.outlook import outlook_of
 from reservoir_ops.inflow.calibration import Issue
 from reservoir_ops.pipeline.models.inflow_model import forecaster_of
-from reservoir_ops.pipeline.plans.stored import StoredPlan, todays_release
+from reservoir_ops.pipeline.plans.stored import StoredPlan, decided_release
 from reservoir_ops.planning.affine.rule import AffinePlan
 from reservoir_ops.planning.problem import Plan, Problem
 from reservoir_ops.sentences import drought, words
@@ -55,7 +55,7 @@ def _reasons(stored: StoredPlan) -> Iterator[Reasons]:
             ways: tuple[Direction, ...] = ("less", "more")
             found = {way: objection(base, dam, way, forecasts) for way in ways}
             most, capped = most_release(stored.prospect, dam)
-            if found["more"].rule == "works" and todays_release(base)[dam] * (1 + _STEPS[-1]) >= most:
+            if found["more"].rule == "works" and decided_release(base)[dam] * (1 + _STEPS[-1]) >= most:
                 found["more"] = replace(found["more"], sentence=capped)
             drivers = list(driving_limits(base, unlimited, dam, forecasts))
             sentences = [one.sentence for one in (*drivers, *found.values())]
@@ -106,9 +106,9 @@ def without_each_limit(base: Plan) -> dict[str, Plan]:
 
 def driving_limits(base: Plan, unlimited: Mapping[str, Plan], dam: int, forecasts: Forecasts) -> Iterator[Objection]:
     """The limits without which this dam would release something else today."""
-    network, release = base.problem.network, todays_release(base)[dam]
+    network, release = base.problem.network, decided_release(base)[dam]
     for rule, plan in unlimited.items():
-        instead = todays_release(plan)[dam]
+        instead = decided_release(plan)[dam]
         differs = abs(instead - release) > _step(base, dam, _STEPS[0], max(release, instead))
         if differs and (harm := harm_to(rule, base, plan, forecasts)):
             opening = f"But for the {BY_RULE[rule].noun}, the release would be {network.basin.units.flow.show(instead)}"
@@ -116,8 +116,8 @@ def driving_limits(base: Plan, unlimited: Mapping[str, Plan], dam: int, forecast
 
 
 def objection(base: Plan, dam: int, way: Direction, forecasts: Forecasts) -> Objection:
-    release = todays_release(base)[dam]
-    size = max(release, abs(base.expected(base.run.reaching)[0, dam]))
+    release = decided_release(base)[dam]
+    size = max(release, abs(base.expected(base.run.reaching)[0, dam]) / base.problem.network.lengths[0])
     if way == "less" and release <= flow_tolerance(base.problem.network, np.array([size])):
         return Objection("zero", "Nothing is released, so it cannot be less.")
     for share in _STEPS:
@@ -129,7 +129,8 @@ def objection(base: Plan, dam: int, way: Direction, forecasts: Forecasts) -> Obj
 
 def _step(base: Plan, dam: int, share: float, flow: float) -> float:
     """A share of a flow at this dam, raised to stand clear of the dam's rounding, but not so as to dwarf the flow."""
-    clear = _CLEAR * storage_tolerance(base.problem.network)[dam]
+    steps = base.problem.network.timeline
+    clear = _CLEAR * storage_tolerance(base.problem.network)[dam] / steps.lengths[: steps.carried_out].sum()
     is_rounding = flow <= flow_tolerance(base.problem.network, np.array([flow]))
     return float(clear if is_rounding else max(share * flow, min(clear, _STEPS[-1] * flow)))
 
@@ -140,9 +141,12 @@ def _tried(base: Plan, dam: int, change: float, forecasts: Forecasts) -> Objecti
     problem = base.problem
     free = np.full(problem.network.max_storage.shape, np.nan)
     fixed = free if problem.fixed_release is None else problem.fixed_release.copy()
-    fixed[0, dam] = todays_release(base)[dam] + change
+    steps, release = problem.network.timeline, decided_release(base)[dam]
+    decided, own = slice(steps.carried_out), base.expected(base.run.release(problem.network))[:, dam]
+    # Less is taken from each step in proportion, since some may have nothing to give.
+    fixed[decided, dam] = (own + change * (steps.lengths if change > 0 else own / release))[decided]
     amount = problem.network.basin.units.flow.show(abs(change))
-    opening = f"Releasing {amount} {'more' if change > 0 else 'less'} today"
+    opening = f"Releasing {amount} {'more' if change > 0 else 'less'} {words.until_the_next_plan(steps)}"
     try:
         tried = _again(base, replace(problem, fixed_release=fixed))
     except Infeasible:
@@ -210,6 +214,9 @@ def _again(base: Plan, problem: Problem) -> Plan:
 
 def _physical_limit(base: Plan, dam: int, step: float) -> str:
     network = base.problem.network
-    if (base.run.storage[:, 0, dam] - step < network.min_storage[0, dam]).any():
+    last = network.timeline.carried_out - 1
+    if (
+        base.run.storage[:, last, dam] - step * network.lengths[: last + 1].sum() < network.min_storage[last, dam]
+    ).any():
         return "the lake would fall below its minimum storage"
     return "the outlets can pass no more at this level, or there is nowhere for the water to go"

@@ -23,11 +23,13 @@ from reservoir_ops.feeds.files import FeedFile, find_files
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.planners import PLANNERS
 from reservoir_ops.store import feeds, precedence, results
-from reservoir_ops.store.database import Store
+from reservoir_ops.store.database import Connection, Store
 from reservoir_ops.store.results import Content, Kind, Version, digest
 
 METHOD_TAG = "reservoir_ops/method"
 """A Dagster run with this tag plans by that method, whatever the basin file says."""
+AT_TAG = "reservoir_ops/at"
+"""And one with this, from that moment of its day."""
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,29 @@ class Workspace:
         moment, midnight = seconds_at(known_at, zone), seconds_at(known_at.astimezone(zone).date(), zone)
         return datetime.fromtimestamp(moment - (moment - midnight) % tick, zone)
 
+    def asked_for(self, day: date | None, at: datetime | None) -> "Workspace":
+        """As `--date` and `--at` say. For a basin with steps, a day is its midnight."""
+        if at is None:
+            is_begun = day and self.basin.planning.steps and day <= self.today()
+            return self.planning_at(datetime.combine(day, time(), self.basin.zone) if day and is_begun else None)
+        if not self.basin.planning.steps:
+            cure = "Set planning.steps, as in [{every: 1 h, for: 2 days}], or give a day."
+            raise InputError(f"{self.file.path} is planned by days, so no plan can start at {at:%H:%M}. {cure}")
+        asked, zone = self.planning_at(at), self.basin.zone
+        first, second = (at.replace(tzinfo=at.tzinfo or zone, fold=fold) for fold in (0, 1))
+        if not at.tzinfo and first.utcoffset() != second.utcoffset():
+            choices = " or ".join(f'"{one.isoformat(" ", "minutes")}"' for one in (first, second))
+            raise InputError(f"The clocks of {zone} showed {at:%Y-%m-%d %H:%M} twice. Say which: {choices}.")
+        if day not in (None, asked.day_asked_for):
+            raise InputError(
+                f"{asked.at:%Y-%m-%d %H:%M} in {zone} is not on {day}. Give only the moment, or only the day."
+            )
+        return asked
+
+    @property
+    def day_asked_for(self) -> date | None:
+        return self.at.date() if self.at else None
+
     def files(self, pattern: str) -> list[FeedFile]:
         try:
             pattern = with_variables(pattern)
@@ -128,18 +153,20 @@ class Workspace:
         with self.store.transaction() as db:
             if version := results.find(db, kind, day, identity):
                 return version
-            last_ingest = feeds.last_ingest(db)
+            provenance = self.provenance(db)
         content, about = make()
-        provenance = {
+        with self.store.transaction() as db:
+            return results.add(db, kind, day, identity, content, provenance | about)
+
+    def provenance(self, db: Connection) -> dict[str, Any]:
+        """Of any result that is made now."""
+        return {
             "basin_file": self.file.text,
             "seed": self.basin.planning.seed,
             "code_version": code_version(),
-            "last_ingest": last_ingest,
+            "last_ingest": feeds.last_ingest(db),
             **({"at": self.at.isoformat()} if self.at else {}),
-            **about,
         }
-        with self.store.transaction() as db:
-            return results.add(db, kind, day, identity, content, provenance)
 
     def in_force(self, kind: Kind, day: date) -> Version:
         with self.store.transaction() as db:

@@ -29,27 +29,29 @@ def instructions(plan: PlanSummary, basin: Basin, reservoir: str) -> list[str]:
         least, most = (row[key] and basin.units.flow.show(row[key] * M3S) for key in ("min_m3s", "max_m3s"))
         bounds = f"between {least} and {most}" if least and most else f"above {least}" if least else f"under {most}"
         gauges += [f"{row['gauge']} {f'at {least}' if least == most else bounds}"] * bool(least or most)
+    lasting = "Until the next plan" if basin.planning.steps else "Through the day"
     return [
-        *[f"Through the day, trim the release of {reservoir} to keep {'; '.join(gauges)}."] * bool(gauges),
+        *[f"{lasting}, trim the release of {reservoir} to keep {'; '.join(gauges)}."] * bool(gauges),
         *sentences,
     ]
 
 
-def most_release(plan: Prospect, dam: int, day: int = 0) -> tuple[float, str]:
-    """All that a dam's outlets may pass on a day, and a sentence that names what sets that."""
+def most_release(plan: Prospect, dam: int, step: int = 0) -> tuple[float, str]:
+    """The rate that a dam's outlets may pass in a step, and a sentence that names what sets that."""
     basin, network, name, most, followed = plan.basin, plan.network, plan.basin.nodes[dam], 0.0, []
-    morning = plan.arrays["storage"][:, day - 1, dam].min() if day else plan.arrays["start_storage"][dam]
+    stored = plan.arrays["storage"][:, step - 1, dam].min() if step else plan.arrays["start_storage"][dam]
+    capacity, needs = network.stated("max_flow")[step], plan.steps.rates(network.needs)[step]
     for number, link in ((n, link) for n, link in enumerate(basin.links.values()) if link.source == name):
-        stated, rating = network.max_flow[day, number], network.ratings.get(number)
-        taken = network.needs[day, network.target[number]] if link.to in basin.demands else np.inf
-        most += (least := min(stated, float(rating(morning)) if rating else np.inf, taken))
-        if link.max_flow and not day and least == stated < link.allows(network.days[:1])[0]:
+        stated, rating = capacity[number], network.ratings.get(number)
+        taken = needs[network.target[number]] if link.to in basin.demands else np.inf
+        most += (least := min(stated, float(rating(stored)) if rating else np.inf, taken))
+        if link.max_flow and not step and least == stated < link.allows(network.days[:1])[0] * (1 - 1e-9):
             followed += _deciding(link.max_flow, plan)
     shown = basin.units.flow.show(most) if np.isfinite(most) else ""
     if followed:
         return most, f"{_states(plan, followed)}, so the manual holds the release of {name} to {shown}."
     passing = f"no more than {shown}" if most else "nothing"
-    return most, f"The outlets of {name} can pass {passing} on {words.day(network.days[day])}."
+    return most, f"The outlets of {name} can pass {passing} {words.when(plan.steps, step)}."
 
 
 def rules_at_work(prospect: Prospect, dam: int) -> Iterator[str]:
@@ -66,7 +68,9 @@ def rules_at_work(prospect: Prospect, dam: int) -> Iterator[str]:
     yield from _followed(prospect, reached - own if is_capped else reached)
     yield from _volumes(plan, basin, links)
     needs = [basin.nodes.index(place) for rule, place in reached if rule in ("min_flow", "demand")]
-    for name, junction, loss in zip(basin.junctions, basin.junctions.values(), network.loss[0], strict=True):
+    for name, junction, loss in zip(
+        basin.junctions, basin.junctions.values(), prospect.steps.rates(network.loss)[0], strict=True
+    ):
         lost = [f"{junction.loss_share:.0%} of its flow"] * bool(junction.loss_share)
         lost += [basin.units.flow.show(loss)] * bool(loss)
         if lost and name in below and any(network.feeds[basin.nodes.index(name), node] for node in needs):
@@ -80,7 +84,7 @@ def _followed(plan: Prospect, reached: set[tuple[str, str]]) -> Iterator[str]:
     for limit in LIMITS.values():
         for number, (place, stated) in enumerate(plan.basin.stated(limit).items()):
             if stated and (limit.rule, place) in reached and (conditions := _deciding(stated, plan)):
-                value, units = plan.network.limits[limit.name][0, number], plan.basin.units
+                value, units = plan.network.stated(limit.name)[0, number], plan.basin.units
                 unit = units.level_shown if limit.as_volume else units.shown(limit.kind)
                 places.setdefault((_states(plan, conditions), limit.noun, unit.show(value)), []).append(place)
     for (states, noun, value), where in places.items():

@@ -1,14 +1,16 @@
 """A plan's first screen: what is coming, why each release is what it is, and what is at risk. None takes a solve."""
 
-from collections.abc import Iterator
-from itertools import groupby
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 
 import numpy as np
 
-from reservoir_ops.basin import Basin, Days, Floats
+from reservoir_ops.basin import Basin, Floats, Network
+from reservoir_ops.basin.limits import LIMITS
 from reservoir_ops.basin.units import Unit
 from reservoir_ops.sentences import words
 from reservoir_ops.sentences.manual import most_release
+from reservoir_ops.summaries.fixed import Fixed
 from reservoir_ops.summaries.risks import HARMS, Prospect, Risk, danger_of
 from reservoir_ops.summaries.shapes import Row
 
@@ -19,50 +21,51 @@ _STORM = 2
 """Inflow that is expected to reach this many times today's."""
 
 
-def coming(plan: Prospect) -> str:
-    """The greatest inflow, the river that comes nearest to its banks, and where the storage is going."""
-    basin, days, arrays = plan.basin, plan.network.days, plan.arrays
-    flow, volume, inflow = basin.units.flow, basin.units.volume, plan.mean("reaching")[:, plan.network.reservoirs]
-    day, dam = np.unravel_index(inflow.argmax(), inflow.shape)
-    peak, wettest = flow.show(inflow[day, dam]), flow.show(arrays["reaching"][..., dam].max())
-    rise = f"to go from {flow.digits(inflow[0, dam])} to" if day else "to be"
-    told = f"Inflow to {basin.nodes[dam]} is expected {rise} {peak} on {words.day(days[day])}, its highest in this plan"
+def coming(plan: Prospect, first: int = 0) -> str:
+    """From this step on: the greatest inflow, the river that comes nearest to its banks, and where storage is going."""
+    basin, steps, flow, volume = plan.basin, plan.steps[first:], plan.basin.units.flow, plan.basin.units.volume
+    inflow = plan.mean("reaching")[first:, plan.network.reservoirs]
+    step, dam = map(int, np.unravel_index(inflow.round(9).argmax(), inflow.shape))
+    peak, wettest = flow.show(inflow[step, dam]), flow.show(plan.paths("reaching")[:, first:, dam].max())
+    rise = f"to go from {flow.digits(inflow[0, dam])} to" if step else "to be"
+    highest = "its highest from now on" if first else "its highest in this plan"
+    told = f"Inflow to {basin.nodes[dam]} is expected {rise} {peak} {words.when(steps, step)}, {highest}"
     sentences = [told + f"; the wettest scenario reaches {wettest}" * (wettest != peak) + "."]
-    carried, banks = plan.mean("reaching")[:, plan.network.junctions], plan.network.flood_flow
+    carried, banks = plan.mean("reaching")[first:, plan.network.junctions], plan.network.stated("flood_flow")[first:]
     share = np.divide(carried, banks, out=np.zeros_like(carried), where=banks > 0)
     if share.max(initial=0.0) > 0.25:
-        day, place = np.unravel_index(share.round(6).argmax(), share.shape)
-        most, bank = carried[day, place], banks[day, place]
+        step, place = map(int, np.unravel_index(share.round(6).argmax(), share.shape))
+        most, bank = carried[step, place], banks[step, place]
         margin = f"{flow.show(abs(bank - most))} {'under' if most < bank else 'over'}"
         sentences.append(
-            f"{list(basin.junctions)[place]} is expected to carry {flow.show(most)} on {words.day(days[day])}, "
+            f"{list(basin.junctions)[place]} is expected to carry {flow.show(most)} {words.when(steps, step)}, "
             f"{'right at' if flow.digits(most) == flow.digits(bank) else margin} its flood flow of {flow.show(bank)}."
         )
     else:
-        now, then = arrays["start_storage"].sum(), plan.mean("storage")[-1].sum()
-        sentences.append(
-            f"Storage goes from {volume.digits(now)} to about {volume.show(then)} by {words.day(days[-1])}."
-        )
+        now, then, last = plan.storage_before(first).sum(), plan.mean("storage")[-1].sum(), steps.calendar.days[-1]
+        sentences.append(f"Storage goes from {volume.digits(now)} to about {volume.show(then)} by {words.day(last)}.")
     return " ".join(sentences)
 
 
-def reason(plan: Prospect, dam: int) -> str:
+def reason(plan: Prospect, dam: int, step: int = 0) -> str:
     """One sentence, from the limits at which the plan stands. `why` proves which of them decide, by solving again."""
     name, flow = plan.basin.nodes[dam], plan.basin.units.flow
-    release, inflow = plan.mean("release")[0, dam], plan.mean("reaching")[0, dam]
-    if name in plan.summary.get("override", {}):
+    release, inflow = plan.mean("release")[step, dam], plan.mean("reaching")[step, dam]
+    if is_fixed(plan, dam, step):
         return "An operator fixed this release."
-    if step := plan.summary.get("fallback"):
-        return f'The planner failed, so this release comes from the fallback "{step}".'
-    most, why = most_release(plan, dam)
+    if fallback := plan.summary.get("fallback"):
+        return f'The planner failed, so this release comes from the fallback "{fallback}".'
+    most, why = most_release(plan, dam, step)
     if release >= most * (1 - 1e-4):
         return why
-    parts = [_purpose(plan, dam)]
-    if plan.reached("max_ramp", name)[0] >= _LIKELY:
-        parts.append(f"moves from yesterday's {flow.show(plan.arrays['last_release'][dam])} as fast as the ramp allows")
-    for place, lead in _below(plan, dam):
+    parts = [_purpose(plan, dam, step)]
+    if plan.reached("max_ramp", name)[step] >= _LIKELY:
+        last = flow.show(plan.mean("release")[step - 1, dam] if step else plan.arrays["last_release"][dam])
+        whose = "" if plan.steps.has_hours else "yesterday's "
+        parts.append(f"moves from {whose}{last} as fast as the ramp allows")
+    for place, lead in _below(plan, dam, step):
         if place in plan.basin.junctions and plan.reached("flood_flow", place)[lead] >= _OFTEN:
-            bank = flow.show(plan.network.flood_flow[lead, list(plan.basin.junctions).index(place)])
+            bank = flow.show(_bank(plan, place, lead))
             how = "may take" if plan.reached("flood_flow", place)[lead] < _LIKELY else "takes"
             risk, held = plan.risk("flood_flow", place), "is held back because " * bool(release < inflow)
             if risk and risk.chances[lead] >= _LIKELY:
@@ -73,53 +76,59 @@ def reason(plan: Prospect, dam: int) -> str:
     return f"It {', and '.join(parts)}."
 
 
-def _purpose(plan: Prospect, dam: int) -> str:
+def is_fixed(plan: Prospect, dam: int, step: int) -> bool:
+    fixed = plan.arrays.get("fixed_release")
+    return fixed is not None and not np.isnan(fixed[step, dam])
+
+
+def _purpose(plan: Prospect, dam: int, step: int) -> str:
     """Words that follow "It"."""
-    name, units, days = plan.basin.nodes[dam], plan.basin.units, plan.network.days
-    release, inflow, limit = (
-        plan.mean("release")[0, dam],
-        plan.mean("reaching")[:, dam],
-        plan.network.flood_limit[0, dam],
-    )
-    tonight, peak = plan.mean("storage")[0, dam], int(inflow.argmax())
+    name, units, ahead = plan.basin.nodes[dam], plan.basin.units, plan.steps[step:]
+    release, inflow = plan.mean("release")[step, dam], plan.mean("reaching")[step:, dam]
+    before, after = plan.storage_before(step)[dam], plan.mean("storage")[step, dam]
+    limit, peak = plan.network.flood_limit[step, dam], int(inflow.argmax())
     if units.flow.digits(release) == "0":
         return "stays shut"
-    if needs := _needs_met(plan, dam):
+    if needs := _needs_met(plan, dam, step):
         return f"serves {words.listed(needs)}"
-    may_fill = any(plan.reached(rule, name)[1:].any() for rule in ("flood_limit", "max_storage"))
+    may_fill = any(plan.reached(rule, name)[step + 1 :].any() for rule in ("flood_limit", "max_storage"))
     if may_fill and release > inflow[0] and inflow[peak] > _STORM * max(inflow[0], release / _STORM):
-        return f"makes room for an inflow of about {units.flow.show(inflow[peak])} on {words.day(days[peak])}"
+        return f"makes room for an inflow of about {units.flow.show(inflow[peak])} {words.when(ahead, peak)}"
     above = plan.risk("flood_limit", name)
+    is_above = above and above.chances[step] >= _LIKELY
     if row := _borrowing_of(plan, name):
-        over = (_above_tonight(plan, dam)[0] - row["allowed_hm3"]) / plan.network.max_storage[0, dam]
+        over = (_above_the_limit(plan, dam, step)[0] - row["allowed_hm3"]) / plan.network.max_storage[step, dam]
         if over > -_NEAR:
             doing = "holds" if over < _NEAR else "works to bring"
             return f"{doing} {name} to the storage that the forecast shows to be safe"
-        if above and above.chances[0] >= _LIKELY:
+        if is_above:
             return f"leaves {name} in the flood space that the forecast lets it borrow"
-    if above and above.chances[0] >= _LIKELY:
+    if is_above:
         doing = f"draws {name} down toward" if release > inflow[0] else f"slows the rise of {name} above"
         return f"{doing} its flood limit of {units.volume.show(limit)}"
-    if release > inflow[0] and plan.arrays["start_storage"][dam] > limit >= tonight:
+    if release > inflow[0] and before > limit >= after:
         return f"brings {name} back under its flood limit of {units.volume.show(limit)}"
-    at_the_limit = plan.reached("flood_limit", name)
-    if at_the_limit[0] or (at_the_limit[:3].any() and not (above and above.chance >= _LIKELY)):
+    at_the_limit = plan.reached("flood_limit", name)[step:]
+    if at_the_limit[0] or (at_the_limit[ahead.elapsed < 3].any() and not (above and above.chance >= _LIKELY)):
         return f"keeps {name} to its flood limit of {units.volume.show(limit)}"
     plants = [link for link, own in plan.basin.links.items() if own.source == name and own.plant]
-    rows = (row for row in plan.summary["links"] if row["link"] in plants and row["date"] == plan.summary["date"])
-    if energy := sum(row["energy_mwh"] for row in rows):
+    rows = plan.summary.get("link_steps", plan.summary["links"])[step :: len(plan.steps)]
+    if energy := sum(row["energy_mwh"] for row in rows if row["link"] in plants):
+        if ahead.has_hours:
+            return f"makes {energy / ahead.lengths[0] / 24:,.1f} MW, with no limit at {name} reached"
         return f"makes {energy:,.0f} MWh, with no limit at {name} reached today"
-    change = tonight - plan.arrays["start_storage"][dam]
-    return f"lets {name} {'rise' if change > 0 else 'fall'} by {units.volume.show(abs(change))}, within its limits"
+    moves = f"{'rise' if after > before else 'fall'} by {units.volume.show(abs(after - before))}"
+    until = f" until {words.clock(ahead.moments[1], ends=True)}" * ahead.has_hours
+    return f"lets {name} {moves}{until}, within its limits"
 
 
-def _needs_met(plan: Prospect, dam: int) -> list[str]:
+def _needs_met(plan: Prospect, dam: int, step: int) -> list[str]:
     """The needs below a dam, if its release leaves nothing over."""
-    basin, network, below = plan.basin, plan.network, _below(plan, dam)
+    basin, network, below = plan.basin, plan.network, _below(plan, dam, step)
     own = [link for link, one in basin.links.items() if one.source == basin.nodes[dam]]
     tight = [place for place, lead in below if place in basin.junctions and plan.reached("min_flow", place)[lead] > 0]
-    tight += [link for link in own if plan.reached("link_min_flow", link)[0] > 0]
-    sent = plan.mean("flow")[0] * (network.source == dam)
+    tight += [link for link in own if plan.reached("link_min_flow", link)[step] > 0]
+    sent = plan.mean("flow")[step] * (network.source == dam)
     if not tight and sent[network.target < network.demands.start].sum() > 1e-4 * sent.sum():
         return []
     served = [place for place, lead in below if place in basin.demands and plan.reached("demand", place)[lead] > 0]
@@ -127,65 +136,75 @@ def _needs_met(plan: Prospect, dam: int) -> list[str]:
     return [*demands, *[f"the minimum flow at {words.listed(tight)}"] * bool(tight)]
 
 
-def _below(plan: Prospect, dam: int) -> list[tuple[str, int]]:
-    """The junctions and demands that today's release reaches within the plan, each with the day of its first water."""
+def _below(plan: Prospect, dam: int, step: int) -> list[tuple[str, int]]:
+    """The junctions and demands that a step's release reaches within the plan, and when its first water does."""
     basin = plan.basin
-    leads = {place: days_on_the_way(basin, basin.nodes[dam], place) for place in (*basin.junctions, *basin.demands)}
-    return [(place, min(own)) for place, own in leads.items() if own and min(own) < len(plan.network.days)]
+    leads = {
+        place: _arrivals(plan.network, basin.nodes[dam], place, {step}) for place in (*basin.junctions, *basin.demands)
+    }
+    return [(place, min(own)) for place, own in leads.items() if own]
 
 
-def days_on_the_way(basin: Basin, source: str, place: str) -> set[int]:
-    """After how many days water from a node reaches a place, without passing another dam."""
-    days = set()
-    for link in (link for link in basin.links.values() if link.source == source and not link.pump):
-        is_passed = link.to in basin.junctions
-        onward = {0} if link.to == place else days_on_the_way(basin, link.to, place) if is_passed else ()
-        days |= {delay + later for delay, share in enumerate(link.travel_time.by_day) if share for later in onward}
-    return days
+def _arrivals(network: Network, source: str, place: str, sent: set[int]) -> set[int]:
+    """The plan's steps in which water that leaves a node in these reaches a place, without passing another dam."""
+    basin, steps, found = network.basin, np.array(list(sent), dtype=np.int64), set[int]()
+    for number, link in enumerate(basin.links.values()):
+        if link.source == source and not link.pump and (link.to == place or link.to in basin.junctions):
+            row, delay = (network.routing_at(steps)[..., number] > 1e-9).nonzero()
+            later = {step for step in (steps[row] + delay).tolist() if step < len(network.timeline)}
+            found |= later if link.to == place else _arrivals(network, link.to, place, later)
+    return found
+
+
+def _bank(plan: Prospect, junction: str, step: int) -> float:
+    return float(plan.network.stated("flood_flow")[step, list(plan.basin.junctions).index(junction)])
 
 
 def over_the_banks(plan: Prospect, reservoir: str | None = None) -> dict[str, str]:
     """By river that will more likely than not be in flood when today's water gets there, from this or any dam."""
-    basin, arrays, flow, sentences = plan.basin, plan.arrays, plan.basin.units.flow, {}
-    for risk in (risk for risk in plan.risks if risk.rule == "flood_flow"):
-        for lead in np.flatnonzero(risk.chances >= _LIKELY)[::-1]:
-            dams = [dam for dam in basin.reservoirs if lead in days_on_the_way(basin, dam, risk.place)]
-            is_trimmed_away = not lead and risk.trimmed is not None and risk.trimmed < _LIKELY
-            if not dams or reservoir not in (None, *dams) or is_trimmed_away:
-                continue
-            bank = plan.network.flood_flow[lead, list(basin.junctions).index(risk.place)]
-            passing = arrays["reaching"][:, lead, basin.nodes.index(risk.place)]
-            median = -np.quantile(-passing, _LIKELY, weights=arrays["probability"], method="inverted_cdf")
-            leaving, what = outflow(plan)[0], "outflow" if plan.mean("overflow")[0].any() else "release"
-            sent = " and ".join(f"{flow.show(leaving[basin.nodes.index(dam)])} from {dam}" for dam in dams)
-            sentences[risk.place] = (
-                f"Over the banks: with today's {what} of {sent}, {risk.place} carries about {flow.show(median)} "
-                f"on {words.day(plan.network.days[lead])}. It floods above {flow.show(bank)} "
+    floods = (risk for risk in plan.risks if risk.rule == "flood_flow" and risk.chances.max() >= _LIKELY)
+    found = {risk.place: next(_flooding(plan, risk, reservoir), "") for risk in floods}
+    return {place: sentence for place, sentence in found.items() if sentence}
+
+
+def _flooding(plan: Prospect, risk: Risk, reservoir: str | None) -> Iterator[str]:
+    """Earliest first."""
+    basin, steps, flow, weights = plan.basin, plan.steps, plan.basin.units.flow, plan.arrays["probability"]
+    is_trimmed_away = (steps.day_number == 0) & (risk.trimmed is not None and risk.trimmed < _LIKELY)
+    floods = set(np.flatnonzero((risk.chances >= _LIKELY) & ~is_trimmed_away).tolist())
+    for step in np.flatnonzero(steps.day_number == 0).tolist():
+        leads = {dam: _arrivals(plan.network, dam, risk.place, {step}) & floods for dam in basin.reservoirs}
+        for lead in sorted(leads[reservoir] if reservoir else set().union(*leads.values())):
+            passing = plan.paths("reaching")[:, lead, basin.nodes.index(risk.place)]
+            median = -np.quantile(-passing, _LIKELY, weights=weights, method="inverted_cdf")
+            leaving, what = outflow(plan)[step], "outflow" if plan.mean("overflow")[step].any() else "release"
+            sent = " and ".join(
+                f"{flow.show(leaving[basin.nodes.index(dam)])} from {dam}" for dam in leads if lead in leads[dam]
+            )
+            at = f" at {words.clock(steps.moments[step])}" * steps.has_hours
+            yield (
+                f"Over the banks: with today's {what} of {sent}{at}, {risk.place} carries about {flow.show(median)} "
+                f"{words.when(steps, lead)}. It floods above {flow.show(_bank(plan, risk.place, lead))} "
                 f"({words.chance(risk.chances[lead])} chance)."
             )
-    return sentences
 
 
 def outflow(plan: Prospect) -> Floats:
-    """[day, reservoir] all that is expected to leave each dam, over its spillway too."""
+    """[step, reservoir] all that is expected to leave each dam, over its spillway too."""
     return np.asarray(plan.mean("release") + plan.mean("overflow")[:, plan.network.reservoirs])
 
 
 def at_risk(plan: Prospect, risk: Risk) -> str:
-    units, days = plan.basin.units, plan.network.days
-    unit, at, peak = (
-        units.flow if risk.kind == "flow" else units.volume,
-        risk.chances > 0,
-        risk.chances.round(9).argmax(),
-    )
-    when = words.span(days[at])
-    if len(set(map(words.chance, risk.chances[at]))) > 1:
-        when += f", highest on {words.day(days[peak])}"
+    units, steps, at = plan.basin.units, plan.steps, risk.chances > 0
+    unit, when = units.flow if risk.kind == "flow" else units.volume, words.during(steps, at)
+    if len(set(map(words.chance, risk.by_day[risk.by_day > 0]))) > 1:
+        when += f", highest on {words.day(steps.calendar.days[risk.by_day.round(9).argmax()])}"
     what = words.breach(risk.rule, risk.place) + " beyond the planned cut" * (risk.place in plan.cuts)
     by = "with needs short by" if risk.rule == "dry" else "by"
     told = f"{what}: up to {words.chance(risk.chance)} chance {when}, at worst {by} {unit.show(risk.worst)}."
     if (limit := plan.limit(risk.rule, risk.place)) is not None:
-        told += f" The {'demand' if risk.rule == 'demand' else 'limit'} is {_range(unit, limit[at])}."
+        per = " a day" * (steps.has_hours and LIMITS[risk.rule].quantity.endswith(("rise", "fall")))
+        told += f" The {'demand' if risk.rule == 'demand' else 'limit'} is {_range(unit, limit[at])}{per}."
     if risk.trimmed is not None:
         told += f" Trimming the release through the day brings today's chance to {words.chance(risk.trimmed)}."
     if is_borrowed(plan, risk):
@@ -212,7 +231,8 @@ def _borrowing_of(plan: Prospect, dam: str) -> Row | None:
 
 def borrowing(plan: Prospect) -> Iterator[str]:
     """For each reservoir with a forecast limit: the flood space in use, and what the forecast allows."""
-    show = plan.basin.units.volume.show
+    show, steps = plan.basin.units.volume.show, plan.steps
+    start, end = ("the plan", f"at {words.clock(steps.moments[1])}") if steps.has_hours else ("the day", "tonight")
 
     def side(above: float) -> str:
         return f"{show(abs(above))} {'above' if above > 0 else 'below'}"
@@ -222,10 +242,10 @@ def borrowing(plan: Prospect) -> Iterator[str]:
         back = "longer than this plan" if days is None else f"{days} day{'s' * (days != 1)}"
         using = f"has borrowed {show(held)} of flood space, which would take {back} to give back"
         verdict = f"shows {side(allowed)} its flood limit to be safe" if allowed else "lets it borrow nothing"
-        median, mean = _above_tonight(plan, plan.basin.nodes.index(dam))
+        median, mean = _above_the_limit(plan, plan.basin.nodes.index(dam), 0)
         told = (
-            f"{dam} {using if held else 'starts the day using no flood space'}. With median inflow, the forecast "
-            f"{verdict} tonight. The median scenario ends {side(median)} the limit, and their mean {side(mean)}."
+            f"{dam} {using if held else f'starts {start} using no flood space'}. With median inflow, the forecast "
+            f"{verdict} {end}. The median scenario ends {side(median)} the limit, and their mean {side(mean)}."
         )
         if row["trusted_days"] > 1 and row.get("margin", 1) > 1:
             told += (
@@ -234,24 +254,20 @@ def borrowing(plan: Prospect) -> Iterator[str]:
         yield " ".join([told, *plan.summary["doubts"]])
 
 
-def _above_tonight(plan: Prospect, dam: int) -> tuple[float, float]:
-    """By how much the median scenario, and the mean of all, end the first day above the flood limit."""
-    above, weights = plan.arrays["storage"][:, 0, dam] - plan.network.flood_limit[0, dam], plan.arrays["probability"]
+def _above_the_limit(plan: Prospect, dam: int, step: int) -> tuple[float, float]:
+    """By how much the median scenario, and the mean of all, end a step above the flood limit."""
+    above = plan.arrays["storage"][:, step, dam] - plan.network.flood_limit[step, dam]
+    weights = plan.arrays["probability"]
     return float(np.quantile(above, 0.5, weights=weights, method="inverted_cdf")), float(weights @ above)
 
 
-def fixed_releases(basin: Basin, days: Days, fixed: Floats | None) -> dict[str, str]:
+def fixed_releases(basin: Basin, fixed: Iterable[Fixed]) -> dict[str, str]:
     """By reservoir, as in "40 m3/s on 9 Feb, then 30 m3/s from 10 Feb to 13 Feb"."""
-    found: dict[str, str] = {}
-    for name, own in zip(basin.reservoirs, () if fixed is None else fixed.T, strict=False):
-        spans = []
-        for release, group in groupby(np.flatnonzero(~np.isnan(own)), key=own.item):
-            first, *later = (words.day(days[day]) for day in group)
-            spans.append(
-                f"{basin.units.flow.show(release)} {f'from {first} to {later[-1]}' if later else f'on {first}'}"
-            )
-        found |= {name: ", then ".join(spans)} if spans else {}
-    return found
+    spans: dict[str, list[str]] = {name: [] for name in basin.reservoirs}
+    for one in sorted(fixed, key=lambda one: one.start):
+        start, end = (datetime.fromtimestamp(edge, basin.zone) for edge in (one.start, one.end))
+        spans[one.reservoir].append(f"{basin.units.flow.show(one.release)} {words.between(start, end)}")
+    return {name: ", then ".join(own) for name, own in spans.items() if own}
 
 
 def _range(unit: Unit, values: Floats) -> str:

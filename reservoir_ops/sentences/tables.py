@@ -22,40 +22,43 @@ class Table:
         return "\n".join(f"| {' | '.join(row)} |" for row in (self.header, rule, *self.rows))
 
 
-def releases(plan: Summary, units: Units, *, today_only: bool = False) -> Table:
+def releases(plan: Summary, units: Units, *, today_only: bool = False, by_step: bool = False) -> Table:
     flow, volume = units.flow, units.volume
     flows = {"Inflow": "inflow_m3s", "Release": "release_m3s", "of which spill": "spill_m3s"}
     flows |= {"Overflow, besides": "overflow_m3s"} if any(row.get("overflow_m3s") for row in plan["releases"]) else {}
     level = units.level_shown
     ends = [f"End storage, {volume.name}", *[f"End level, {level.name}"] * ("level_m" in plan["releases"][0])]
     return Table(
-        ["Reservoir", "Date", *(f"{label}, {flow.name}" for label in flows), *ends],
+        ["Reservoir", "From" if by_step else "Date", *(f"{label}, {flow.name}" for label in flows), *ends],
         [
             [
                 row["reservoir"],
-                row["date"],
+                row["start"][:16].replace("T", " ") if by_step else row["date"],
                 *(flow.digits(row[key] * M3S) for key in flows.values()),
                 volume.digits(row["storage_hm3"]),
                 *(["" if row["level_m"] is None else level.digits(row["level_m"])] if ends[1:] else []),
             ]
-            for row in plan["releases"]
+            for row in plan["release_steps" if by_step else "releases"]
             if not today_only or row["date"] == plan["date"]
         ],
         text_columns=2,
     )
 
 
-def todays_links(plan: Summary, units: Units) -> Table:
+def first_links(plan: Summary, units: Units) -> Table:
+    """In the plan's first step."""
+    rows, key = (plan["link_steps"], "start") if "link_steps" in plan else (plan["links"], "date")
+    hours = f", {rows[0]['start'][11:16]} to {rows[0]['end'][11:16]}" if key == "start" else ""
     return Table(
-        ["Link", f"Flow, {units.flow.name}", "Energy, MWh"],
+        [f"Link{hours}", f"Flow, {units.flow.name}", "Energy, MWh"],
         [
             [
                 row["link"],
                 units.flow.digits(row["flow_m3s"] * M3S),
                 f"{row['energy_mwh']:,.0f}" if row["energy_mwh"] else "",
             ]
-            for row in plan["links"]
-            if row["date"] == plan["date"]
+            for row in rows
+            if row[key] == rows[0][key]
         ],
     )
 

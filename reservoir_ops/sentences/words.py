@@ -1,9 +1,9 @@
-"""Days, chances, limits and water values in an operator's words."""
+"""Days, times, chances, limits and water values in an operator's words."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, time, timedelta
 
-from reservoir_ops.basin import Basin, Days
+from reservoir_ops.basin import Basin, Bools, Days, Timeline
 from reservoir_ops.basin.limits import BY_RULE
 from reservoir_ops.basin.schema.goals import goal_of
 from reservoir_ops.summaries.shapes import PlanSummary, Row
@@ -34,9 +34,51 @@ def span(days: Days | list[str]) -> str:
     return f"on {day(days[0])}" if len(days) == 1 else f"on {len(days)} days from {day(days[0])} to {day(days[-1])}"
 
 
+def clock(at: datetime, *, ends: bool = False) -> str:
+    """A time that comes twice, as the clocks go back, names its zone. A midnight that `ends` something is 24:00."""
+    is_twice = at.replace(fold=1 - at.fold).utcoffset() != at.utcoffset()
+    return "24:00" if ends and at.time() == time() else f"{at:%H:%M}{f' {at:%Z}' * is_twice}"
+
+
+def instant(at: datetime, *, ends: bool = False) -> str:
+    return f"{clock(at, ends=ends)} on {day(_last_day(at) if ends else at.date())}"
+
+
 def moment(at: datetime, basin: Basin) -> str:
-    local = at.astimezone(basin.zone)
-    return f"{local:%H:%M} on {day(local.date())}"
+    return instant(at.astimezone(basin.zone))
+
+
+def between(start: datetime, end: datetime) -> str:
+    """Whole days go without their times."""
+    first, last = start.date(), _last_day(end)
+    if start.time() == end.time() == time():
+        return f"on {day(first)}" if first == last else f"from {day(first)} to {day(last)}"
+    return f"from {clock(start) if first == last else instant(start)} to {instant(end, ends=True)}"
+
+
+def when(steps: Timeline, step: int) -> str:
+    """A step of up to an hour goes by its start."""
+    start, end = steps.moments[step : step + 2]
+    return f"at {instant(start)}" if steps.lengths[step] < 0.042 else between(start, end)
+
+
+def during(steps: Timeline, chosen: Bools) -> str:
+    first, last = chosen.nonzero()[0][[0, -1]].tolist()
+    if not steps.has_hours or (steps.lengths[chosen] > 0.9).all():
+        return span(steps.days[chosen])
+    return "at times " * (not chosen[first:last].all()) + between(steps.moments[first], steps.moments[last + 1])
+
+
+def until_the_next_plan(steps: Timeline) -> str:
+    """Of the mean flow that a plan decides."""
+    if not steps.has_hours:
+        return "today"
+    hours = f"from {clock(steps.moments[0])} to {clock(steps.moments[steps.carried_out], ends=True)}"
+    return "on average " * (steps.carried_out > 1) + hours
+
+
+def _last_day(end: datetime) -> date:
+    return (end - timedelta(seconds=1)).date()
 
 
 def listed(parts: Sequence[str]) -> str:
@@ -74,7 +116,8 @@ def worth_of_water(plan: PlanSummary, basin: Basin, reservoir: str) -> list[str]
     if not (rows := [row for row in plan["water_values"] if row["reservoir"] == reservoir]):
         return []
     effects = list(_effects(plan, basin, rows))[:2] or ["change no goal"]
-    return [f"One more {basin.units.volume.name} in store this morning would {', and '.join(effects)}."]
+    start = "at the plan's start" if basin.planning.steps else "this morning"
+    return [f"One more {basin.units.volume.name} in store {start} would {', and '.join(effects)}."]
 
 
 def _effects(plan: PlanSummary, basin: Basin, rows: list[Row]) -> Iterator[str]:

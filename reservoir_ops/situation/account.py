@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from functools import partial
 from typing import Any
 
@@ -11,12 +11,11 @@ from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.data.inputs import Archive, Inputs
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
-from reservoir_ops.sentences import words
 from reservoir_ops.situation import of_feeds, of_plans
 from reservoir_ops.situation.notices import Level, Notice, Topic, worst_first
 from reservoir_ops.situation.of_readings import Gauged, Readings
-from reservoir_ops.situation.of_the_service import lateness
-from reservoir_ops.store import desk, feeds, results
+from reservoir_ops.situation.of_the_service import lateness, not_replanned
+from reservoir_ops.store import desk, feeds, precedence, results
 from reservoir_ops.store.results import digest
 
 _IN_USE_FOR = 14 * DAY
@@ -40,6 +39,8 @@ class Situation:
     """A hash of what a plan made now would know, of the alarms from readings, and of the date."""
     revision: int
     """Of the store."""
+    planned_at: datetime | None = None
+    """When the planner last ran for the latest day, whether or not that gave a new version."""
 
     @property
     def mark(self) -> str:
@@ -53,8 +54,16 @@ class Situation:
 
     def at(self, now: datetime, service: Iterable[Notice] = ()) -> "Situation":
         """With what the clock says, and what the caller knows of the basin file, the runs and the daemon."""
-        late = lateness(self.workspace.basin, self.latest_day, now)
+        basin = self.workspace.basin
+        late = [*lateness(basin, self.latest_day, now)]
+        late += [] if any(one.level for one in late) else not_replanned(basin, self.planned_at, now)
         return replace(self, notices=worst_first([*self.notices, *late, *service]))
+
+    def step_of(self, plan: StoredPlan) -> int | None:
+        """The step that is under way, in a plan on steps of the latest day: today, or until it has one yesterday."""
+        now, edges = datetime.now(UTC), plan.steps.edges
+        is_current = plan.steps.has_hours and self.latest_day == plan.day >= self.workspace.today() - DAY
+        return plan.step_at(now) if is_current and now.timestamp() < edges[-1] else None
 
     def besides(self, plan: StoredPlan) -> tuple[Notice, ...] | None:
         """What another version, or another day's plan, has to say of itself. None for the plan in force."""
@@ -87,6 +96,7 @@ def situation_of(
         revision, latest = desk.revision(db), desk.last_planned_day(db)
         day = day or latest or today
         standing, planners = desk.standing(db, day), desk.held(db, day)
+        planned_at = precedence.last_claim(db, "release_plan", latest) if latest else None
         validated = results.in_force(db, "validated_series", day)
         samples, ingested = feeds.latest_readings(db, workspace.basin), feeds.last_ingest(db)
         forecasts, undelivered = feeds.last_forecast(db), list(of_feeds.undelivered(db, workspace.basin))
@@ -110,10 +120,7 @@ def situation_of(
     if plan and newest:
         found += [*of_feeds.feed_notices(inputs), *of_feeds.beyond_the_outlets(plan), *of_plans.stale_forecasts(newest)]
         found += [*of_plans.large_changes(plan), *(of_plans.edited_since(newest) if day == today else ())]
-        used = {row["series"]: row.get("hash") for row in validated.content.summary["series"]} if validated else {}
-        if moved := [name for name, now in hashes.items() if used.get(name) not in (None, now)]:
-            text = f"Readings of {words.listed(moved)} have come or changed since {newest.label} was made."
-            found.append(Notice(Level.WARNING, Topic.FEEDS, "the plan is behind its readings", text, rule="outdated"))
+        found += of_feeds.come_since(newest, inputs, validated.content.summary["series"] if validated else [])
     known = digest(
         hashes,
         forecasts,
@@ -123,17 +130,18 @@ def situation_of(
         latest,
     )
     notices = worst_first([*read, *found, *(undelivered if morning == today else ())])
-    return Situation(workspace, plan, newer, standing, notices, storages, latest, known[:10], revision)
+    return Situation(workspace, plan, newer, standing, notices, storages, latest, known[:10], revision, planned_at)
 
 
 def _inputs(workspace: Workspace, plan: StoredPlan | None, ingested: int, *days: date) -> list[Inputs]:
     """For each morning, as the store now stands. The plan's own are used if nothing has come since."""
     is_current = plan and plan.version.provenance["last_ingest"] == ingested
-    found = (
-        {plan.day: plan.inputs}
-        if plan and is_current and plan.version.provenance["basin_file"] == workspace.file.text
-        else {}
-    )
+    found = {}
+    if plan and is_current and plan.version.provenance["basin_file"] == workspace.file.text:
+        # Today has gone on since a plan on steps began.
+        found = {} if plan.steps.has_hours and plan.day == workspace.today() else {plan.day: plan.inputs}
+    elif plan and plan.steps.has_hours and plan.day != workspace.today():
+        workspace = replace(workspace, at=plan.start)
     for day in set(days) - set(found):
         known_at = workspace.known_at(min(day, workspace.today()))
         found[day] = Archive.load(workspace, ingested, only_at=known_at).inputs(day, known_at)

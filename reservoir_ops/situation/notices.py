@@ -31,6 +31,7 @@ class Topic(StrEnum):
     SHORTAGE = "shortage"
     LIMIT = "limit"
     INPUTS = "inputs"
+    STEPS = "steps"
     DECISION = "decision"
     CHANGE = "change"
     DATA = "data"

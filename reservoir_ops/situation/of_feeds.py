@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 import numpy as np
 
 from reservoir_ops.basin import DAY, Basin
+from reservoir_ops.basin.units import show_duration
 from reservoir_ops.pipeline.data.inputs import Inputs
-from reservoir_ops.pipeline.data.validation import RECENT, series_findings
+from reservoir_ops.pipeline.data.validation import RECENT, series_findings, within_days
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.quality.forecasts import check_forecast
 from reservoir_ops.quality.series import REASONS, Observed, Role
@@ -17,8 +19,11 @@ from reservoir_ops.situation.notices import Level, Notice, Topic
 from reservoir_ops.store import fetches
 from reservoir_ops.store.database import Connection
 from reservoir_ops.store.feeds import FeedKey
+from reservoir_ops.store.results import digest
+from reservoir_ops.summaries.shapes import Row
 
 _GAUGING_ERROR = 0.1
+_FRESH = timedelta(hours=2)
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,13 @@ def ages(plan: StoredPlan) -> list[Age]:
     found = [Age(f"storage of {name}", "", "assumed", False) for name, dam in dams if dam.initial_storage is not None]
     for name in series_used(plan.inputs):
         observed = plan.inputs.observed[name]
-        if last := observed.sound.last_observed:
+        if observed.role is not Role.LIMIT and (read_at := within_days(plan.inputs, name).get("read_at")):
+            behind = timedelta(minutes=(plan.steps.edges[0] - read_at) // 60 * 1.0)
+            age = "up to date" if behind <= _FRESH else f"{show_duration(behind)} older than the plan"
+            found.append(
+                Age(name, f"{datetime.fromtimestamp(read_at, plan.basin.zone):%F %H:%M}", age, behind <= _FRESH)
+            )
+        elif last := observed.sound.last_observed:
             late = max((observed.needed_until - last).days, 0)
             age = f"{late} day{'s' * (late > 1)} late" if late else "up to date"
             found.append(Age(name, str(last - observed.lag), age, not late))
@@ -71,6 +82,23 @@ def feed_notices(inputs: Inputs) -> Iterator[Notice]:
         yield from (_fault(f"forecast {name}", found.message) for found in findings if found.check != "staleness")
 
 
+def come_since(plan: StoredPlan, inputs: Inputs, validated: list[Row]) -> Iterator[Notice]:
+    """What the last run, which `validated` these series, did not see. The hour's new readings are only a note."""
+    used, revised, ahead_s = {row["series"]: row for row in validated}, [], {}
+    for name in (name for name in series_used(inputs) if name in used):
+        now = within_days(inputs, name) if inputs.day == plan.workspace.today() else {}
+        if used[name].get("hash") not in (None, digest(inputs.validated[name].series.values)):
+            revised.append(name)
+        elif now and now["readings"] != used[name].get("readings"):
+            ahead_s[name] = now["read_at"] - used[name].get("read_at", 0)
+    if revised or ahead_s:
+        usual = max(_FRESH, inputs.basin.schedule.every or _FRESH).total_seconds()
+        level = Level.WARNING if revised or max(ahead_s.values()) > usual else Level.NOTE
+        since = "the last run" if plan.steps.has_hours else f"{plan.label} was made"
+        text = f"Readings of {words.listed([*revised, *ahead_s])} have come or changed since {since}."
+        yield Notice(level, Topic.FEEDS, "the plan is behind its readings", text, rule="outdated")
+
+
 def undelivered(db: Connection, basin: Basin) -> Iterator[Notice]:
     """A record whose file or service has failed, and which therefore raises no alarm. Those of one file are one."""
     told = set()
@@ -85,13 +113,14 @@ def beyond_the_outlets(plan: StoredPlan) -> Iterator[Notice]:
     """A release on record that the basin file's works could not have passed: one of the two is wrong."""
     network, flow = plan.network, plan.basin.units.flow
     wanted = np.full(network.node_count, np.inf)
-    wanted[network.demands] = network.demand[0]
-    most = np.minimum(network.max_flow[0], wanted[network.target])
+    wanted[network.demands] = network.stated("demand")[0]
+    most = np.minimum(network.stated("max_flow")[0], wanted[network.target])
     for number, (name, dam) in enumerate(plan.basin.reservoirs.items()):
         released, capacity = plan.version.content.arrays["last_release"][number], most[network.source == number].sum()
         is_doubtful = not dam.spillway and released > (1 + _GAUGING_ERROR) * capacity > 0
         if dam.observed_release and is_doubtful and np.isfinite(network.max_flow[0, network.source == number]).any():
-            told = f"{flow.show(released)} on {plan.day - DAY} is more than the outlets of {name} can pass"
+            when = f"just before {words.instant(plan.start)}" if plan.steps.has_hours else f"on {plan.day - DAY}"
+            told = f"{flow.show(released)} {when} is more than the outlets of {name} can pass"
             series = dam.observed_release
             yield _fault(series, f"{series}: {told} ({flow.show(capacity)}), unless it overflowed.")
 

@@ -9,6 +9,7 @@ from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.sentences import drought, words
 from reservoir_ops.sentences import plan as told
 from reservoir_ops.situation.notices import Level, Notice, Topic
+from reservoir_ops.summaries.peaks import DAILY_MEANS
 from reservoir_ops.summaries.risks import HARMS, Risk, danger_of
 
 _ROUTINE = 0.05
@@ -40,24 +41,30 @@ def newer_notices(plan: StoredPlan, newer: StoredPlan, said: list[Notice], *, is
 
 def release_changes(old: StoredPlan, new: StoredPlan) -> str:
     """As in "97.5 m3/s from eastwater (not 7.9)"."""
-    flow, before = new.basin.units.flow, old.releases_on(new.day)
-    return words.listed(
+    flow, before = new.basin.units.flow, old.releases_beside(new)
+    changes = words.listed(
         [
             f"{flow.show(release)} from {name}"
             + (f" (not {was})" if (was := flow.digits(before.get(name, release))) != flow.digits(release) else "")
-            for name, release in new.releases_on(new.day).items()
+            for name, release in new.releases_beside(new).items()
         ]
     )
+    return changes + _decided(new)
+
+
+def _decided(plan: StoredPlan) -> str:
+    return f" {words.until_the_next_plan(plan.steps)}" * plan.steps.has_hours
 
 
 def large_changes(plan: StoredPlan) -> Iterator[Notice]:
     if not (previous := plan.previous()):
         return
-    before, flow, inflow = previous.releases_on(plan.day), plan.basin.units.flow, plan.expected("reaching")[0]
-    for dam, (name, new) in enumerate(plan.releases_on(plan.day).items()):
+    before, flow, inflow = previous.releases_beside(plan), plan.basin.units.flow, plan.prospect.mean("reaching")[0]
+    for dam, (name, new) in enumerate(plan.releases_beside(plan).items()):
         old = before.get(name, new)
         if abs(new - old) > plan.workspace.basin.alerts.plan_change * max(old, new, inflow[dam], 1e-6):
-            text = f"{name} releases {flow.show(new)} in {plan.label}, where {previous.label} had {flow.show(old)}."
+            had = f"where {previous.label} had {flow.show(old)}"
+            text = f"{name} releases {flow.show(new)}{_decided(plan)} in {plan.label}, {had}."
             title, event = f"today's release from {name} has changed", f"change {name} {plan.label}"
             yield Notice(Level.NOTE, Topic.CHANGE, title, text, event, place=name, version=plan.version.number)
 
@@ -83,9 +90,11 @@ def stale_forecasts(plan: StoredPlan) -> Iterator[Notice]:
 
 
 def _banks(plan: StoredPlan) -> Iterator[Notice]:
+    # On steps a flood brings a version every hour or so, and one alert a day is enough.
+    which = plan.day if plan.steps.has_hours else plan.label
     for place, text in told.over_the_banks(plan.prospect).items():
-        title, event = "today's release goes over the banks", f"banks {plan.label} {place}"
-        yield Notice(Level.ALARM, Topic.BANKS, title, text, event, place=place, rule="flood_flow", at=plan.edges[0])
+        title, event = "today's release goes over the banks", f"banks {which} {place}"
+        yield Notice(Level.ALARM, Topic.BANKS, title, text, event, place=place, rule="flood_flow", at=plan.start)
 
 
 def _risk(plan: StoredPlan, risk: Risk) -> Notice:
@@ -104,7 +113,7 @@ def _risk(plan: StoredPlan, risk: Risk) -> Notice:
         risk.place,
         risk.rule,
         risk.chance,
-        plan.edges[int(risk.chances.nonzero()[0][0])],
+        plan.steps.moments[int(risk.chances.nonzero()[0][0])],
     )
 
 
@@ -119,7 +128,8 @@ def _chance_that_counts(plan: StoredPlan, risk: Risk) -> float:
     limit = plan.prospect.limit(risk.rule, risk.place)
     assert limit is not None
     is_well_above = arrays["storage"][..., dam] > limit + _ROUTINE * (network.max_storage[:, dam] - limit)
-    return min(float((arrays["probability"] @ is_well_above).max()), risk.chance_left)
+    by_day = plan.steps.day_peaks(is_well_above[..., None])[..., 0]
+    return min(float((arrays["probability"] @ by_day).max()), risk.chance_left)
 
 
 def _levels_reached(plan: StoredPlan, what: str, chance: float) -> list[str]:
@@ -137,9 +147,7 @@ def _running_dry(plan: StoredPlan) -> Iterator[Notice]:
 
 
 def _on_purpose(plan: StoredPlan) -> Iterator[Notice]:
-    for name, spans in told.fixed_releases(
-        plan.basin, plan.network.days, plan.prospect.arrays.get("fixed_release")
-    ).items():
+    for name, spans in told.fixed_releases(plan.basin, plan.fixed).items():
         text = f"An operator has fixed the release of {name}: {spans}."
         yield Notice(Level.NOTE, Topic.DECISION, f"the release of {name} is fixed", text, place=name)
     if cuts := plan.prospect.cuts:
@@ -159,6 +167,8 @@ def _lacking(plan: StoredPlan) -> Iterator[Notice]:
         yield Notice(Level.WARNING, Topic.INPUTS, "the plan rests on assumptions", " ".join(others), "degraded")
     if guesses := plan.workspace.basin.draft.warning:
         yield Notice(Level.WARNING, Topic.INPUTS, "the basin's limits are guesses", guesses)
+    for text in (text for text in plan.summary.get("notes", ()) if DAILY_MEANS in text):
+        yield Notice(Level.NOTE, Topic.STEPS, "the peaks are daily means", text)
     for name, dam in plan.basin.reservoirs.items():
         if dam.initial_storage is not None:
             shown = words.storage(plan.basin, name, dam.initial_storage)

@@ -109,7 +109,7 @@ class Readings:
                 level = Level.ALARM if by > slack else Level.NOTE
                 passed.append(_notice(read, f"{name} is past its {LIMITS[rule].noun}", text, name, rule, level))
         # A plan that started from this reading already makes the best of it.
-        topic = Topic.LIMIT if self.plan and read.at <= self.plan.edges[0] and not read.is_doubted else Topic.READING
+        topic = Topic.LIMIT if self.plan and read.at <= self.plan.start and not read.is_doubted else Topic.READING
         yield from (replace(one, topic=topic) for one in sorted(passed, key=lambda notice: -notice.level)[:1])
 
     def _past_a_rivers_limit(self, name: str) -> Iterator[Notice]:
@@ -153,14 +153,15 @@ class Readings:
         plan, read = self.plan, self.latest(series)
         if not (plan and read) or (step := self._step(name, read.at, ends=False)) is None:
             return
-        wettest = plan.version.content.arrays["reaching"][:, step, plan.basin.nodes.index(name)].max()
+        steps = plan.steps.touch[plan.steps.day_number[step]] if read.is_daily else step
+        wettest = plan.prospect.paths("reaching")[:, steps, plan.basin.nodes.index(name)].max()
         if read.value * factor > max(
             _TIMES_THE_WETTEST * wettest, wettest + _WELL_OUTSIDE * self._limit("max_storage", name)
         ):
-            flow = plan.basin.units.flow
+            flow, when = plan.basin.units.flow, "then" if plan.steps.has_hours else "that day"
             text = (
                 f"{series} read {flow.show(read.value)} {read.when}. The wettest scenario of {plan.label} brings "
-                f"{name} {flow.show(wettest)} that day. Do not rely on that plan."
+                f"{name} {flow.show(wettest)} {when}. Do not rely on that plan."
             )
             yield _notice(read, f"far more is reaching {name} than was planned for", text, series, "scenarios")
 
@@ -168,8 +169,8 @@ class Readings:
         """The plan's step in which a moment lies. With `ends`, an edge belongs to the step before it."""
         if not self.plan or reservoir not in self.plan.basin.reservoirs:
             return None
-        step = sum(edge < at if ends else edge <= at for edge in self.plan.edges) - 1
-        return step if 0 <= step < len(self.plan.edges) - 1 else None
+        step = int(np.searchsorted(self.plan.steps.edges, at.timestamp(), side="left" if ends else "right")) - 1
+        return step if 0 <= step < len(self.plan.steps) else None
 
 
 def _notice(read: Gauged, title: str, text: str, place: str, rule: str, level: Level = Level.ALARM) -> Notice:

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
 
 from reservoir_ops.basin import DAY, Basin
+from reservoir_ops.basin.units import show_duration
+from reservoir_ops.sentences import words
 from reservoir_ops.situation.notices import Level, Notice, Topic
 from reservoir_ops.store.results import digest
 
@@ -32,8 +34,21 @@ def lateness(basin: Basin, latest: date | None, now: datetime, cause: str = "") 
         text = text.replace(f"That for {today}", "It")
         yield Notice(Level.ALARM, Topic.PLAN, f"there is no plan for {day}", text, f"overdue {day}")
     elif latest < today:
-        text = f"Today's plan is due at {basin.schedule.at:%H:%M}. Until it comes, this is yesterday's."
+        first = basin.schedule.times[0]
+        text = f"Today's plan is due at {first:%H:%M}. Until it comes, this is yesterday's."
         yield Notice(Level.NOTE, Topic.PLAN, "today's plan is due", text)
+
+
+def not_replanned(basin: Basin, last: datetime | None, now: datetime) -> list[Notice]:
+    """Two runs in a row have been missed, and by more than a slow one takes."""
+    every, slow = basin.schedule.every, timedelta(seconds=basin.planning.time_limit_s)
+    if not (every and last) or now - last <= 2 * every + slow:
+        return []
+    text = (
+        f"The planner last ran at {words.moment(last, basin)}, though it should every {show_duration(every)}. "
+        "The plan in force knows of no later reading."
+    )
+    return [Notice(Level.ALARM, Topic.PLAN, "the plan is not being renewed", text, "not replanned", at=last)]
 
 
 def broken_file(problem: str) -> Notice:

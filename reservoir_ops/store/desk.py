@@ -97,10 +97,11 @@ def planned_days(db: Connection) -> list[date]:
 
 
 def revision(db: Connection) -> int:
-    """Grows with every plan, decision, commentary, delivery and validation, and with nothing else."""
+    """Grows with every run of the planner, decision, commentary, delivery and validation, and with nothing else."""
     query = """SELECT (SELECT count(*) FROM publications WHERE kind IN ('release_plan', 'validated_series'))
                     + (SELECT count(*) FROM ingests) + (SELECT count(*) FROM fetches)
                     + (SELECT count(*) FROM results WHERE kind = 'commentary')
+                    + (SELECT count(*) FROM claims WHERE kind = 'release_plan')
                     + (SELECT count(*) FROM approvals) + (SELECT count(*) FROM held_plans)"""
     return int(scalar(db, query))
 

@@ -11,6 +11,7 @@ from reservoir_ops.summaries.shapes import Row, number
 
 _NEAR_THE_BANKS, _WORTH_SAYING = 0.8, 0.05
 """A share of the flood flow, and a chance."""
+DAILY_MEANS = "are daily means"
 
 
 def peaks(plan: Plan) -> list[Row]:
@@ -56,6 +57,6 @@ def daily_means(plan: Plan) -> Iterator[str]:
         since = f"From {steps.days[is_a_day.argmax()]} on, the" if steps.has_hours else "The"
         cure = "Let planning.steps last longer" if steps.has_hours else "Set planning.steps"
         yield (
-            f"{since} peaks at {', '.join(places)} are daily means, and within a day the water may stand or flow much "
+            f"{since} peaks at {', '.join(places)} {DAILY_MEANS}, and within a day the water may stand or flow much "
             f"higher. {cure} to plan a flood by the hour."
         )

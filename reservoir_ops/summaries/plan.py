@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from reservoir_ops.basin import M3S, Basin, Timeline
+from reservoir_ops.basin import M3S, Basin, Floats, Timeline
 from reservoir_ops.basin.features import notes_behind
 from reservoir_ops.planning.affine.rule import AffinePlan
 from reservoir_ops.planning.problem import Plan, Problem
@@ -215,3 +215,9 @@ def _violation(violation: Violation, steps: Timeline) -> Row:
         f"amount_{unit}": number(violation.amount / scale),
         f"worst_{unit}": number(violation.worst / scale),
     }
+
+
+def nightly_storage(arrays: Mapping[str, NDArray[Any]]) -> Floats:
+    """[path, day, reservoir] from `plan_arrays`."""
+    steps = Timeline.from_arrays(arrays)
+    return steps.at_midnights(arrays["start_storage"], arrays["storage"]) if steps else arrays["storage"]

@@ -1,13 +1,13 @@
 """A plan's scenarios, held against the limits that its basin file states. Every chance on the desk is counted here."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
-from reservoir_ops.basin import Basin, Bools, Floats, Network, State
+from reservoir_ops.basin import Basin, Bools, Floats, Network, State, Timeline
 from reservoir_ops.basin.limits import LIMITS
 from reservoir_ops.basin.schema.goals import goal_of
 from reservoir_ops.rule_curves.curves import RuleCurves
@@ -38,19 +38,22 @@ class Risk:
     place: str
     kind: Literal["flow", "volume"]
     chances: Floats
-    """[day]"""
+    """[step]"""
+    by_day: Floats
+    """[day] the chance of passing it at any time in the day."""
     worst: float
-    trimmed: float | None
+    """A volume or a rate."""
+    trimmed: float | None = None
     """Today's chance once the release has been trimmed for this gauge, if that is less."""
 
     @property
     def chance(self) -> float:
-        return float(self.chances.max())
+        return float(self.by_day.max())
 
     @property
     def chance_left(self) -> float:
         """If the operator trims as the plan instructs."""
-        return self.chance if self.trimmed is None else float(self.chances[1:].max(initial=self.trimmed))
+        return self.chance if self.trimmed is None else float(self.by_day[1:].max(initial=self.trimmed))
 
     def as_json(self) -> Row:
         return {"rule": self.rule, "place": self.place, "chance": round(self.chance, 9)}
@@ -80,21 +83,33 @@ class Prospect:
     def basin(self) -> Basin:
         return self.network.basin
 
+    @property
+    def steps(self) -> Timeline:
+        return self.network.timeline
+
+    def paths(self, name: str) -> Floats:
+        """[path, step, place] a stored array. Flows are rates, where the store has volumes."""
+        return np.asarray(self.arrays[name] if name == "storage" else self.steps.rates(self.arrays[name]))
+
     def mean(self, name: str) -> Floats:
-        """[day, place]"""
+        """[step, place] of `paths`."""
         if name not in self._means:
-            self._means[name] = np.tensordot(self.arrays["probability"], self.arrays[name], 1)
+            self._means[name] = np.tensordot(self.arrays["probability"], self.paths(name), 1)
         return self._means[name]
 
+    def storage_before(self, step: int) -> Floats:
+        """[reservoir] as expected when the step begins."""
+        return np.asarray(self.mean("storage")[step - 1] if step else self.arrays["start_storage"])
+
     def limit(self, rule: str, place: str) -> Floats | None:
-        """[day] if the file states it as one flow or storage."""
+        """[step] if the file states it as one flow or storage."""
         one = LIMITS.get(rule)
         if not one or one.as_volume or one.quantity == "link_total":
             return None
-        return self._after_cuts.limits[rule][:, list(getattr(self.basin, one.section)).index(place)]
+        return self._after_cuts.stated(rule)[:, list(getattr(self.basin, one.section)).index(place)]
 
     def reached(self, rule: str, place: str) -> Floats:
-        """[day] the chance of standing at a limit, or beyond it."""
+        """[step] the chance of standing at a limit, or beyond it."""
         margin = self._margins[rule]
         number = margin.places.index(place)
         return self._chance(margin.beyond[..., number] >= -self._precision(margin)[number])
@@ -119,14 +134,22 @@ class Prospect:
     def _risks(self, margin: Margin) -> Iterator[Risk]:
         passed = margin.beyond > self._precision(margin)
         watched = {gauge for dam in self.basin.reservoirs.values() for gauge in dam.watches}
-        for number in np.flatnonzero(passed.any(axis=(0, 1))):
-            place, chances, trimmed = margin.places[number], self._chance(passed[..., number]), None
-            if place in watched and margin.rule in ("min_flow", "flood_flow"):
-                key = margin.rule, place, self.summary["date"]
+        for number in np.flatnonzero(passed.any(axis=(0, 1))).tolist():
+            risk = self._risk(margin.rule, margin.places[number], margin.kind, passed, margin.beyond, number)
+            if risk.place in watched and margin.rule in ("min_flow", "flood_flow"):
+                key = margin.rule, risk.place, self.summary["date"]
                 rows = (row for row in self.summary["violations"] if (row["rule"], row["place"], row["date"]) == key)
                 left = sum(row["probability"] for row in rows)
-                trimmed = left if left < chances[0] - 1e-6 else None
-            yield Risk(margin.rule, place, margin.kind, chances, float(margin.beyond[..., number].max()), trimmed)
+                risk = replace(risk, trimmed=left) if left < risk.by_day[0] - 1e-6 else risk
+            yield risk
+
+    def _risk(
+        self, rule: str, place: str, kind: Literal["flow", "volume"], passed: Bools, by: Floats, number: int
+    ) -> Risk:
+        """From the place with this number in [path, step, place] arrays."""
+        happens, amounts = passed[..., number], by[..., number] / (self.steps.lengths if kind == "flow" else 1.0)
+        by_day = self._chance(self.steps.day_peaks(happens[..., None])[..., 0])
+        return Risk(rule, place, kind, self._chance(happens), by_day, float(amounts[happens].max()))
 
     def _running_dry(self) -> Iterator[Risk]:
         """A lake is at its minimum storage, while a need that it could serve goes short."""
@@ -136,9 +159,10 @@ class Prospect:
             short[..., nodes] = np.where(margin.beyond > self._precision(margin), margin.beyond, 0.0)
         lacking = short @ network.feeds[network.reservoirs].T
         is_empty = self.arrays["storage"] <= network.min_storage + storage_tolerance(network) + self._allowance
+        is_dry = is_empty & (lacking > 0)
         for dam, name in enumerate(self.basin.reservoirs):
-            if (is_dry := is_empty[..., dam] & (lacking[..., dam] > 0)).any():
-                yield Risk("dry", name, "flow", self._chance(is_dry), float(lacking[..., dam][is_dry].max()), None)
+            if is_dry[..., dam].any():
+                yield self._risk("dry", name, "flow", is_dry, lacking, dam)
 
     def _chance(self, happens: Bools) -> Floats:
         return np.asarray(np.minimum(self.arrays["probability"] @ happens, 1.0))

@@ -73,6 +73,8 @@ class Change(TypedDict):
     basin: str
     date: str
     version: int
+    start: NotRequired[str]
+    end: NotRequired[str]
     against: Row
     releases: list[Row]
 

@@ -170,9 +170,16 @@ class Desk:
     def _pulse_of(self, rows: list[Row], *more: object) -> dict[str, Any]:
         """A hash of all that a page shows, one of what makes it out of date, and the news by basin."""
         news = {row.name: row.at_a_glance() for row in rows if not row.is_unread}
-        grave = [(row.situation and row.situation.mark, [one.text for one in row.notices]) for row in rows]
+        grave = [
+            (
+                row.situation and row.situation.mark,
+                [one.text for one in row.notices],
+                [one.today for one in row.releases],
+            )
+            for row in rows
+        ]
         runs = self.overview.runs.problem, self.overview.runs.daemon
-        rest = [(row.name, row.run, row.data_age, row.is_unread) for row in rows]
+        rest = [(row.name, row.run, row.data_age, row.when, row.is_unread) for row in rows]
         return {"page": digest(repr([rest, grave, runs, more]))[:16], "plan": digest(grave)[:16], "news": news}
 
     def _watched(self, name: str) -> Watched:

@@ -9,7 +9,8 @@ from reservoir_ops.charts.plan import trial_charts
 from reservoir_ops.charts.svg import draw
 from reservoir_ops.decisions.approval import is_fixed
 from reservoir_ops.pipeline.plans.stored import StoredPlan
-from reservoir_ops.sentences.comparisons import side_by_side
+from reservoir_ops.sentences import words
+from reservoir_ops.sentences.comparisons import side_by_side, trial_subject
 from reservoir_ops.sentences.plan import fixed_releases
 from reservoir_ops.situation.account import Situation
 from reservoir_ops.situation.notices import Topic
@@ -28,9 +29,7 @@ def desk_values(view: View, situation: Situation, plan: StoredPlan | None, task:
     """`task` has just ended. A form that was refused is filled in again, and so is a what-if."""
     basin, outcome = view.workspace.basin, task and task.outcome
     trial = outcome.trial if outcome else None
-    if trial and not (
-        plan and (trial["base"]["date"], trial["base"]["version"]) == (str(plan.day), plan.version.number)
-    ):
+    if outcome and not (plan and (outcome.day, outcome.version) == (plan.day, plan.version.number)):
         trial = None
     typed = {task.form: task.fields} if task and (task.error or trial or (outcome and outcome.breaks)) else {}
     # What follows from an earlier form is decided on what that form's page showed.
@@ -50,9 +49,7 @@ def desk_values(view: View, situation: Situation, plan: StoredPlan | None, task:
         "situation": situation,
         "log": view.log,
         "may_plan": situation.is_outdated or any(one.topic in (Topic.PLAN, Topic.RUN) for one in situation.notices),
-        "fixed": fixed_releases(own.basin, own.network.days, own.prospect.arrays.get("fixed_release"))
-        if (own := situation.plan)
-        else {},
+        "fixed": fixed_releases(own.basin, own.fixed) if (own := situation.plan) else {},
         "untyped": Fields(),
     }
     if not plan:
@@ -66,6 +63,7 @@ def desk_values(view: View, situation: Situation, plan: StoredPlan | None, task:
         "trial": trial
         and {
             "changes": list(_changes(trial["overrides"], plan)),
+            "base": trial_subject(trial, plan.version.number),
             "notes": [note for note in trial["what_if"]["degraded"] if note not in plan.summary["degraded"]],
             "table": side_by_side(trial, plan.basin),
             "charts": list(map(draw, trial_charts(trial, plan.basin))),
@@ -85,9 +83,11 @@ def _only_fixes_releases(overrides: dict[str, Any]) -> bool:
 
 def _changes(overrides: dict[str, Any], plan: StoredPlan) -> Iterator[str]:
     days, unit = overrides["days"], plan.basin.units.flow.name
+    lasting = f"for {days} days" if days > 1 else "until midnight" if plan.steps.has_hours else "today"
+    lasting = lasting if overrides["hours"] is None else f"for {overrides['hours']:g} h"
     for name, flow in overrides["release"].items():
         has_unit = any(letter.isalpha() and letter not in "eE" for letter in flow)
-        yield f"{name} releases {flow}{'' if has_unit else f' {unit}'} {'today' if days == 1 else f'for {days} days'}"
+        yield f"{name} releases {flow}{'' if has_unit else f' {unit}'} {lasting}"
     yield from (f"{link} is out of service" for link in overrides["outage"])
     yield from (f"{limit} is {value}" for limit, value in overrides["limits"].items())
     if overrides["inflow_scale"] != 1:
@@ -105,7 +105,8 @@ def _versions(plan: StoredPlan) -> list[dict[str, Any]]:
             if listed["version"] == plan.version.number
             else StoredPlan.find(plan.workspace, plan.day, listed["version"])
         )
-        releases = (f"{name} {plan.basin.units.flow.show(flow)}" for name, flow in one.releases_on(one.day).items())
+        flows = (f"{name} {plan.basin.units.flow.show(flow)}" for name, flow in one.releases_beside(one).items())
+        releases = ", ".join(flows) + f" {words.until_the_next_plan(one.steps)}" * one.steps.has_hours
         made = f"{one.version.created_at.astimezone(plan.basin.zone):%Y-%m-%d %H:%M}"
-        versions.append(listed | {"made": made, "releases": ", ".join(releases), "override": "override" in one.summary})
+        versions.append(listed | {"made": made, "releases": releases, "override": "override" in one.summary})
     return versions

@@ -70,11 +70,11 @@ class View:
         return self._plan(day, number or self.standing(day).in_force)
 
     def briefing(self, plan: StoredPlan) -> dict[str, Any]:
-        return self._briefing(plan.day, plan.version.number)
+        return self._briefing(plan.day, plan.version.number, self.situation().step_of(plan) or 0)
 
-    def _brief(self, day: date, number: int) -> dict[str, Any]:
+    def _brief(self, day: date, number: int, step: int) -> dict[str, Any]:
         plan = self.plan(day, number)
-        return briefing_values(plan, kept_commentary(plan))
+        return briefing_values(plan, kept_commentary(plan), step)
 
 
 class Watched:

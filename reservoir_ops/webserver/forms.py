@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
 from typing import cast, get_args
@@ -82,6 +82,15 @@ class Form:
             raise InputError(f'"{text}" cannot be the {name}. Give a whole number, from 1 up.')
         return int(text) if text else None
 
+    def number(self, name: str, what: str) -> float | None:
+        try:
+            return parse_number(text) if (text := self.quantity(name)) else None
+        except ValueError as error:
+            raise InputError(f"{what}: {error}") from None
+
+    def lasting(self, overrides: Overrides) -> Overrides:
+        return replace(overrides, days=self.count("days") or 1, hours=self.number("hours", "The number of hours"))
+
     def signature(self) -> tuple[str, str]:
         """Who and why. Behind a proxy there is no field for the name."""
         author, reason = self._user or self.text("by"), self.text("reason")
@@ -123,21 +132,20 @@ def _override(form: Form) -> Order:
     releases, free = form.releases(), form.texts("free")
     if not (releases or free):
         raise InputError("Give the release of at least one reservoir.")
-    overrides, accepted = Overrides(releases, form.count("days") or 1), form.text("accepted")
+    overrides, accepted = form.lasting(Overrides(releases)), form.text("accepted")
     work = partial(orders.override, form.plans_page(), *form.signature(), overrides, free, accepted)
     return Order("Overriding", work, decides=True)
 
 
 def _what_if(form: Form) -> Order:
-    try:
-        scale = parse_number(form.quantity("inflow_scale") or 1)
-    except ValueError as error:
-        raise InputError(f"The factor on inflow: {error}") from None
+    scale = form.number("inflow_scale", "The factor on inflow")
     limit, value = form.text("limit"), form.quantity("limit_value")
     if bool(limit) != bool(value):
         raise InputError("To change a limit, choose it and give its value. Otherwise leave both empty.")
     limits = {limit: value} if limit else {}
-    overrides = Overrides(form.releases(), form.count("days") or 1, form.texts("outage"), scale, limits)
+    overrides = form.lasting(
+        Overrides(form.releases(), 1, form.texts("outage"), 1.0 if scale is None else scale, limits)
+    )
     return Order("Trying a what-if", partial(orders.try_out, form.plans_page(), overrides))
 
 

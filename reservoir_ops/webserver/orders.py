@@ -8,7 +8,7 @@ from pathlib import Path
 from reservoir_ops.announce import tell_dagster
 from reservoir_ops.basin.record import Action
 from reservoir_ops.decisions import approval
-from reservoir_ops.decisions.what_if import Overrides, what_if
+from reservoir_ops.decisions.what_if import Overrides, from_now, what_if
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.explanations.commentary import Progress, commentary
 from reservoir_ops.pipeline.data import corrections
@@ -16,6 +16,7 @@ from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.sentences import words
 from reservoir_ops.situation.account import situation_of
 from reservoir_ops.situation.notices import Notice
 from reservoir_ops.store.results import digest
@@ -90,8 +91,12 @@ def override(
         )
     except approval.Unconfirmed as unconfirmed:
         return Outcome(page.day, page.version, breaks=unconfirmed.breaks, receipt=receipt(unconfirmed.breaks))
-    told = f"You approved version {plan.version.number}. It is built on the inputs of version {plan.built_on}."
-    return _told(page, plan, told, progress)
+    basis = (
+        f"starts at {words.instant(plan.start)}"
+        if plan.steps.has_hours
+        else f"is built on the inputs of version {plan.built_on}"
+    )
+    return _told(page, plan, f"You approved version {plan.version.number}. It {basis}.", progress)
 
 
 def withdraw(page: Page, author: str, reason: str, progress: Progress) -> Outcome:
@@ -107,7 +112,7 @@ def _told(page: Page, plan: StoredPlan, message: str, progress: Progress) -> Out
 
 def try_out(page: Page, overrides: Overrides, progress: Progress) -> Outcome:
     progress("Solving the morning again")
-    return Outcome(page.day, page.version, trial=what_if(page.plan(), overrides))
+    return Outcome(page.day, page.version, trial=what_if(from_now(page.plan()), overrides))
 
 
 def explain(page: Page, progress: Progress) -> Outcome:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from reservoir_ops.basin.units import Unit
+from reservoir_ops.documents.briefing import release_time
 from reservoir_ops.errors import InputError, ResultError
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.sentences.plan import outflow
+from reservoir_ops.sentences.schedule import next_change
 from reservoir_ops.situation.account import Situation
 from reservoir_ops.situation.notices import Level, Notice, Topic, split
 from reservoir_ops.situation.of_feeds import ages
@@ -25,8 +27,8 @@ class Release:
     reservoir: str
     today: str
     """All that leaves the dam."""
-    yesterday: str
-    """As in "↑ from 16.2". Empty if it is not known."""
+    beside: str
+    """As in "↑ from 16.2". Empty if it is not known. On steps, the next change."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,8 @@ class Row:
     situation: Situation | None = field(default=None, repr=False)
     releases: Sequence[Release] = ()
     data_age: str = ""
+    when: str = ""
+    """Of the releases."""
     run: Run | None = None
     is_unread: bool = False
 
@@ -67,7 +71,7 @@ class Overview:
     def __init__(self, home: Home, basin_files: Callable[[], Sequence[Path]], runs: LastRuns) -> None:
         self.runs, self._home, self._basin_files = runs, home, basin_files
         self.basins: list[Watched] = []
-        self._figures: dict[Watched, tuple[View, list[Release], str]] = {}
+        self._figures: dict[Watched, tuple[object, list[Release], str, str]] = {}
         self._read_at: dict[Watched, object] = {}
         """The stamp that each had when its row was last worked out."""
         self.find_basins()
@@ -110,8 +114,9 @@ class Overview:
             with watched.lock:
                 view, kept = watched.view(), self._figures.get(watched)
                 situation = self.situation(view)
-                if not kept or kept[0] is not view:
-                    kept = self._figures[watched] = view, *_figures(view, situation)
+                of = view, view.workspace.today(), situation.plan and situation.step_of(situation.plan)
+                if not kept or kept[0] != of:
+                    kept = self._figures[watched] = of, *_figures(view, situation)
         except Exception as error:
             is_known = isinstance(error, InputError | ResultError | OSError)
             text = str(error) if is_known else f"Its plan cannot be shown: {error!r}"
@@ -121,17 +126,20 @@ class Overview:
         return Row(watched.name, situation.notices, situation, *kept[1:], self.runs.of(view.workspace.basin.slug))
 
 
-def _figures(view: View, situation: Situation) -> tuple[list[Release], str]:
+def _figures(view: View, situation: Situation) -> tuple[list[Release], str, str]:
     if not (plan := situation.plan):
-        return [], ""
-    flow, yesterday = plan.basin.units.flow, view.yesterday
-    releases = [
-        Release(name, flow.show(own), _against(flow, own, *yesterday[name]) if name in yesterday else "")
-        for name, own in zip(plan.basin.reservoirs, outflow(plan.prospect)[0], strict=True)
-    ]
-    if old := next((age for age in ages(plan) if not age.is_fresh), None):
-        return releases, f"{old.name}: {old.words}"
-    return releases, "Up to date" + ", with warnings" * any(one.topic is Topic.DATA for one in situation.notices)
+        return [], "", ""
+    flow, step, releases = plan.basin.units.flow, situation.step_of(plan) or 0, []
+    for dam, (name, own) in enumerate(zip(plan.basin.reservoirs, outflow(plan.prospect)[step], strict=True)):
+        if plan.steps.has_hours:
+            beside = next_change(plan.prospect, dam, step)
+        else:
+            beside = _against(flow, own, *view.yesterday[name]) if name in view.yesterday else ""
+        releases.append(Release(name, flow.show(own), beside))
+    age = "Up to date" + ", with warnings" * any(one.topic is Topic.DATA for one in situation.notices)
+    age = next((f"{old.name}: {old.words}" for old in ages(plan) if not old.is_fresh), age)
+    day = "today" if plan.day == view.workspace.today() else f"on {plan.day}"
+    return releases, age, release_time(plan, situation) if plan.steps.has_hours else day
 
 
 def _against(flow: Unit, release: float, how: str, before: float) -> str:

@@ -15,6 +15,7 @@ import pytest
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.webserver.access import LOOPBACK, Proxy, listen
 from reservoir_ops.webserver.server import serving
+from tests.desk.hourly import Gauged
 from tests.folders import Folder, about_noon
 from tests.web.proxy import PASSWORD, free_port, nginx, nginx_program
 
@@ -83,6 +84,29 @@ def decide_through_the_proxy(chromium, dagster_url, tmp_path):
     assert [in_dagster(dagster_url)[key] for key in ("version", "decided by")] == [2, "chief"]
 
 
+def flood_by_the_hour(page, desk_url, gauged, cli):
+    """The last plan is of 01:00, in the calm. Nobody asks for another when the readings up to noon arrive."""
+    page.goto(f"{desk_url}/basins/hourly")
+    assert page.inner_text(".dam .release") == "20 m3/s"
+    gauged.read_until(12, rising=90)
+    page.get_by_text("It starts at 12:00").or_(page.get_by_text("It starts at 13:00")).wait_for()
+    (listed,) = (one for one in cli("plans", gauged.basin, "--json").json["plans"] if one["in_force"])
+    first = cli("plans", gauged.basin, "--version", listed["version"], "--json").json["release_steps"][0]
+    assert first["inflow_m3s"] == pytest.approx(920, rel=0.2)
+    assert page.inner_text(".dam .release") == f"{first['release_m3s']:.4g} m3/s" != "20 m3/s"
+    assert page.evaluate("document.documentElement.scrollWidth") == 380
+
+
+@pytest.fixture
+def gauged(tmp_path, cli):
+    today, zone = about_noon()
+    basin = Gauged(tmp_path / "hourly", today).write_basin(
+        name="hourly", timezone=zone, schedule={"sensor_interval_s": 1}
+    )
+    assert cli("run", basin.read_until(1).basin, "--at", basin.at(1), "--json").json["version"] == 1
+    return basin
+
+
 @pytest.fixture
 def planned_today(tmp_path, cli):
     today, zone = about_noon()
@@ -91,8 +115,8 @@ def planned_today(tmp_path, cli):
     return folder
 
 
-def test_a_forecast_reaches_the_desk_despite_a_failed_run_and_decisions_reach_all(
-    planned_today, chromium, cli, home, tmp_path
+def test_forecasts_and_readings_reach_the_desk_despite_a_failed_run_and_decisions_reach_all(
+    planned_today, gauged, chromium, cli, home, tmp_path
 ):
     folder, today = planned_today, planned_today.day
     port, _ = free_port(), nginx_program()
@@ -140,6 +164,7 @@ def test_a_forecast_reaches_the_desk_despite_a_failed_run_and_decisions_reach_al
             shown = in_dagster(told["url"])
             (listed,) = (one for one in cli("plans", folder.basin, "--json").json["plans"] if one["in_force"])
             decide_through_the_proxy(chromium, told["url"], tmp_path)
+            flood_by_the_hour(page, told["desk_url"], gauged, cli)
         finally:
             page.close()
             ui.terminate()

@@ -156,6 +156,14 @@ class Schedule(Section):
     catch_up_days: Annotated[int, Field(ge=0, le=366)] = 14
     """How far back a day without a plan is planned after all."""
 
+    @property
+    def times(self) -> list[time]:
+        """Of a day's scheduled runs, in order: `at`, and `every` so often before and after it."""
+        every = int((self.every or DAY).total_seconds()) // 60
+        return [
+            time(*divmod(minute, 60)) for minute in range((self.at.hour * 60 + self.at.minute) % every, 1440, every)
+        ]
+
     @model_validator(mode="after")
     def _fits(self) -> Self:
         if self.every is not None:

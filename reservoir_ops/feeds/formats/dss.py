@@ -42,12 +42,12 @@ Record = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class DailySeries:
+class NewSeries:
     """One to write."""
 
     path: str
-    first: str
-    """The end of its first day."""
+    times: list[str]
+    """Of each value; for a regular series, only of the first."""
     values: list[float | None]
     unit: str
     type: str
@@ -75,7 +75,7 @@ def dss_contents(payload: Payload, hints: Hints) -> Contents:
     return Contents(payload.name, "HEC-DSS", recordings, (), PassedOver((others,) if answer["others"] else ()))
 
 
-def with_series(name: str, content: bytes, series: Sequence[DailySeries]) -> bytes:
+def with_series(name: str, content: bytes, series: Sequence[NewSeries]) -> bytes:
     """A file, which may be empty, with these added. Its other records stay."""
     return _ask_library(name, content, {"series": [asdict(one) for one in series]})[1]
 

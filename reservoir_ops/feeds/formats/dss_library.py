@@ -37,19 +37,18 @@ def read(file: str, parts: list[str], most_values: int) -> dict[str, Any]:
 
 
 def write(file: str, series: list[dict[str, Any]]) -> dict[str, Any]:
-    from hecdss import HecDss, RegularTimeSeries
+    from hecdss import HecDss, IrregularTimeSeries, RegularTimeSeries
     from hecdss.hecdss import DSS_UNDEFINED_VALUE
 
     with HecDss(file) as dss:
         for one in series:
-            record = RegularTimeSeries.create(
-                [DSS_UNDEFINED_VALUE if value is None else value for value in one["values"]],
-                start_date=datetime.fromisoformat(one["first"]),
-                units=one["unit"],
-                data_type=one["type"],
-                time_zone_name=one["zone"],
-                path=one["path"],
-            )
+            values = [DSS_UNDEFINED_VALUE if value is None else value for value in one["values"]]
+            times = list(map(datetime.fromisoformat, one["times"]))
+            about = {"units": one["unit"], "data_type": one["type"], "time_zone_name": one["zone"], "path": one["path"]}
+            if one["path"].split("/")[5].startswith("IR-"):
+                record = IrregularTimeSeries.create(values, times, **about)
+            else:
+                record = RegularTimeSeries.create(values, start_date=times[0], **about)
             if status := dss.put(record):
                 raise OSError(f"status {status} for {one['path']}")
     return {}

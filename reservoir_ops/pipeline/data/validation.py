@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import Any
 
 import numpy as np
 
@@ -99,8 +100,16 @@ def publish_validated_series(workspace: Workspace, day: date) -> Version:
             "partial": validated.series.days[validated.partial].astype(str).tolist(),
             "filled": validated.series.days[validated.filled].astype(str).tolist(),
             "hash": digest(validated.series.values),
+            **within_days(inputs, name),
         }
         for name, validated in inputs.validated.items()
     ]
     content = Content({"series": described})
     return workspace.publish("validated_series", day, content.hash(), lambda: (content, {}))
+
+
+def within_days(inputs: Inputs, name: str) -> dict[str, Any]:
+    """A hash of the sound readings that a plan on steps sees of a series, and when the last was taken. Or nothing."""
+    if name not in inputs.screened or not len(sound := inputs.screened[name].sound):
+        return {}
+    return {"readings": digest(sound.ends, sound.values), "read_at": int(sound.ends[-1])}

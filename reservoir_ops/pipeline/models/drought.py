@@ -15,6 +15,7 @@ from reservoir_ops.planning.problem import Problem
 from reservoir_ops.rule_curves.year import History
 from reservoir_ops.store import results
 from reservoir_ops.store.results import Content, Version, digest
+from reservoir_ops.summaries.plan import nightly_storage
 from reservoir_ops.summaries.shapes import PlanSummary
 
 _FRESH = 2 * DAYS_IN_YEAR * DAY
@@ -67,7 +68,7 @@ def note_running_dry(
 
     policy = policy_of(numbered(workspace, told["version"]))
     history = History.before(date.fromisoformat(plan["date"]), basin, record)
-    ahead = outlook(policy, history, record, arrays["storage"], arrays["probability"])
+    ahead = outlook(policy, history, record, nightly_storage(arrays), arrays["probability"])
     likely = next((str(day) for day in ahead.days[ahead.dry_by > 0.5]), None)
     told["running_dry"] = {"chance": float(ahead.dry_by[-1]), "by": str(ahead.days[-1]), "likely_by": likely}
 

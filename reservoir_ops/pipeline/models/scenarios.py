@@ -11,6 +11,12 @@ from reservoir_ops.store.results import Content, Version
 
 
 def publish_scenario_tree(workspace: Workspace, day: date) -> Version:
+    version = keep_scenario_tree(workspace, day)
+    return workspace.publish("scenario_tree", day, version.identity, lambda: (version.content, version.provenance))
+
+
+def keep_scenario_tree(workspace: Workspace, day: date) -> Version:
+    """Stored, but not put in force."""
     inputs, basin = Inputs.load(workspace, day), workspace.basin
     model = workspace.in_force("inflow_model", day)
     started = time.perf_counter()
@@ -32,7 +38,7 @@ def publish_scenario_tree(workspace: Workspace, day: date) -> Version:
         "basin": workspace.identity(),
     }
     content = Content(summary, built.tree.as_arrays())
-    return workspace.publish("scenario_tree", day, content.hash(), lambda: (content, about))
+    return workspace.keep("scenario_tree", day, content.hash(), lambda: (content, about))
 
 
 def tree_of(version: Version) -> ScenarioTree:

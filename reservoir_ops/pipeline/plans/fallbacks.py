@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,18 +12,16 @@ from reservoir_ops.errors import PlanningError, ResultError
 from reservoir_ops.pipeline.data.inputs import Inputs
 from reservoir_ops.pipeline.data.moment import state_at
 from reservoir_ops.pipeline.data.start import limits_held_back, morning_state, observed_or_nan
-from reservoir_ops.pipeline.models.drought import note_running_dry
+from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.workspace import Workspace
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.quality.series import lag_of
 from reservoir_ops.simulation.simulator import simulate
 from reservoir_ops.simulation.transit import past_flows
 from reservoir_ops.store import results
-from reservoir_ops.store.results import Content, Version
-from reservoir_ops.summaries.plan import plan_arrays, plan_summary
 
 if TYPE_CHECKING:
-    from reservoir_ops.pipeline.plans.ladder import Step
+    from reservoir_ops.pipeline.plans.ladder import Fallback, Step
 
 
 def state_with_fallback(workspace: Workspace, inputs: Inputs) -> tuple[State, list[str]]:
@@ -85,7 +83,7 @@ def _a_day_later(workspace: Workspace, record: Record, day: date) -> Record:
                 f"no storage was read after {day}, and that day has neither a release on record nor a plan. "
                 "Give the storage with `correct`."
             )
-        release = np.where(np.isnan(release), planned.content.arrays["release"][0, 0], release)
+        release = np.where(np.isnan(release), list(planned.releases_on(day).values()), release)
     flows, _ = past_flows(network, inflow, release, np.full((1, len(basin.links)), np.nan))
     run = simulate(network, start, inflow[None], flows[None])
     # A release on record has left, even if the file's outlets could not have passed it.
@@ -105,7 +103,7 @@ def _with_value(series: DailySeries, day: Days, value: float) -> DailySeries:
     return DailySeries(first, np.where(days == day[0], value, series.on(days)))
 
 
-def _planned(workspace: Workspace, day: date) -> Version | None:
+def _planned(workspace: Workspace, day: date) -> StoredPlan | None:
     """The plan in force, if it is for the same reservoirs and links."""
     with workspace.store.transaction() as db:
         plan = results.in_force(db, "release_plan", day)
@@ -114,43 +112,22 @@ def _planned(workspace: Workspace, day: date) -> Version | None:
         list(basin.nodes),
         list(basin.links),
     ]
-    return plan if fits else None
+    return StoredPlan(workspace, plan) if plan and fits else None
 
 
-def publish_fallback(
-    workspace: Workspace,
-    problem: Problem,
-    failure: PlanningError,
-    tree: Version,
-    degraded: list[str],
-    seasonal: dict[str, Any] | None,
-    about: dict[str, Any],
-    record: Record,
-) -> Version:
-    """Under an identity of its own, so that the next run tries the planner again."""
+def fallback_for(workspace: Workspace, problem: Problem, failure: PlanningError) -> "Fallback":
     from reservoir_ops.pipeline.plans.ladder import fall_back
 
-    day = problem.network.days[0].item()
-    fallback = fall_back(problem, failure, _earlier_plans(workspace, day))
-    plan = fallback.plan
-    summary = plan_summary(plan, tree.content.summary, [fallback.note, *degraded], fallback.step)
-    summary["seasonal"] = seasonal
-    note_running_dry(workspace, workspace.basin, record, summary, arrays := plan_arrays(plan))
-    content = Content(summary, arrays)
-    timings = {"scenarios": tree.provenance["seconds"], "build": plan.build_s, "solve": plan.solve_s}
-    return workspace.publish(
-        "release_plan", day, workspace.identity(content.hash()), lambda: (content, about | {"timings_s": timings})
-    )
+    return fall_back(problem, failure, _earlier_plans(workspace, problem.network.timeline))
 
 
-def _earlier_plans(workspace: Workspace, day: date) -> "dict[Step, Floats]":
-    """The expected [day, link] flows from `day` on, of plans that a planner made for today and yesterday."""
+def _earlier_plans(workspace: Workspace, steps: Timeline) -> "dict[Step, Floats]":
+    """The expected [step, link] flows over these steps, of plans that a planner made for today and yesterday."""
     ages: dict[Step, int] = {"todays_plan": 0, "yesterdays_plan": 1}
     flows = {}
     for step, age in ages.items():
-        plan = _planned(workspace, day - age * DAY)
-        if plan and plan.content.summary["fallback"] not in ("yesterdays_plan", "rule"):
-            arrays = plan.content.arrays
-            if len(expected := np.tensordot(arrays["probability"], arrays["flow"], 1)[age:]):
-                flows[step] = expected
+        plan = _planned(workspace, steps.days[0].item() - age * DAY)
+        is_a_planners = plan and plan.summary["fallback"] not in ("yesterdays_plan", "rule")
+        if plan and is_a_planners and plan.steps.edges[0] <= steps.edges[0] < plan.steps.edges[-1]:
+            flows[step] = steps.amounts(plan.expected_over("flow", steps.edges))
     return flows

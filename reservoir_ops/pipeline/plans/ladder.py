@@ -40,7 +40,7 @@ class Fallback:
 
 
 def fall_back(problem: Problem, failure: PlanningError, earlier: Mapping[Step, Floats]) -> Fallback:
-    """The first step that gives a possible plan. `earlier` has those plans' [day, link] flows from today on."""
+    """The first step that gives a possible plan. `earlier` has those plans' [step, link] flows."""
     reasons = [str(failure)]
     for step, attempt in _steps(problem, failure, earlier):
         try:
@@ -102,7 +102,7 @@ def _by_rule(problem: Problem) -> Plan:
 
 
 def _following(problem: Problem, flows: Floats) -> Plan:
-    """The same [day, link] flows in every scenario, as far as the simulator finds them possible."""
+    """The same [step, link] flows in every scenario, as far as the simulator finds them possible."""
     network, tree = problem.network, problem.tree
     requested = np.broadcast_to(flows, (len(tree.probability), *flows.shape))
     run = simulate(network, problem.start, problem.inflow, requested, tree.node)

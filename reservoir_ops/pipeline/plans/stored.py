@@ -1,13 +1,13 @@
 """A stored plan, and the morning on which it was made."""
 
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time
+from datetime import UTC, date, datetime, time
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
-from reservoir_ops.basin import DAY, Basin, DailySeries, Floats, Network, Record, State, Timeline
+from reservoir_ops.basin import DAY, Basin, DailySeries, Floats, Ints, Network, Record, State, Timeline, days_from
 from reservoir_ops.basin.load import parse_basin
 from reservoir_ops.basin.record import Trace
 from reservoir_ops.drought.policy import DroughtPolicy
@@ -25,7 +25,8 @@ from reservoir_ops.rule_curves.curves import RuleCurves
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.seasonal.guidance import SeasonalPolicy
 from reservoir_ops.store import desk, results
-from reservoir_ops.store.results import Kind, Version
+from reservoir_ops.store.results import Content, Kind, Version
+from reservoir_ops.summaries.fixed import Fixed, between, fixed_in
 from reservoir_ops.summaries.risks import Prospect
 from reservoir_ops.summaries.shapes import PlanSummary
 
@@ -41,7 +42,7 @@ class StoredMorning:
     tree: ScenarioTree
     curves: RuleCurves | None
     fixed_release: Floats | None = None
-    """[day, reservoir] NaN where the planner is free."""
+    """[step, reservoir] NaN where the planner is free."""
     knowledge: InflowKnowledge | None = None
     method: str = "tree"
     policy: Version | None = None
@@ -86,6 +87,13 @@ class StoredPlan:
             )
         return cls(workspace, found)
 
+    @classmethod
+    def draft(cls, workspace: Workspace, identity: str, content: Content, provenance: dict[str, Any]) -> "StoredPlan":
+        """One that is not stored yet, and so has the number 0."""
+        return cls(
+            workspace, Version("release_plan", 0, identity, content.hash(), datetime.now(UTC), content, provenance)
+        )
+
     @property
     def summary(self) -> PlanSummary:
         return cast("PlanSummary", self.version.content.summary)
@@ -96,7 +104,8 @@ class StoredPlan:
 
     @property
     def label(self) -> str:
-        return f"version {self.version.number} of {self.day}"
+        number = self.version.number
+        return f"version {number} of {self.day}" if number else f"a new plan from {self.steps.label(0)}"
 
     @cached_property
     def basin(self) -> Basin:
@@ -106,10 +115,35 @@ class StoredPlan:
         then = replace(self.workspace, file=replace(self.workspace.file, basin=basin))
         return then.planning_by(self.summary["method"]).basin
 
+    @cached_property
+    def steps(self) -> Timeline:
+        arrays = self.version.content.arrays
+        days = days_from(self.day, arrays["release"].shape[1])
+        return Timeline.from_arrays(arrays) or Timeline.of_days(days, self.basin.zone)
+
+    @property
+    def start(self) -> datetime:
+        return self.steps.moments[0]
+
+    def step_at(self, moment: datetime) -> int:
+        """Outside the plan, its first or its last."""
+        return int(np.searchsorted(self.steps.edges[1:-1], moment.timestamp(), side="right"))
+
     def expected(self, name: str) -> Floats:
-        """[day, place] the mean of a stored array over the scenarios."""
+        """[step, place] the mean of a stored array over the scenarios. Flows are volumes."""
         arrays = self.version.content.arrays
         return np.tensordot(arrays["probability"], arrays[name], 1)
+
+    def expected_over(self, name: str, edges: Ints) -> Floats:
+        """[period, place] a flow's mean rate between these instants. Outside the plan, the nearest step goes on."""
+        own = np.r_[-np.inf, self.steps.edges[1:-1], np.inf]
+        overlap = (np.minimum(edges[1:, None], own[1:]) - np.maximum(edges[:-1, None], own[:-1])).clip(0)
+        return np.asarray(overlap / overlap.sum(axis=1, keepdims=True) @ self.steps.rates(self.expected(name)))
+
+    def storage_at(self, moment: datetime) -> Floats:
+        """[reservoir] as expected."""
+        known = np.vstack([self.version.content.arrays["start_storage"], self.expected("storage")])
+        return np.array([np.interp(moment.timestamp(), self.steps.edges, own) for own in known.T])
 
     def source(self, kind: Kind) -> Version:
         """The tree, model, curves or policy that it was made from."""
@@ -150,12 +184,6 @@ class StoredPlan:
         return Prospect.of(
             self.summary, self.version.content.arrays, self.network, curves_of(self.source("rule_curves"))
         )
-
-    @cached_property
-    def edges(self) -> list[datetime]:
-        """When each step begins, and when the last ends."""
-        steps = self.version.content.arrays["storage"].shape[1]
-        return [datetime.combine(self.day + step * DAY, time(), self.basin.zone) for step in range(steps + 1)]
 
     @property
     def built_on(self) -> int:
@@ -203,15 +231,16 @@ class StoredPlan:
     def _tree(self) -> ScenarioTree:
         return tree_of(self.source("scenario_tree"))
 
-    def fixed_from(self, day: date, basin: Basin) -> Floats | None:
-        """[day, reservoir] what it holds fixed from that day on, for a plan of that basin. NaN where it is free."""
-        arrays = self.version.content.arrays
-        fixed = np.full((basin.planning.horizon_days, len(basin.reservoirs)), np.nan)
-        own = arrays.get("fixed_release", np.empty((0, 0)))[(day - self.day).days :][: len(fixed)]
-        for name, releases in zip(arrays["nodes"].tolist(), own.T, strict=False):
-            if name in basin.reservoirs:
-                fixed[: len(releases), basin.nodes.index(name)] = releases
-        return None if np.isnan(fixed).all() else fixed
+    @cached_property
+    def fixed(self) -> list[Fixed]:
+        """What operators have fixed, as they gave it. Its own steps may keep to that only roughly."""
+        arrays, given = self.version.content.arrays, self.version.provenance.get("fixed")
+        if "fixed_release" not in arrays:
+            return []
+        found = [Fixed(*one) for one in given or ()]
+        return between(
+            found or fixed_in(arrays["fixed_release"], self.steps, arrays["nodes"].tolist()), self.steps.edges[0]
+        )
 
     def standing(self) -> desk.Standing:
         """Of its day, as it is now."""
@@ -221,7 +250,8 @@ class StoredPlan:
     def yesterdays(self) -> "StoredPlan | None":
         with self.workspace.store.transaction() as db:
             found = results.in_force(db, "release_plan", self.day - DAY)
-        return StoredPlan(self.workspace, found) if found and found.content.arrays["release"].shape[1] > 1 else None
+        plan = StoredPlan(self.workspace, found) if found else None
+        return plan if plan and plan.steps.edges[-1] > self.steps.edges[0] else None
 
     def previous(self) -> "StoredPlan | None":
         """The version that this one replaced, or else yesterday's plan."""
@@ -230,11 +260,19 @@ class StoredPlan:
         return StoredPlan.find(self.workspace, self.day, number) if number else self.yesterdays()
 
     def releases_on(self, day: date) -> dict[str, float]:
-        """By reservoir, as expected over the scenarios."""
-        releases = self.expected("release")[(day - self.day).days].tolist()
-        return dict(zip(self.version.content.arrays["nodes"].tolist(), releases, strict=False))
+        """By reservoir, as expected over the scenarios: the mean of as much of that day as it covers."""
+        return self._by_name(self.steps.day_means(self.steps.rates(self.expected("release")))[(day - self.day).days])
+
+    def releases_beside(self, other: "StoredPlan") -> dict[str, float]:
+        """By reservoir, the mean over the time that a plan decides, which may be this one."""
+        return self._by_name(self.expected_over("release", other.steps.edges[[0, other.steps.carried_out]])[0])
+
+    def _by_name(self, values: Floats) -> dict[str, float]:
+        return dict(zip(self.version.content.arrays["nodes"].tolist(), values.tolist(), strict=False))
 
 
-def todays_release(plan: Plan) -> Floats:
-    """[reservoir]"""
-    return np.asarray(plan.expected(plan.run.release(plan.problem.network))[0])
+def decided_release(plan: Plan) -> Floats:
+    """[reservoir] the mean rate until the next plan."""
+    network = plan.problem.network
+    decided = slice(network.timeline.carried_out)
+    return np.asarray(plan.expected(plan.run.release(network))[decided].sum(axis=0) / network.lengths[decided].sum())

@@ -156,6 +156,7 @@ def _false_flows(basin: Basin, name: str, role: Role, seen: Mapping[str, Screene
         # Only a steady river shows that its gauge has dropped out. Noise about nothing does not.
         around = np.array([np.r_[before[0], before[:-1]], before, after])
         false |= (around.min(axis=0) > around.max(axis=0) / 2) & (values < beside / _LEAP)
+    false[0] = False  # Nothing shows that it came from anywhere else.
     return np.asarray(false)
 
 

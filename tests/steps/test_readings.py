@@ -6,9 +6,11 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import polars as pl
 import pytest
 from pytest import approx
 
+from reservoir_ops.basin.record import Readings
 from reservoir_ops.basin.schema.sources import Series
 from reservoir_ops.basin.timeline import seconds_at
 from reservoir_ops.feeds.recording import Payload
@@ -18,6 +20,7 @@ from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Archive
 from reservoir_ops.pipeline.data.moment import state_at
 from reservoir_ops.pipeline.data.validation import recent_findings
+from reservoir_ops.quality.readings import screen_readings
 from reservoir_ops.store import feeds
 from tests.steps.gauged import FORECAST, MIDNIGHT, Gauged, at
 
@@ -141,6 +144,16 @@ def test_a_bad_hour_is_set_aside_and_said_and_moves_no_start(tmp_path, gauge, ba
 def test_a_flood_that_sets_in_within_an_hour_is_believed(tmp_path, begins):
     inputs = Gauged.create(tmp_path, inflow=lambda hour: 4.8 if hour < begins else 300).inputs()
     assert not any(one.faults for one in inputs.screened.values())
+
+
+@pytest.mark.parametrize(("flood", "seconds"), [("april_1999", 3600), ("may_1955", 3600), ("june_1965_15min", 900)])
+def test_no_hour_of_a_real_flood_is_ever_set_aside(reference, tmp_path, flood, seconds):
+    inputs = Gauged.create(tmp_path, series={"q": {"valid_range": [0, 1e6]}}).inputs()
+    flows = pl.read_csv(reference / f"data/john_martin/flood_{flood}.csv")["Flow"].cast(pl.Float64).to_numpy()
+    moments = seconds * np.arange(len(flows))
+    for count in range(1, len(flows) + 1):
+        so_far = {"q": Readings(moments, moments, flows)[:count]}
+        assert not screen_readings(inputs.basin, so_far, inputs.observed, [])["q"].faults
 
 
 def test_a_basin_that_stops_at_bad_data_stops_at_a_bad_latest_reading(tmp_path):

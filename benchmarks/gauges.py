@@ -73,8 +73,9 @@ def main() -> None:
         assert sum(map(len, archive.readings.values())) == len(GAUGES) * rows.height
         clock, cpu = timed(lambda: [archive.inputs(moment.date(), moment).record for moment in moments])
         seconds["An hour's inputs in a replay"] = clock / HOURS, cpu / HOURS
-    lines = (f"| {work} | {clock:.2g} | {cpu:.2g} |" for work, (clock, cpu) in seconds.items())
-    publish("gauges", "\n".join(["| Work | Seconds | CPU seconds |", "|---|--:|--:|", *lines]))
+    (_, peer), *_ = seconds.values()
+    lines = (f"| {work} | {cpu:.2g} | {cpu / peer:.2g} |" for work, (_, cpu) in seconds.items())
+    publish("gauges", "\n".join(["| Work | CPU seconds | Times the bare |", "|---|--:|--:|", *lines]))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ _LONGEST_STEP_S = DAY_S + 3600
 
 
 def utc_seconds(name: str, rows: pl.DataFrame, clock: tzinfo) -> pl.Series:
-    """Each row's moment. Of a time that the autumn change repeats, the first row is the earlier hour."""
+    """Each row's moment. Of a time that the autumn change repeats, the rows follow the file's order."""
     seconds = _moments(rows, clock)
     for row in rows.filter(seconds.is_null()).head(1).iter_rows(named=True):
         where = place(name, row.get("line"))
@@ -65,7 +65,9 @@ def _moments(rows: pl.DataFrame, clock: tzinfo) -> pl.Series:
         moment = on_the_clock(since, earliest) + (time - since).dt.total_seconds()
         moment = pl.when(moment < on_the_clock(since + DAY, earliest)).then(moment)
     else:
-        first = pl.struct(key for key in ("issued", "member", "time") if key in rows.columns).is_first_distinct()
+        row = pl.struct(key for key in ("issued", "member", "time") if key in rows.columns)
+        is_newest_first = (time.diff().dt.total_seconds() < 0).mean() > 0.5
+        first = pl.when(is_newest_first).then(row.is_last_distinct()).otherwise(row.is_first_distinct())
         moment = on_the_clock(time, pl.when(first).then(earliest).otherwise(pl.lit("latest")))
     if "offset" in rows.columns:
         moment = (time.dt.epoch("s") - pl.col("offset")).fill_null(moment)

@@ -54,6 +54,15 @@ def test_past_issues_are_fetched_once_and_each_plan_sees_its_own(dam, server):
     assert ensemble.from_day(date(2021, 3, 3), 1).ravel() == pytest.approx([1992 * CFS, 1993 * CFS])
 
 
+def test_a_basin_with_steps_keeps_the_hours_of_each_issue(dam, server):
+    dam.basin.write_text(dam.basin.read_text() + "planning: {steps: [{every: 1 h, for: 1 day}]}\n")
+    server.will(holding(ISSUES))
+    assert [fetched(dam).added for _ in range(2)] == [Added(3), Added()]
+    within = dam.inputs(date(2021, 3, 3)).forecasts["q"].within
+    assert (within.ends - within.starts).max() == 6 * 3600
+    assert within.first[:, 0] == pytest.approx([1992 * CFS, 1993 * CFS])
+
+
 def test_a_sensor_asks_only_for_the_newest_and_a_past_issue_that_fails_is_tried_again(dam, server):
     server.will(holding(ISSUES, broken=ISSUES[1:2]))
     poll_forecasts(dam.workspace())

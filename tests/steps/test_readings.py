@@ -11,11 +11,13 @@ import pytest
 from pytest import approx
 
 from reservoir_ops.basin.record import Readings
-from reservoir_ops.basin.schema.sources import Series
+from reservoir_ops.basin.schema.sources import Forecast, Series
 from reservoir_ops.basin.timeline import seconds_at
+from reservoir_ops.errors import InputError
 from reservoir_ops.feeds.recording import Payload
 from reservoir_ops.feeds.tidy import read_feed
 from reservoir_ops.pipeline.data.corrections import correct, marked
+from reservoir_ops.pipeline.data.fine_issues import trace_of_members
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.data.inputs import Archive
 from reservoir_ops.pipeline.data.moment import state_at
@@ -48,10 +50,18 @@ def test_instants_are_joined_by_lines_and_periods_are_level(tmp_path, stamps, me
 @pytest.mark.parametrize(
     ("day", "clock"), [("2021-03-28", [0, 1, *range(3, 24)]), ("2021-10-31", [0, 1, 2, *range(2, 24)])]
 )
-def test_a_day_of_23_or_25_hours_has_as_many_prices(day, clock):
-    found = read([(f"{day} {hour:02}:00", n) for n, hour in enumerate(clock)], unit="EUR/MWh").readings
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_day_of_23_or_25_hours_has_as_many_prices(day, clock, order):
+    found = read([(f"{day} {hour:02}:00", n) for n, hour in enumerate(clock)][::order], unit="EUR/MWh").readings
     edges = seconds_at(date.fromisoformat(day), BRUSSELS) + 3600 * np.arange(len(clock) + 1)
     assert found.rows() == list(zip(edges[:-1], edges[1:], range(len(clock)), strict=True))
+
+
+def test_a_repeated_hour_counts_once_and_is_refused_if_it_differs():
+    rows = [(at(hour), hour) for hour in range(30)]
+    assert read([*rows, rows[7]]).readings.equals(read(rows).readings)
+    with pytest.raises(InputError, match="07:00:00 is also on line 9"):
+        read([*rows, (at(7), 70)])
 
 
 def test_an_hours_total_becomes_a_rate_and_the_days_stay_as_they_were():
@@ -182,6 +192,17 @@ def test_storage_from_levels_and_inflow_from_the_balance_keep_their_hours(tmp_pa
     record = gauged.inputs().record
     assert record["stored"].within.at(hours(14)) == approx([stored])
     assert record["q"].within.means(hours(8, 11, 14)) == approx([4.8 + 9.5, 4.8 + 12.5])
+
+
+def test_a_real_ensemble_keeps_its_six_hours_and_they_add_up_to_its_days(reference):
+    file = reference / "feeds/fews-pi-xml/2017121112_BRKM2POT_hefs_export.xml.gz"
+    source = Forecast(of="q", file="x", unit="cfs")
+    found = read_feed([Payload(file.name, file.read_bytes())], source, ZoneInfo("UTC"), finely=True)
+    members = tuple(found.rows["member"].unique().sort())
+    trace = trace_of_members(found.readings, members)
+    assert (len(trace.first), set(np.diff(trace.starts))) == (48, {6 * 3600})
+    day = found.rows.filter(day=date(2017, 12, 20))["value"].to_numpy()
+    assert trace.means(seconds_at(date(2017, 12, 20), ZoneInfo("UTC")) + np.array([0, 86_400]))[:, 0] == approx(day)
 
 
 def test_a_member_lacking_an_hour_is_bridged_and_an_unbelievable_hour_sets_the_issue_aside(tmp_path):

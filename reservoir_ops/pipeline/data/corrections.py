@@ -67,7 +67,7 @@ def correct(
     earlier = [one for one in archive.corrections if one not in others]
     if action == "undo" and (not earlier or earlier[-1].action == "undo"):
         raise InputError(f"{series} has no correction on {day} to undo. Check the date.")
-    observed = replace(archive, corrections=others).inputs(workspace.today()).observed[series]
+    observed = replace(archive, corrections=others).inputs(workspace.today(), now).observed[series]
     was = _number(observed.raw.on(days_from(day + observed.lag, 1))[0])
     if action in ("release", "set_aside") and was is None:
         raise InputError(f"{series} has no value on {day}. Check the date, or give it a value.")

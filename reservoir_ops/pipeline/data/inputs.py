@@ -136,7 +136,8 @@ class Archive:
 
     def _issues(self, name: str, day: date, moment: datetime, start: datetime) -> list[Delivered]:
         issues, zone = self.issues[name], self.basin.zone
-        if not self.basin.planning.steps:
+        # An evening's rain says little of its day's, which is what the runoff model takes.
+        if not self.basin.planning.steps or self.basin.forecasts[name].of in self.basin.inflow.weather_series:
             return issues
         known = bisect_right(issues, moment, key=lambda issue: issue.ensemble.known_from)
         span = seconds_at(start, zone), seconds_at(day + DAY, zone)

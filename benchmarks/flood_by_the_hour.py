@@ -1,6 +1,6 @@
 """Real floods at John Martin Dam under hourly plans, daily plans and the standing rule, on synthetic forecasts.
 
-Name the years to run. It also draws build/flood_by_the_hour/flood.png, which is docs/flood-by-the-hour.png.
+Name the years to run. It draws each in build/flood_by_the_hour, whose 1921.png is docs/flood-by-the-hour.png.
 """
 
 import shutil
@@ -26,8 +26,13 @@ from reservoir_ops.sentences.tables import Table
 HOME, HOUR = Path("build/flood_by_the_hour"), np.timedelta64(1, "h")
 FLOODS = {"1921": "june_1921", "1955": "may_1955", "1965": "june_1965_15min", "1999": "april_1999"}
 MEMBERS, ISSUED_EVERY_H, LONGEST_LEAD_H = 20, 6, 8 * 24
-POLICIES = {"tree": "hourly plans", "daily": "daily plans", "rule": "standing rule"}
-COLOURS = {"tree": charts.WATER, "daily": "#e08214", "rule": "0.45"}
+POLICIES = {
+    "tree": "hourly plans",
+    "daily": "daily plans",
+    "rule": "standing rule",
+    "perfect": "hourly, perfect forecast",
+}
+COLOURS = {"tree": charts.WATER, "daily": "#e08214", "rule": "0.45", "perfect": "#1b9e77"}
 
 
 def synthetic_forecasts(flows: pl.DataFrame, period: Period) -> pl.DataFrame:

@@ -5,6 +5,7 @@ It is a flood curve, drawn each morning. The lake must be able to pass the forec
 to pass a margin more than those members, with all its outlets, or else hold no borrowed water.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +18,8 @@ from reservoir_ops.scenarios.tree import Foresight
 
 _SHARES = 8
 """At how many rates of release a curve is drawn, to find the least that will do."""
+_KEPT_EMPTY = 0.1
+"""The share of the flood space that a forecast flood is not meant to fill, unless `forecast_limit` does."""
 _DAYS_FROM_ABOVE = 3
 """Over these, a lake upstream is taken to let go of what it holds above its flood limit."""
 
@@ -36,10 +39,19 @@ def borrowing_limits(network: Network, start: State, foresight: Foresight) -> tu
     morning = _Morning(network, start)
     tonight = morning.curve(np.where(day == trusted - 1, guide, top), foresight.median)[1]
     returnable = np.where(tonight < top[0], np.maximum(guide, guide + tonight - guide[0]), np.inf)
+    brim = np.maximum(top, network.max_storage - _KEPT_EMPTY * (network.max_storage - guide))
+
+    def sparing(curve: Callable[[Floats, Foresight], Floats]) -> Floats:
+        """The flood space is there to be filled, so a lake goes below its flood limit only if that would not do."""
+        under_top = curve(top, foresight)
+        if not ((under_top < guide).any() and (brim > top).any()):
+            return under_top
+        return np.maximum(under_top, np.minimum(curve(brim, foresight), guide))
+
     # A flood that is only feared takes back what was borrowed, and no more.
     allowed = np.minimum(returnable, np.maximum(morning.if_missed(top, foresight), guide))
-    safe = np.clip(np.minimum(morning.safe(top, foresight), allowed), network.min_storage, top)
-    steady = np.clip(morning.steady(top, foresight), network.min_storage, safe)
+    safe = np.clip(np.minimum(sparing(morning.safe), allowed), network.min_storage, top)
+    steady = np.clip(sparing(morning.steady), network.min_storage, safe)
     return np.where(lends, safe, cap), np.where(lends, steady, np.nan)
 
 

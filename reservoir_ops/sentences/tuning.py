@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import yaml
-
 from reservoir_ops.basin import Units
 from reservoir_ops.sentences.synthetic import skill_notes
 from reservoir_ops.sentences.tables import Summary, Table
@@ -43,7 +41,10 @@ def _price(tuning: Summary, units: Units) -> Iterator[str]:
     told = f"The file as written floods up to {show(written['flood_added_hm3'])} more than `rule`."
     if chosen := tuning["tuned_on"].get("chosen"):
         less = written["standing"]["mean_storage_hm3"] - chosen["mean_storage_hm3"]
-        told += f" The safe choice keeps {show(abs(less))} {'less' if less > 0 else 'more'} in store on average."
+        told += f" The safe choice keeps {show(abs(less))} {'less' if less > 0 else 'more'} in store on average"
+        boldest = max(tuning["trials"][at]["standing"]["mean_storage_hm3"] for at in tuning["offers"])
+        forgone = boldest - chosen["mean_storage_hm3"]
+        told += f", and {show(forgone)} less than the boldest setting." if forgone > max(less, 0) else "."
     yield f"{told} Any row of the first table may be taken instead, if its water is worth its risk to you."
 
 
@@ -62,23 +63,32 @@ def _advice(tuning: Summary) -> str:
 
 
 def _offers(tuning: Summary, units: Units) -> Table:
-    unit, digits = units.volume.name, units.volume.digits
+    """A setting that is left blank stays as the basin file has it."""
+    unit, offers = units.volume.name, [tuning["trials"][at] for at in tuning["offers"]]
+    keys = list(dict.fromkeys(key for one in offers for key, _ in _flattened(one["settings"])))
 
     def row(trial: Summary) -> list[str]:
-        settings = trial["settings"]
-        keys = yaml.safe_dump(settings, default_flow_style=True, sort_keys=False, width=1000).strip()[1:-1]
-        verdict = "chosen" if settings == tuning["settings"] else "safe" if trial["is_safe"] else "unsafe"
-        volumes = trial["water_gained_hm3"], trial["flood_added_hm3"]
-        # JSON has made the days of a tolerance into text.
+        settings = dict(_flattened(trial["settings"]))
+        verdict = "chosen" if trial["settings"] == tuning["settings"] else "safe" if trial["is_safe"] else "unsafe"
         return [
-            keys.replace("'", "") or "as written",
-            verdict,
-            *map(digits, volumes),
+            verdict if settings else f"as written, {verdict}",
+            *(units.volume.digits(trial[key]) for key in ("water_gained_hm3", "flood_added_hm3")),
             str(trial["standing"]["reversals"]),
+            *(settings.get(key, "") for key in keys),
         ]
 
-    header = ["Under planning", "", f"Mean storage gained, {unit}", f"Most flood added, {unit}", "Reversals"]
-    return Table(header, [row(tuning["trials"][at]) for at in tuning["offers"]], text_columns=2)
+    header = ["", f"Mean storage gained, {unit}", f"Most flood added, {unit}", "Reversals", *keys]
+    return Table(header, list(map(row, offers)))
+
+
+def _flattened(settings: Summary, within: str = "") -> Iterator[tuple[str, str]]:
+    for key, value in settings.items():
+        if not isinstance(value, dict):
+            yield f"{within}{key}", str(value)
+        elif key == "tolerance":
+            yield f"{within}{key}", "{" + ", ".join(f"{day}: {share:g}" for day, share in value.items()) + "}"
+        else:
+            yield from _flattened(value, f"{within}{key}: ")
 
 
 def _floods(tuning: Summary, scaled_period: str) -> Iterator[str]:

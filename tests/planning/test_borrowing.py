@@ -71,6 +71,13 @@ def test_a_margin_takes_back_what_is_borrowed_and_no_more():
     assert release(lake(lake={"initial_storage": 53}), [[1, 1, 9, *CALM[3:]]], margin=20) == approx(53 + 1 - 50)
 
 
+@pytest.mark.parametrize(("total", "expected"), [(40, 1), (62, 4)])
+def test_a_lake_is_not_drawn_below_its_flood_limit_for_a_flood_that_its_flood_space_can_hold(total, expected):
+    """Up to 95 may be filled. 50 + 3 + 62 is 20 too much, of which four later days let out 16."""
+    low = lake(lake={"initial_storage": 50, "forecast_limit": 55}, planning={"steadiness": 0})
+    assert release(low, [*[CALM] * 9, storm(total)]) == approx(expected, abs=1e-6)
+
+
 def test_a_tolerance_excuses_the_wet_member():
     tolerant = lake(planning={"borrowing": {"tolerance": {1: 0.2}}})
     assert release(tolerant, [*[CALM] * 9, storm(57)]) == approx(0)

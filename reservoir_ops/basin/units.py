@@ -28,6 +28,8 @@ _VOLUMES = {
     "l": 1e-9,
     "L": 1e-9,
     "ft3": _FOOT**3 / 1e6,
+    "Mcft": _FOOT**3,
+    "TMC": _FOOT**3 * 1e3,
     "af": _ACRE_FOOT,
     "acre-ft": _ACRE_FOOT,
     "taf": _ACRE_FOOT * 1e3,

@@ -2,9 +2,12 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -150,7 +153,7 @@ def holdings_of(patterns: Sequence[str], answers: Answers) -> Holdings:
         found.tables += tables
         found.capacities += filter(None, (sheet.capacity() for sheet in sheets))
         names = _sheets_to_read([one for one in sheets if one not in [table.cells for table in tables]], answers)
-        names = names if sheets else [None]
+        names = _in_sequence(names, len(sheets), files[0], answers.hints) if sheets else [None]
         before, refusals = len(found.columns), []
         for name in names:
             hints = replace(answers.hints, sheet=name if len(sheets) > 1 else answers.hints.sheet)
@@ -173,6 +176,22 @@ def _sheets_to_read(sheets: list[Cells], answers: Answers) -> list[str | None]:
     if answers.hints.sheet and any(one.sheet for one in sheets):
         return [answers.hints.sheet]
     return [one.sheet for one in [one for one in sheets if len(one.rows) >= _FEWEST_ROWS] or sheets]
+
+
+def _in_sequence(names: list[str | None], count: int, file: FeedFile, hints: Hints) -> list[str | None]:
+    """With one pattern in place of sheets that carry on from each other, as one for each year does."""
+    numbered = Counter(re.sub(r"\d", "[0-9]", name or "") for name in names)
+    for pattern in ["*"] * (len(names) == count > 1) + [one for one, alike in numbered.items() if alike > 1]:
+        with suppress(InputError):
+            contents = read_contents(file.payload, replace(hints, sheet=pattern))
+            if not contents.recordings:
+                continue
+            # Sheets of different lakes share their days, and those of different things have no column in common.
+            times, first = contents.recordings[0].rows()["time"], contents.recordings[0].label
+            is_on_all = not any(note.startswith(f'"{first}"') for note in contents.passed_over.rows)
+            if is_on_all and times.n_unique() > 0.95 * len(times):
+                return [pattern, *(name for name in names if not fnmatchcase(name or "", pattern))]
+    return names
 
 
 def _tables(path: str) -> Iterator[UnreadTable]:

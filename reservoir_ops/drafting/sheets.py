@@ -17,7 +17,8 @@ from reservoir_ops.feeds.recording import Hints, Payload
 
 _MOST_ROWS = 30_000
 _CAPACITY = re.compile(
-    r"(?i)(?:capaci[td]\w+|stauraum|100\s?%)[^\d%]{0,40}?(\d+(?:[.,]\d{1,2})?)\s*([^\W\d][\w³-]*(?:\.? m[3³])?)"
+    r"(?i)(?:capaci[td]\w+|stauraum|full supply|gross storage|volum\w+ (?:[uú]til|total|m[aá]x)|100\s?%)"
+    r"[^\d%]{0,40}?(\d+(?:[.,]\d{1,2})?)\s*([^\W\d][\w³-]*(?:\.? m[3³])?)"
 )
 """Three decimals could as well be thousands, so such a number is not taken."""
 

@@ -42,16 +42,17 @@ _SOMETHING_ELSE = _starting(
 _WORDS = {
     Role.GUIDE: _starting("top_of_cons toc$ guide rule_curve flood_limit curva_guia volume_de_espera *汛限 *制限水位"),
     Role.INFLOW: _starting(
-        "inflow in_flow flow_in$ flow_res_in$ q_?in$ *zufl *zulauf entrada entrant apport aport afluen afflu ingres "
+        "inflow in_flow flow_in$ flow_res_in$ q_?in$ *zufl *zulauf entrada entrant apport aport *afluen afflu ingres "
         "instroom tilsig tillrinn tulovirt doplyw pritok giren приток *入库 *入庫 *流入 *유입"
     ),
     Role.OUTLET: _starting(
-        "turbin power penstock generat spill gate outlet valve bypass sluice canal diver withdraw abstract intake "
-        "supply pump irrig ecolog environment compensat fish vertid vertim verted alivi riego abastec toma$ devers "
+        "*turbin power penstock generat spill gate outlet valve bypass sluice canal diver withdraw abstract intake "
+        "supply pump irrig ecolog environment compensat fish *vertid vertim verted alivi riego abastec toma$ devers "
+        "overflow trop_plein evacuateur scour draw_?off "
         "reserve$ *ablass *entlastung *uberlauf *entnahme *kraftwerk sfior *发电 *発電 *발전 *弃水 *여수로"
     ),
     Role.OUTFLOW: _starting(
-        "outflow out_flow flow_out$ flow_res_out$ q_?out$ defluen efluen salida saida sortant sortie uscita uitstroom "
+        "outflow out_flow flow_out$ flow_res_out$ q_?out$ *defluen efluen salida saida sortant sortie uscita uitstroom "
         "odplyw odtok cikan *出库 *出庫 *全放流 *총방류"
     ),
     Role.RELEASE: _starting(
@@ -70,8 +71,11 @@ _WORDS = {
     Role.FLOW: _starting("flow streamflow q$ caudal vazao debit portata *durchfl расход *流量 *유량"),
 }
 """Without accents. The first that fits holds, so "inflow volume" is an inflow."""
+_ALONE = {"in": Role.INFLOW, "out": Role.OUTFLOW}
 _TOTAL = _starting("total *gesamt sum")
 _PER_CENT = _starting("*% pct$ per_?cent porcent pourcent prozent procent *率 *율")
+_BEFORE_A_UNIT = re.compile(r"(?i)^(.*[,;] |(in|en|em|daily|mean|average|avg|total) )+")
+_FACTOR = re.compile(r"(?i)[x\d^e,.]+|(thousand|hundred|billion|lakh|crore)s?|mi[lo]\w*\.?|bn|k")
 _CODES = {
     r"/(00054|72036)\b|^\w+/15/[DHE]$": Role.STORAGE,
     r"/(00062|62614|62615)\b|^\w+/6/[DHE]$": Role.LEVEL,
@@ -97,6 +101,7 @@ def role_of(name: str, unit: Unit | None) -> Role | None:
     role = next((role for role, pattern in _WORDS.items() if pattern.search(words)), None)
     # The unit's brackets may say "m above sea level" or "% of maximum".
     beside_unit = words_of(re.sub(r"[(\[][^()\[\]]*[)\]]\s*$", "", name)) if unit else words
+    role = role or _ALONE.get(beside_unit)
     if role is not Role.GUIDE and _SOMETHING_ELSE.search(beside_unit):
         return None
     if role in (Role.STORAGE, Role.LEVEL) and unit:
@@ -115,12 +120,17 @@ def unit_named(name: str, stated: str | None = None) -> Unit | None:
         return PER_CENT
     if stated:
         return None
+    if bracket := re.search(r"[(\[]([^()\[\]]*)[)\]]\s*$", name):
+        # A word in it that is not understood may be a factor.
+        inside = _BEFORE_A_UNIT.sub("", bracket[1])
+        if " " in inside:
+            return stated_unit(inside)
     parts = re.split(r"[\s_]+", re.sub(r"[()\[\],]", " ", name).strip())
     for start in range(max(len(parts) - 4, 1), len(parts)):
         for joint in (" ", "/", "-"):
             # Of "flow_in", and of a gauge's "c" or "f", the last word is no unit.
             if (unit := stated_unit(joint.join(parts[start:]))) and parts[start:] not in (["in"], ["In"], ["c"], ["f"]):
                 return unit
-        if re.fullmatch(r"(?i)[x\d^e,.]+|thousands?|millions?|mio\.?|mill?\.?|k", parts[start]):
+        if _FACTOR.fullmatch(parts[start]):
             return None  # The rest, without a factor that is not understood, would be wrong by that factor.
     return None

@@ -117,6 +117,34 @@ def test_levels_go_through_a_table_on_another_sheet(init):
     assert_is_the_lake(init("see.xlsx"))
 
 
+def write_sheets(days_by_sheet, unit_of=lambda name: "hm3"):
+    with xlsxwriter.Workbook("log.xlsx") as book:
+        book.add_worksheet("Note").write_row(0, 0, ["Read at midnight"])
+        for name, chosen in days_by_sheet.items():
+            rows = [(str(DAYS[at]), RELEASE[at], STORAGE[at]) for at in np.flatnonzero(chosen)]
+            sheet = book.add_worksheet(name)
+            for number, row in enumerate([("Date", "Outflow", "Storage"), ("", "m3/s", unit_of(name)), *rows]):
+                sheet.write_row(number, 0, row)
+    return "log.xlsx"
+
+
+BY_YEAR = {str(year): [day.year == year for day in DAYS] for year in range(2023, 2018, -1)}
+
+
+def test_a_sheet_for_each_year_is_one_record(init):
+    assert_is_the_lake(init(write_sheets(BY_YEAR)))
+
+
+def test_a_sheet_for_each_lake_is_not(init):
+    outcome = init(write_sheets({"Dam 1": np.ones(len(DAYS)), "Dam 2": np.ones(len(DAYS))}))
+    assert '"Dam 1: Storage", "Dam 2: Storage" is the storage or level of the one lake' in outcome.err
+
+
+def test_a_year_in_another_unit_is_refused(init):
+    outcome = init(write_sheets(BY_YEAR, lambda name: "taf" if name == "2020" else "hm3"))
+    assert (outcome.status, '"2023" and "2020" state another unit' in outcome.err) == (2, True)
+
+
 def test_hourly_rows_become_days(init):
     hours = [datetime.combine(day, time()) + timedelta(hours=hour) for day in DAYS[-400:] for hour in range(24)]
     storage = np.interp(np.arange(len(hours)) / 24, range(401), STORAGE[-401:])
@@ -227,6 +255,14 @@ def test_nothing_is_overwritten(init):
         ("storage_1000_af", Role.STORAGE, "taf"),
         ("storage_1e5_m3", Role.STORAGE, None),
         ("volume_mil_m3", Role.STORAGE, None),
+        ("Volume (milliers de m3)", Role.STORAGE, "ML"),
+        ("Volume (duizend m3)", Role.STORAGE, None),
+        ("storage lakh m3", Role.STORAGE, None),
+        ("Release (daily mean, cubic feet per second)", Role.RELEASE, "ft3/s"),
+        ("Live storage (TMC)", Role.STORAGE, "TMC"),
+        ("Overflow (l/s)", Role.OUTLET, "l/s"),
+        ("Out (m3/s)", Role.OUTFLOW, "m3/s"),
+        ("val_vazaoafluente", Role.INFLOW, None),
         ("top_of_conservation_af", Role.GUIDE, "af"),
         ("storage_change_af", None, "af"),
         ("Tailwater level (m)", None, "m"),

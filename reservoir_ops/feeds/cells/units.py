@@ -23,7 +23,10 @@ _SPELLINGS = {
     "af": "af ac-ft acft acre-feet acrefeet acre-foot acre-ft acreft",
     "taf": "taf kaf",
     "hm3": "hm3 mcm",
-    "ML": "ml megalitre megalitres megaliters",
+    "km3": "bcm",
+    "ML": "ml megalitre megalitres megaliters dam3",
+    "Mcft": "mcft",
+    "TMC": "tmc tmcft",
     "ft": "ft feet foot [fti]",
     "m": "meter meters metre metres masl maod mahd mnap msnm el.m",
     "cm": "cm",
@@ -36,9 +39,9 @@ _SPELLINGS = {
 _OURS = {spelling: name for name, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _TIMES = {"s": "s", "sec": "s", "second": "s", "seg": "s", "h": "h", "hr": "h", "hour": "h", "d": "day", "day": "day"}
 _FACTORS = {
-    1e3: r"1[,. ]?000|10\^3|thousands?|tsd\.?|千|천",
+    1e3: r"1[,. ]?000|10\^3|thousands?|tsd\.?|tys\.?|(?:milliers|miles|milhares) de|migliaia di|千|천",
     1e4: r"10\^4|万|만",
-    1e6: r"10\^6|1e6|millions?|mio\.?|百万|백만",
+    1e6: r"10\^6|1e6|millions?(?: de)?|(?:millones|milh[õo]es) de|milioni di|mio\.?|mln\.?|百万|백만",
     1e8: r"10\^8|亿|億",
 }
 _ROUND_UNITS = ("ML", "hm3", "taf", "maf", "kcfs", "ML/day", "hm3/day", "taf/day")

@@ -11,9 +11,11 @@ import polars as pl
 from reservoir_ops.errors import InputError
 from reservoir_ops.feeds.cells.days import OUT_OF_RANGE, YEARS
 from reservoir_ops.feeds.cells.sheet import Sheet
+from reservoir_ops.feeds.files import is_glob
 from reservoir_ops.feeds.formats import cdec, cwms, dss, hefs, hefs_api, market_day, netcdf, usgs, waterml
 from reservoir_ops.feeds.formats.calendars import with_year_column
 from reservoir_ops.feeds.formats.delimited import read_sheet
+from reservoir_ops.feeds.formats.joined_sheets import joined_sheets
 from reservoir_ops.feeds.formats.json_tables import json_sheet
 from reservoir_ops.feeds.formats.open_meteo import open_meteo_json
 from reservoir_ops.feeds.formats.pi_xml import pi_xml
@@ -31,6 +33,8 @@ _JSON = re.compile(r'\s*(\{\s*["}]|\[\s*([\[{\]]|"[^"]*"\s*,))')
 def read_contents(payload: Payload, hints: Hints) -> Contents:
     inner = unpack(payload, hints.sheet)
     if is_workbook(inner):
+        if hints.sheet and is_glob(hints.sheet):
+            return joined_sheets(inner, hints, read_contents)
         return _table(read_workbook(inner, hints), "Excel", hints)
     if inner.name != payload.name:
         hints = replace(hints, sheet=None)

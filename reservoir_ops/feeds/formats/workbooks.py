@@ -44,7 +44,10 @@ def read_workbook(payload: Payload, hints: Hints) -> Sheet:
     if not layouts:
         raise no_table(payload.name, max(heads.values(), key=len))
     if len(layouts) > 1:
-        raise InputError(f"{payload.name}: several sheets hold dated tables. Set `sheet:` to one of {list(layouts)}.")
+        raise InputError(
+            f"{payload.name}: several sheets hold dated tables. Set `sheet:` to one of {list(layouts)}, "
+            'or to a pattern such as "20*" to join them.'
+        )
     ((name, layout),) = layouts.items()
     body = grids[name].filter(pl.col(LINE) >= layout.first.line)
     sheet = assemble(payload.name, layout, body, point_is_decimal=True)

@@ -9,7 +9,7 @@ import numpy as np
 from reservoir_ops.backtest.movements import movements, reversals
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.basin import M3S, OUTSIDE, Bools, Curve, Floats, Ints, Network
-from reservoir_ops.basin.energy import link_energy
+from reservoir_ops.basin.energy import link_energy, on_the_way_down
 from reservoir_ops.basin.limits import BY_RULE
 from reservoir_ops.basin.schema.goals import Priority, demand_priority, goal_of
 from reservoir_ops.simulation.breaches import goal_of_rule, margins
@@ -184,10 +184,7 @@ class Outcome:
         most = network.stated("max_flow").max(axis=0)
         flows = np.where(np.isfinite(most), most, 1.0) * 0.8 + 1e-9
         per_hm3 = link_energy(network, flows, start, np.zeros(network.node_count)) / flows
-        below = np.zeros(network.node_count)
-        for node in network.order[::-1]:
-            links = (network.source == node) & (network.return_share == 0)
-            below[node] = (per_hm3 + below[network.target])[links].max(initial=0.0)
+        below = on_the_way_down(network, per_hm3)
         return np.asarray((self.run.storage - self.run.morning_storage)[0] @ below[network.reservoirs])
 
     def benefit(self, level: Priority) -> Floats:

@@ -98,15 +98,20 @@ class Yields:
                 best[number], bends[own], drops[own] = _pieces(network, number, storage, int(own.sum()))
             else:
                 best[number] = pump_energy(network, number, np.array(1.0), storage)
-        below = np.zeros(network.node_count)
-        for node in network.order[::-1] if best.any() else ():
-            links = (network.source == node) & ~network.is_back & (network.return_share == 0)
-            below[node] = (best + below[network.target])[links].max(initial=0.0)
-        return cls(best, bends, drops, below)
+        return cls(best, bends, drops, on_the_way_down(network, best))
 
     @property
     def typical(self) -> float:
         return float(np.abs(self.best[self.best != 0]).mean()) if self.best.any() else 1.0
+
+
+def on_the_way_down(network: Network, yields: Floats) -> Floats:
+    """[node] the most that a hm3 there can still yield, from each [link]'s yield."""
+    below = np.zeros(network.node_count)
+    for node in network.order[::-1] if yields.any() else ():
+        links = (network.source == node) & ~network.is_back & (network.return_share == 0)
+        below[node] = (yields + below[network.target])[links].max(initial=0.0)
+    return below
 
 
 def _pieces(network: Network, number: int, storage: Floats, count: int) -> tuple[float, Floats, Floats]:

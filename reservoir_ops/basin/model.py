@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BaseModel, Field, ValidationInfo, field_validator, model_validator
 
 from reservoir_ops.basin.arrays import days_from
+from reservoir_ops.basin.connected import connected
 from reservoir_ops.basin.limits import LIMITS, Limit
 from reservoir_ops.basin.schema.alerts import Alerts
 from reservoir_ops.basin.schema.backups import Backups
@@ -123,13 +124,14 @@ class Basin(Section):
         return frozenset(name for name, link in self.links.items() if link.pump and link.source in below(link.to))
 
     @cached_property
+    def linked_nodes(self) -> list[frozenset[str]]:
+        """The nodes of each part that no link joins to another."""
+        return connected([*({node} for node in self.nodes), *({one.source, one.to} for one in self.links.values())])
+
+    @cached_property
     def joined_nodes(self) -> list[frozenset[str]]:
-        """The nodes of each part that no link joins to another. One without a reservoir goes with the first."""
-        part_of = {node: frozenset([node]) for node in self.nodes}
-        for link in self.links.values():
-            both = part_of[link.source] | part_of[link.to]
-            part_of |= dict.fromkeys(both, both)
-        first, *others = dict.fromkeys(part_of[name] for name in self.reservoirs)
+        """As `linked_nodes`, but that a part without a reservoir goes with the first."""
+        first, *others = (part for part in self.linked_nodes if part & self.reservoirs.keys())
         return [frozenset(self.nodes).difference(*others) | first, *others]
 
     def only(self, nodes: Collection[str]) -> "Basin":

@@ -130,6 +130,13 @@ class Topology:
         return np.asarray(self.feeds & (self.ends_up[:, None] == self.ends_up))
 
     @cached_property
+    def part(self) -> Ints:
+        """[node] the lowest number among the nodes that links join it to, however far round."""
+        nodes = self.basin.nodes
+        lowest = {node: min(map(nodes.index, group)) for group in self.basin.linked_nodes for node in group}
+        return np.array([lowest[node] for node in nodes])
+
+    @cached_property
     def in_one_part(self) -> Floats:
         """[node, reservoir] 1 where links join the two, however far round."""
         part = np.array([[node in nodes for nodes in self.basin.joined_nodes] for node in self.basin.nodes], float)

@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 
 from reservoir_ops.basin import DAYS_IN_YEAR, Basin, Floats, Record
+from reservoir_ops.basin.connected import connected
 from reservoir_ops.inflow.members import common_count, evenly
 
 
@@ -16,15 +17,11 @@ def series_by_part(basin: Basin, record: Record, day: date) -> list[list[str]]:
     """
     ties = [{("node", link.source), ("node", link.to)} for link in basin.links.values()]
     ties += [{("node", node), ("series", name)} for node, own in basin.catchments.items() for name in own.inflow]
-    parts: list[set[tuple[str, str]]] = []
-    for tie in ties:
-        touched = [part for part in parts if part & tie]
-        parts = [*(part for part in parts if not part & tie), tie.union(*touched)]
 
     def beginning(name: str) -> tuple[date, list[float]]:
         return record[name].first, np.nan_to_num(record[name].before(day).values[:DAYS_IN_YEAR]).tolist()
 
-    series = ([name for name in basin.inflow_series if ("series", name) in part] for part in parts)
+    series = ([name for name in basin.inflow_series if ("series", name) in part] for part in connected(ties))
     return sorted(sorted(names, key=beginning) if len(names) > 1 else names for names in series if names)
 
 

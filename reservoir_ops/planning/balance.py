@@ -5,10 +5,12 @@ Lakes are drawn down and filled in step, as far as that wastes neither water nor
 
 import numpy as np
 
+from reservoir_ops.basin import Floats
 from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.energy import head_wasted
 from reservoir_ops.planning.goals import goal_cost, spill, water_in_hand, water_kept
 from reservoir_ops.planning.model import TreeModel
+from reservoir_ops.planning.problem import Problem
 
 _SPILL, _HEAD = 4.0, 4.0
 """The costs of spilling a unit, and of bypassing a plant with it. A unit that leaves for good costs 1."""
@@ -16,6 +18,7 @@ _WITH_PLANTS = 3.0
 """Stored water counts for more where it could make energy, or turbines would run just to keep the gates shut."""
 _EMPTY, _FULL = 2.0, 1.0
 """The weights of empty pool and of filled flood space. They are too small to pay for a spill."""
+_FADING, _LOWEST = 0.6, 0.1
 _EXCUSED, _SLIGHT = 10.0, 1e-3
 
 
@@ -29,14 +32,27 @@ def waste(model: TreeModel) -> Cost:
 def unevenness(model: TreeModel) -> Cost:
     """Of squares. Those of each lake's empty share of its pool add up to least when all the shares are the same."""
     problem, days = model.problem, model.problem.network.timeline.span
-    sides = zip(model.off_guide, (_EMPTY, _FULL), strict=False)
-    squares = [
-        Cost.of(model.program.columns(one.slack), one.per_size(problem) * weight / days) for one, weight in sides
-    ]
+    weights: list[Floats | float] = [_EMPTY * (1 / days + _running_low(problem)), _FULL / days]
+    sides = zip(model.empty_and_filled, weights, strict=False)
+    squares = [Cost.of(model.program.columns(one.slack), one.per_size(problem)) * weight for one, weight in sides]
     return Cost.total(squares, problem.tree.states) * problem.lengths
 
 
-def off_the_guide(model: TreeModel) -> tuple[Cost, Cost]:
+def _running_low(problem: Problem) -> Floats:
+    """[state] a further weight on the first days, so that a gap between lakes counts against what the fullest holds.
+
+    A gap of a tenth is nothing between full lakes, but it empties one of two low ones. Each morning would leave it to
+    the inflow that it expects, or else to tomorrow.
+    """
+    network, steps = problem.network, problem.network.timeline
+    pool = np.minimum(problem.aims.flood_limit, network.max_storage)[0] - network.min_storage[0]
+    fill = (problem.start.storage - network.min_storage[0])[pool > 0] / pool[pool > 0]
+    fading = _FADING**steps.elapsed
+    weight = (1 / min(fill.max(initial=_LOWEST), 1.0) - 1) * fading / (fading @ steps.lengths)
+    return np.asarray(weight[problem.tree.states.step])
+
+
+def around_the_guide(model: TreeModel) -> tuple[Cost, Cost]:
     """For a whole tree, in place of `unevenness`: the square of storage less the guide, as a line and as squares."""
     network, step = model.problem.aims, model.problem.tree.states.step
     guide = np.minimum(network.flood_limit, network.max_storage)

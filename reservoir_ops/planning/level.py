@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from reservoir_ops.basin import Floats
+from reservoir_ops.basin import Floats, Ints
 from reservoir_ops.basin.schema.goals import PREFERENCES, Priority, Risk, goal_of
 from reservoir_ops.planning import balance, risk
 from reservoir_ops.planning.cost import Cost
@@ -50,6 +50,20 @@ class Level:
         is_an_aim = "storage_target" in self.goals or is_a_guide(self.model, self.goals)
         return self.only_penalises and not (is_an_aim and self.is_steadied)
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether it is one kind of shortage or flood, which its squares share out."""
+        return len(self.goals) == 1 and self.is_expected and bool(self.shares.any())
+
+    @property
+    def is_curved(self) -> bool:
+        return "energy" in self.goals and self.model.problem.network.basin.ranks("energy")
+
+    @property
+    def is_met(self) -> bool:
+        """In the last solution."""
+        return self.only_penalises and self.value(self.model.program.values) <= NOTHING
+
     @cached_property
     def terms(self) -> list[tuple[Cost, Risk]]:
         return [(cost, self.model.problem.risk_of(goal_of(entry))) for entry, cost in self.costs.items()]
@@ -61,6 +75,10 @@ class Level:
     @cached_property
     def cost(self) -> Cost:
         return Cost.total(list(self.costs.values()), self.model.problem.tree.states)
+
+    @property
+    def slacks(self) -> Ints:
+        return self.cost.columns[self.cost.rates > 0]
 
     @cached_property
     def shares(self) -> Floats:
@@ -96,9 +114,10 @@ class Level:
         """The price, at a solution."""
         return float(self.model.problem.tree.states.probability @ self.price.by_state(values)) if self.price else 0.0
 
-    def achieved(self, water_value: Floats, squares: float = 0.0) -> Achieved:
+    def achieved(self, water_value: Floats | None = None, squares: float = 0.0) -> Achieved:
         """At the last solution, at which the squares came to this."""
         value, paid = self.value(self.model.program.values), self.paid(self.model.program.values)
+        water_value = self.model.no_water_value if water_value is None else water_value
         return Achieved(self.goals, value, value + paid + squares, water_value, steadying=paid * self.is_steadied)
 
 

@@ -205,7 +205,7 @@ def ramping(water: Water) -> Iterator[SoftLimit]:
         yield SoftLimit(excess, tree.states.node, [rise, fall])
 
 
-def off_the_guide_curve(water: Water) -> list[SoftLimit]:
+def empty_and_filled(water: Water) -> list[SoftLimit]:
     """For `balance`: the empty part of each lake's pool, and the filled part of its flood space."""
     step, dams = water.problem.tree.states.step, water.storage.shape[1]
     is_a_whole_tree = water.given.built_in(lambda problem: np.array(problem.is_a_whole_tree))

@@ -5,7 +5,7 @@ import numpy as np
 from reservoir_ops.basin import Floats, Ints
 from reservoir_ops.planning.changes import Changes
 from reservoir_ops.planning.cost import Cost
-from reservoir_ops.planning.limits import beyond_the_best_load, high_water, off_the_guide_curve, soft_limits
+from reservoir_ops.planning.limits import beyond_the_best_load, empty_and_filled, high_water, soft_limits
 from reservoir_ops.planning.parameters import Parameters
 from reservoir_ops.planning.problem import Problem
 from reservoir_ops.planning.structures import fixed_releases, licences, ratings, reversible_machines, spillways
@@ -25,12 +25,16 @@ class TreeModel:
         self.water = water = Water.declare(given)
         self.limits = soft_limits(water)
         self.changes = Changes.of(water) if network.basin.steadiness and not limits_only else None
-        families = off_the_guide_curve, high_water, beyond_the_best_load
-        self.off_guide, self.high_water, self.bends = ([] if limits_only else family(water) for family in families)
+        families = empty_and_filled, high_water, beyond_the_best_load
+        self.empty_and_filled, self.high_water, self.bends = (
+            [] if limits_only else family(water) for family in families
+        )
         self.ratings, self.spillways = list(ratings(water)), list(spillways(water))
         self.balance = mass_balance(water, water.morning, water.storage, evaporated(water))
         limits = [
-            limit for family in (*self.limits.values(), self.off_guide, self.high_water, self.bends) for limit in family
+            limit
+            for family in (*self.limits.values(), self.empty_and_filled, self.high_water, self.bends)
+            for limit in family
         ]
         spilled, crest_bounds = spill_so_far(water)
         self.junction_balances = junctions = junction_balance(water, network.junctions)
@@ -81,6 +85,10 @@ class TreeModel:
     def water_value(self) -> Floats:
         """[reservoir] by how much the last linear objective would fall with one more hm3 in store this morning."""
         return np.asarray(-self.program.marginal_cost(self.balance)[self.problem.tree.states.step == 0].sum(axis=0))
+
+    @property
+    def no_water_value(self) -> Floats:
+        return np.zeros(self.storage.shape[1])
 
     def by_path(self, columns: Ints) -> Floats:
         """[path, step, ...] the solution in [state, ...] columns."""

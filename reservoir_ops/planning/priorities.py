@@ -11,7 +11,7 @@ import numpy as np
 
 from reservoir_ops.basin import Floats
 from reservoir_ops.basin.schema.goals import Priority
-from reservoir_ops.planning.balance import excused, off_the_guide, slight_squares
+from reservoir_ops.planning.balance import around_the_guide, excused, slight_squares
 from reservoir_ops.planning.level import NOTHING, Level
 from reservoir_ops.planning.linearisation import by_linearisation
 from reservoir_ops.planning.model import TreeModel
@@ -28,7 +28,7 @@ class Priorities:
 
     def __init__(self, model: TreeModel, among: slice = slice(None)) -> None:
         """With only these of the basin's priorities."""
-        self.model, self._values_water = model, model.problem.values_water
+        self.model = model
         self._order = order = model.problem.network.basin.priorities[among]
         self.levels = [Level.of(model, goals) for goals in order if not self._is_left_to_balance(goals)]
         self._measured = [goals for goals in order if self._is_left_to_balance(goals)]
@@ -48,12 +48,13 @@ class Priorities:
         """One result for each of the basin's priorities, and one for `balance` at the end."""
         model, order = self.model, self._order
         model.program.approach(self._opening, like="opening")
-        achieved = [self._achieve(level) for level in self.levels]
+        achieved = [_achieve(level) for level in self.levels]
         measured = [Level.of(model, goals) for goals in self._measured]
-        worth = [self._water_value_alone(level, model.expected(level.cost)) for level in measured]
+        worth = [_water_value_alone(level, model.expected(level.cost)) for level in measured]
         last = self.settle()
         for level, water_value in zip(measured, worth, strict=True):
-            exact = level.near(model.program.values) if "energy" in level.goals and self._values_water else level
+            is_exact = "energy" in level.goals and model.problem.values_water
+            exact = level.near(model.program.values) if is_exact else level
             own = Achieved(level.goals, exact.value(model.program.values), 0.0, water_value)
             achieved.insert(order.index(level.goals), own)
         return (*achieved, last)
@@ -69,13 +70,11 @@ class Priorities:
             program.minimise(cost, like="balance")
             program.hold()
             if not program.is_settled:
-                slope, curvature = (model.expected(part) / unit for part in off_the_guide(model))
+                slope, curvature = (model.expected(part) / unit for part in around_the_guide(model))
                 program.minimise_with_squares(slope, squares + curvature)
         else:
             program.minimise_with_squares(cost, squares)
-        return level.achieved(
-            np.zeros(model.storage.shape[1]), float(extra @ program.values + slight @ program.values**2)
-        )
+        return level.achieved(squares=float(extra @ program.values + slight @ program.values**2))
 
     def sketch(self, enough: Callable[[Levels], bool] = lambda _: False) -> Levels:
         """A quicker solve of linear programmes alone, which stops once the levels so far are `enough`.
@@ -85,40 +84,13 @@ class Priorities:
         self.model.program.minimise(self._opening, like="opening")
         achieved: Levels = ()
         for level in self.levels:
-            if enough(achieved := (*achieved, self._achieve(level, roughly=True))):
+            if enough(achieved := (*achieved, _achieve_roughly(level))):
                 return achieved
         if not self._measured:
             return achieved
         # What was left to `balance` must have its say in the indicators too.
         least = self.model.program.minimise(self._last.expected(), like="balance")
-        return (*achieved, Achieved(self._measured[0], least, least, np.zeros(self.model.storage.shape[1])))
-
-    def _achieve(self, level: Level, *, roughly: bool = False) -> Achieved:
-        """Optimise one level, and bind all later solves to what it reached."""
-        program, (own, priced) = self.model.program, level.objective()
-        if level.is_kept_if_possible and _can_be_kept(level, own):
-            return _keep_at_zero(level, 0.0)
-        is_shared = len(level.goals) == 1 and level.is_expected and level.shares.any() and not roughly
-        water_value = np.zeros(self.model.storage.shape[1])
-        if is_priced_apart := level.is_steadied and "energy" not in level.goals:
-            is_passed = level.value(program.values) > NOTHING
-            water_value = self._water_value_alone(level, own)
-            if is_shared and is_passed:
-                return _share(level, priced, water_value)
-        (program.minimise if roughly else program.approach)(priced, like=tuple(level.goals))
-        if level.only_penalises and level.value(program.values) <= NOTHING:
-            return _keep_at_zero(level, level.paid(program.values))
-        if self._values_water or not is_shared:
-            program.minimise(priced, like=tuple(level.goals))  # For its duals, if it was only approached.
-            water_value = water_value if is_priced_apart else self.model.water_value()
-        return _share(level, priced, water_value) if is_shared else _trade(level, own, priced, water_value, roughly)
-
-    def _water_value_alone(self, level: Level, own: Floats) -> Floats:
-        """To the level's goals, without any price. Energy at equal storage has no use for more water."""
-        if "energy" in level.goals or not self._values_water or self.model.program.has_integers:
-            return np.zeros(self.model.storage.shape[1])
-        self.model.program.minimise(own, like=(*level.goals, "alone"))
-        return self.model.water_value()
+        return (*achieved, Achieved(self._measured[0], least, least, self.model.no_water_value))
 
     def _is_left_to_balance(self, goals: Priority) -> bool:
         """Stored water and energy are part of `balance`, unless the file ranks them or says what they are worth."""
@@ -137,57 +109,101 @@ def shortfall(levels: Levels, others: Levels, share: float) -> Gap | None:
     return None
 
 
+def _achieve(level: Level) -> Achieved:
+    """Optimise one level, and bind all later solves to what it reached."""
+    model, program, (own, priced) = level.model, level.model.program, level.objective()
+    if _can_be_kept(level, own):
+        return _keep_at_zero(level, 0.0)
+    is_priced_apart = level.is_steadied and "energy" not in level.goals
+    is_passed = level.value(program.values) > NOTHING
+    water_value = _water_value_alone(level, own) if is_priced_apart else model.no_water_value
+    if is_priced_apart and level.is_shared and is_passed:
+        return _share(level, priced, water_value)
+    program.approach(priced, like=tuple(level.goals))
+    if level.is_met:
+        return _keep_at_zero(level, level.paid(program.values))
+    if model.problem.values_water or not level.is_shared:
+        program.minimise(priced, like=tuple(level.goals))  # For its duals, if it was only approached.
+        water_value = water_value if is_priced_apart else model.water_value()
+    return _share(level, priced, water_value) if level.is_shared else _trade(level, own, priced, water_value)
+
+
+def _achieve_roughly(level: Level) -> Achieved:
+    """The same by its linear costs alone."""
+    program, (own, priced) = level.model.program, level.objective()
+    if _can_be_kept(level, own):
+        return _keep_at_zero(level, 0.0)
+    program.minimise(priced, like=tuple(level.goals))
+    if level.is_met:
+        return _keep_at_zero(level, level.paid(program.values))
+    achieved = (level.near(program.values) if level.is_curved else level).achieved()
+    _hold(level, own)
+    return achieved
+
+
 def _can_be_kept(level: Level, own: Floats) -> bool:
     """Whether the level's limits all hold in the last solution, or if it is steadied, in one made for them alone."""
     program = level.model.program
-    if level.is_steadied and level.value(program.values) > NOTHING:
+    if not level.is_kept_if_possible:
+        return False
+    if level.is_steadied and not level.is_met:
         program.approach(own, like=(*level.goals, "alone"))
     return level.value(program.values) + (not level.is_steadied) * level.paid(program.values) <= NOTHING
 
 
 def _keep_at_zero(level: Level, paid: float) -> Achieved:
-    level.model.program.restrict(level.cost.columns[level.cost.rates > 0], upper=0.0)
-    return Achieved(level.goals, 0.0, paid, np.zeros(level.model.storage.shape[1]), steadying=paid * level.is_steadied)
+    level.model.program.restrict(level.slacks, upper=0.0)
+    return Achieved(level.goals, 0.0, paid, level.model.no_water_value, steadying=paid * level.is_steadied)
 
 
-def _share(level: Level, cost: Floats, water_value: Floats) -> Achieved:
+def _water_value_alone(level: Level, own: Floats) -> Floats:
+    """To the level's goals, without any price. Energy at equal storage has no use for more water."""
+    model = level.model
+    if "energy" in level.goals or not model.problem.values_water or model.program.has_integers:
+        return model.no_water_value
+    model.program.minimise(own, like=(*level.goals, "alone"))
+    return model.water_value()
+
+
+def _share(level: Level, priced: Floats, water_value: Floats) -> Achieved:
     """With squares, every shortage or flood has one best amount. Lower priorities take those as given."""
     program = level.model.program
-    program.minimise_with_squares(cost, level.shares)
-    amounts = level.cost.columns[level.cost.rates > 0] if cost.size else np.flatnonzero(level.shares)
-    if cost.size and not level.is_steadied and (swings := swing_squares(level.model, *level.goals.values())):
-        program.fix(amounts[program.values[amounts] <= _NONE])
-        program.minimise_with_squares(cost, level.shares + level.model.expected(swings))
-    program.fix(amounts)
+    program.minimise_with_squares(priced, level.shares)
+    if not level.is_steadied and (swings := swing_squares(level.model, *level.goals.values())):
+        program.fix(level.slacks[program.values[level.slacks] <= _NONE])
+        program.minimise_with_squares(priced, level.shares + level.model.expected(swings))
+    program.fix(level.slacks)
     return level.achieved(water_value, float(program.padded(level.shares) @ program.values**2))
 
 
-def _trade(level: Level, own: Floats, priced: Floats, water_value: Floats, roughly: bool) -> Achieved:
+def _trade(level: Level, own: Floats, priced: Floats, water_value: Floats) -> Achieved:
     """From the optimum of the level's linear costs. Weights are exact, so only plans that tie share anything out."""
-    model, program, steps, converged = level.model, level.model.program, 0, True
-    is_curved = "energy" in level.goals and model.problem.network.basin.ranks("energy")
-    if is_curved and not roughly:
+    program, steps, converged = level.model.program, 0, True
+    if level.is_curved:
         level, steps, converged = by_linearisation(level)
-    elif level.unevenness.any() and not roughly:
+    elif level.unevenness.any():
         program.minimise_with_squares(priced, level.unevenness)
         program.fix(np.flatnonzero(level.unevenness))
     if steps > 1 or level.unevenness.any():
         own, priced = level.objective()
         if not (level.price and level.is_expected):
             program.minimise(priced)
-    achieved = (level.near(program.values) if is_curved and roughly else level).achieved(water_value)
+    achieved = level.achieved(water_value)
     _hold(level, own)
-    if not level.is_expected:
-        # A tail says nothing of the other paths, which lower goals must not be free to spoil.
-        program.minimise(level.expected())
-        _hold(level, model.expected(level.cost))
-    if not (roughly or level.is_steadied) and program.padded(level.shares) @ program.values**2 > NOTHING**2:
-        _share(level, np.zeros(0), water_value)
+    if not level.is_steadied and program.padded(level.shares) @ program.values**2 > NOTHING**2:
+        program.minimise_with_squares(np.zeros(program.size), level.shares)
+        program.fix(np.flatnonzero(level.shares))
     return replace(achieved, linearisations=steps, converged=converged)
 
 
 def _hold(level: Level, own: Floats) -> None:
-    if level.price:
-        level.model.program.hold_at_most(own, float(own @ level.model.program.values))
-    else:
-        level.model.program.hold()
+    program = level.model.program
+
+    def as_it_stands(cost: Floats) -> None:
+        program.hold_at_most(cost, float(cost @ program.values)) if level.price else program.hold()
+
+    as_it_stands(own)
+    if not level.is_expected:
+        # A tail says nothing of the other paths, which lower goals must not be free to spoil.
+        program.minimise(level.expected())
+        as_it_stands(level.model.expected(level.cost))

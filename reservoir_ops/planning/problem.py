@@ -138,37 +138,44 @@ class Problem:
 
     @cached_property
     def inflow(self) -> Floats:
-        """[path, step, node] On design paths, the first days' inflow is moved where a margin would do harm.
-
-        Room in the river is worth less as the flood space above it fills. Above a watched gauge, the operator makes up
-        for today's side streams. An empty lake leaves its outlets open for whatever comes.
-        """
-        network, quantile, shared = self.network, self.tree.quantile, self.network.timeline.carried_out
+        """[path, step, node] On design paths, the first days' inflow is moved where a margin would do harm."""
+        network, quantile, today = self.network, self.tree.quantile, slice(self.network.timeline.carried_out)
         inflow = network.local_inflow(self.tree.inflow)
         if quantile is None:
             return inflow
-        median, guide = inflow[np.abs(quantile - 0.5).sum(axis=1).argmin()], self.aims.flood_limit[0]
-        above = network.feeds[network.reservoirs, network.junctions]
-        filled, space = (np.maximum(own - guide, 0.0) @ above for own in (self.start.storage, network.max_storage[0]))
-        unaffordable = np.minimum(filled / np.maximum(space, 1e-9), 1.0)
-        is_early = np.arange(len(median))[:, None] < network.basin.steps_to_reach(network.timeline)
-        inflow[..., network.junctions] -= is_early * unaffordable * (inflow - median)[..., network.junctions].clip(0)
-        today = inflow[:, :shared, network.reservoirs]
-        today += self._openness(np.ptp(today.sum(axis=1), axis=0)) * (today.max(axis=0) - today)
-        if network.basin.is_watched:
-            inflow[:, :shared] = np.where(network.is_trimmed_for, median[:shared], inflow[:, :shared])
+        median = inflow[self.median_path]
+        inflow[..., network.junctions] -= self._unaffordable((inflow - median)[..., network.junctions].clip(0))
+        inflow[:, today, network.reservoirs] += self._let_through(inflow[:, today, network.reservoirs])
+        if network.basin.is_watched:  # The operator makes up for today's side streams.
+            inflow[:, today] = np.where(network.is_trimmed_for, median[today], inflow[:, today])
         return inflow
 
-    def _openness(self, unsure: Floats) -> Floats:
-        """[reservoir] 1 if it is to be emptied for a flood, or all that could stand in for it is empty too.
+    @property
+    def median_path(self) -> int:
+        """Of design paths."""
+        assert self.tree.quantile is not None
+        return int(np.abs(self.tree.quantile - 0.5).sum(axis=1).argmin())
 
-        It falls to 0 as they come to hold what is `unsure` of today's inflow, or a fiftieth of their capacity.
+    def _unaffordable(self, margin: Floats) -> Floats:
+        """[path, step, junction] of a side stream's margin: room in the river is worth less as the lakes above fill."""
+        network, guide = self.network, self.aims.flood_limit[0]
+        above = network.feeds[network.reservoirs, network.junctions]
+        filled, space = (np.maximum(own - guide, 0.0) @ above for own in (self.start.storage, network.max_storage[0]))
+        is_early = np.arange(margin.shape[1])[:, None] < network.basin.steps_to_reach(network.timeline)
+        return np.asarray(is_early * np.minimum(filled / np.maximum(space, 1e-9), 1.0) * margin)
+
+    def _let_through(self, today: Floats) -> Floats:
+        """[path, step, reservoir] what a lake's outlets are left open for, beyond each path's inflow.
+
+        It is all that may come if the lake is to be emptied for a flood, or it and all that could stand in for it are
+        empty. It falls to 0 as they come to hold what is unsure of today's inflow, or a fiftieth of their capacity.
         """
         network, bottom = self.network, self.network.min_storage[0]
-        together = network.in_one_part[network.reservoirs]
+        together, unsure = network.in_one_part[network.reservoirs], np.ptp(today.sum(axis=1), axis=0)
         live = np.maximum(self.start.storage - bottom, 0.0) @ together
         enough = np.minimum(unsure @ together, (network.max_storage[0] - bottom) @ together / 50).clip(1e-9)
-        return np.asarray(np.maximum(1 - live / enough, network.limits["forecast_limit"][0] <= bottom))
+        openness = np.maximum(1 - live / enough, network.limits["forecast_limit"][0] <= bottom)
+        return np.asarray(openness * (today.max(axis=0) - today))
 
     @cached_property
     def last_flow(self) -> Floats:

@@ -62,7 +62,7 @@ def _without_waiting(problem: Problem) -> Floats | float:
     tree, steps = problem.tree, problem.network.timeline
     if tree.quantile is None or (wait := float(steps.lengths[: steps.carried_out].sum())) >= 1:
         return 1.0
-    states, median = tree.states, np.abs(tree.quantile - 0.5).sum(axis=1).argmin()
+    states, median = tree.states, problem.median_path
     is_parting = (states.step == steps.carried_out) & (np.arange(len(states)) != tree.states.of[median, states.step])
     of_the_median = np.where(states.step < steps.carried_out, tree.probability[median], ~is_parting)
     return np.asarray(wait + (1 - wait) * of_the_median)

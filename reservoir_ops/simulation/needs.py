@@ -56,7 +56,7 @@ class Needs(NamedTuple):
         ranks = sorted({key for key, used in zip(keys, has_use, strict=True) if used})
         rank = np.array([ranks.index(key) if used else -1 for key, used in zip(keys, has_use, strict=True)])
         is_rationed = np.array([priority > 0 and own > level.get("rule_curve", own) for own, priority in keys])
-        part, is_reached = _parts(network), _is_reached(network)
+        part, is_reached = network.part, _is_reached(network)
         stage_in_rank = np.zeros_like(rank)
         for own in range(len(ranks)):
             stage_in_rank[rank == own] = _stages(network, rank == own)[rank == own]
@@ -78,14 +78,6 @@ class Needs(NamedTuple):
             np.ascontiguousarray(has_use & ~is_rationed & _harms_no_one(network, has_use)),
             np.ascontiguousarray(wanted_below),
         )
-
-
-def _parts(network: Network) -> Ints:
-    """[node] the lowest number among the nodes that links join it to, however far."""
-    part, is_joined = np.arange(network.node_count), network.feeds | network.feeds.T
-    while ((lowest := np.where(is_joined, part, len(part)).min(axis=1)) < part).any():
-        part = lowest
-    return part
 
 
 def _in_a_row(network: Network, counted: Bools) -> Ints:

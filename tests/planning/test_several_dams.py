@@ -52,6 +52,19 @@ def test_water_is_sent_down_to_a_lake_that_runs_low_but_never_over_a_spillway():
     assert sent(spill=True) == approx(0)
 
 
+def test_a_small_lake_is_kept_in_step_with_a_low_one_above_though_the_rain_is_expected_back():
+    tunnel = {"tunnel": {"from": "upper", "to": "lake"}}
+    upper, lake = {"initial_storage": 200, "max_storage": 1000}, {"initial_storage": 2, "max_storage": 10}
+    basin = cascade(upper, lake, tunnel, river={"min_flow": 3})
+    members = np.outer(np.linspace(0.2, 1.8, 40), [0.1, *[0.6] * 19])
+    posed = morning(basin, members)
+    start = replace(posed.start, last_flow=np.array([3, 2.5]))
+    for _ in range(10):
+        flows = decide(replace(posed, start=start)).run.flow[0, 0]
+        start = replace(start, storage=start.storage + flows @ [[-1, 0], [1, -1]], last_flow=flows)
+        assert start.storage[0] > 1
+
+
 def test_no_plant_is_bypassed_to_even_the_lakes_out():
     links = {"down": {"from": "upper", "to": "lake"} | PLANT | {"max_flow": 1}, "pipe": {"from": "upper", "to": "lake"}}
     result = plan(cascade({"initial_storage": 90}, {"initial_storage": 10}, links), [0] * 10)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from reservoir_ops.basin import Floats, Ints
 from reservoir_ops.basin.energy import is_running
@@ -113,13 +114,14 @@ class Cascade:
             duals[model.program.rows_for(balance)[:, station.forebay - network.junctions.start]] = 0.0
         return self._mixed.worth(duals)
 
-    def _arrives(self, station: Station) -> Floats:
+    def _arrives(self, station: Station) -> sparse.csr_array:
         """[step, step of release] the share that reaches the plant."""
         network, steps = self._model.problem.network, len(self._model.problem.network.days)
         if station.forebay == station.dam:
-            return np.eye(steps)
+            return sparse.eye_array(steps, format="csr")
         routing = network.routing_at(np.arange(steps))[..., station.outlet] * network.kept[station.forebay]
-        return np.asarray(sum(np.eye(steps, k=-delay) * shares for delay, shares in enumerate(routing.T)))
+        sent, delay = np.nonzero(routing * (np.add.outer(*map(np.arange, routing.shape)) < steps))
+        return sparse.csr_array((routing[sent, delay], (sent + delay, sent)), shape=(steps, steps))
 
     def _pond(self, station: Station, path: int, run: Trajectory, guide: Guide, bounds: Floats) -> Pond:
         """Along one path, as if that were certain."""

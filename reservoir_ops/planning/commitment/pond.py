@@ -8,6 +8,7 @@ is rounded, so what comes out can be carried out exactly.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from reservoir_ops.basin import Bools, Curve, Floats, Ints
 
@@ -30,7 +31,7 @@ class Pond:
     ramps: Floats
     """[down or up, step]"""
     last_rate: float
-    arrives: Floats
+    arrives: sparse.csr_array
     """[step, step of release] the share that reaches the plant then."""
     anyway: Floats
     """What reaches the plant from elsewhere."""
@@ -57,13 +58,10 @@ class Pond:
 
 def best_releases(pond: Pond, storages: int, flows: int) -> Floats:
     """[step] with states told apart by so many levels of storage, and of each of the last releases."""
-    steps = len(pond.lengths)
-    reaches = pond.arrives > 0
-    last_part = np.where(reaches.any(axis=1), steps - 1 - reaches[:, ::-1].argmax(axis=1), -1)
-    first_part = reaches.argmax(axis=1)
-    memory = max(int((last_part - first_part).max()), 1)
-    told_apart = min(max(int(np.median(last_part - first_part)), int(np.isfinite(pond.ramps).any())), 2)
-    arrives = np.pad(pond.arrives, ((0, 0), (memory, 0)))
+    steps, (last_part, shares) = len(pond.lengths), _by_last_part(pond.arrives)
+    memory, is_ramped = shares.shape[1] - 1, np.isfinite(pond.ramps).any()
+    told_apart = min(max(int(np.median((shares > 0).sum(axis=1))) - 1, int(is_ramped)), 2)
+    pending, arrives_at_all = np.zeros(memory), pond.arrives.sum(axis=0)
     forbidden = 10 * np.abs(pond.income).max() + pond.start_cost.max()
     switch = np.flatnonzero(pond.is_jump & pond.start_cost.any())[-1:]
 
@@ -74,14 +72,14 @@ def best_releases(pond: Pond, storages: int, flows: int) -> Floats:
     trail: list[tuple[Ints, Floats]] = []
     for step in range(steps):
         completed, water = np.flatnonzero(last_part == step), storage + pond.inflow[step]
-        coming = pond.anyway[completed] + past @ arrives[completed, step : step + memory].T
+        coming = pond.anyway[completed] + past @ shares[completed, :-1].T
         before = past[:, -1] / pond.lengths[step - 1] if step else np.array([pond.last_rate])
         owed, most = _range(pond, step, storage, before)
         least = np.minimum(owed, most)
         tried = [least, most, water - pond.room[1, step], np.full(len(water), pond.usual[step])]
         for later in completed[:1]:
             for corner in _corners(pond, later):
-                tried.append((corner - coming[:, 0]) / pond.arrives[later, step])
+                tried.append((corner - coming[:, 0]) / shares[later, -1])
                 if told_apart:
                     tried.append(np.full(len(water), corner * pond.lengths[step] / pond.lengths[later]))
         options = np.array(tried)
@@ -96,7 +94,7 @@ def best_releases(pond: Pond, storages: int, flows: int) -> Floats:
         value -= pond.straying[step] * (ahead - ahead.clip(*pond.leeway[:, step])) ** 2
         value -= forbidden * ((storage < pond.room[0, step] - _CLOSE) | (release < owed[parent] - _CLOSE))
         for place, later in enumerate(completed):
-            flow, edges = coming[parent, place] + pond.arrives[later, step] * release, pond.edges[later]
+            flow, edges = coming[parent, place] + shares[later, -1] * release, pond.edges[later]
             value += np.interp(flow, edges, pond.income[later])
             for jump in np.flatnonzero(pond.is_jump):
                 value -= forbidden * ((flow > edges[jump] + _CLOSE) & (flow < edges[jump + 1] - _CLOSE))
@@ -105,11 +103,11 @@ def best_releases(pond: Pond, storages: int, flows: int) -> Floats:
                 value -= pond.start_cost[later] * (runs & ~ran)
         past = np.column_stack([past[parent, 1:], release])
 
-        under_way = past @ arrives[last_part > step, step + 1 : step + 1 + memory].sum(axis=0)
+        pending = (np.r_[pending, arrives_at_all[step]] - shares[completed].sum(axis=0))[1:]
         kind = _level(storage, storages) * 2 + runs
         for back in range(1, told_apart + 1):
             kind = kind * flows + _level(past[:, -min(back, memory)], flows)
-        kept = _best_of_each(kind, value + pond.water_value[step] * (storage + under_way))
+        kept = _best_of_each(kind, value + pond.water_value[step] * (storage + past @ pending))
         trail.append((parent[kept], release[kept]))
         storage, value, ahead, past, runs = storage[kept], value[kept], ahead[kept], past[kept], runs[kept]
 
@@ -117,6 +115,16 @@ def best_releases(pond: Pond, storages: int, flows: int) -> Floats:
     for step, (parents, own) in reversed(list(enumerate(trail))):
         state, releases[step] = parents[state], own[state]
     return releases
+
+
+def _by_last_part(arrives: sparse.csr_array) -> tuple[Ints, Floats]:
+    """[step] the last release of which a part comes then, or -1; and the [step, release] shares of those up to it."""
+    entries, last = arrives.tocoo(), np.full(arrives.shape[0], -1)
+    np.maximum.at(last, entries.row, entries.col)
+    earlier = last[entries.row] - entries.col
+    shares = np.zeros((len(last), earlier.max(initial=1) + 1))
+    shares[entries.row, -1 - earlier] = entries.data
+    return last, shares
 
 
 def _range(pond: Pond, step: int, storage: Floats, rate_before: Floats) -> tuple[Floats, Floats]:

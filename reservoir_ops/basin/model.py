@@ -160,6 +160,10 @@ class Basin(Section):
         nodes = self.catchments.values()
         return tuple(sum(abs(node.inflow.get(name, 0.0)) for node in nodes) for name in self.inflow_series)
 
+    def keeps_hours_of(self, feed: Series | Forecast) -> bool:
+        """A plan by days has no use for them, but must say so if it averages prices."""
+        return bool(self.planning.steps) or (isinstance(feed, Series) and feed.unit.kind == "price")
+
     def timeline_from(self, at: date) -> Timeline:
         """Of a plan that is made at this moment. A day stands for its midnight, and all of it for a plan by days."""
         planning, zone = self.planning, self.zone
@@ -237,22 +241,39 @@ class Basin(Section):
     @cached_property
     def commits_plants(self) -> bool:
         """Whether the worth of energy turns on which plants run, and where on their curves."""
-        by_the_hour = self.has_prices and bool(self.planning.steps)
         plants = (link.plant for link in self.links.values() if link.plant)
         is_a_goal = self.ranks("energy") or (self.has_prices and self.pursues("energy"))
-        return is_a_goal and any(one.power or one.start_cost or (one.min_flow and by_the_hour) for one in plants)
+        return is_a_goal and any(one.power or one.start_cost or (one.min_flow and self.trades) for one in plants)
 
     @cached_property
-    def price_forecasts(self) -> list[str]:
-        """The names of those whose series is a price that plans follow."""
-        prices = {limit.series for limit in self.limit_series.values() if limit.kind == "price"}
-        return [name for name, source in self.forecasts.items() if source.of in prices]
+    def price_series(self) -> list[str]:
+        return sorted({limit.series for limit in self.limit_series.values() if limit.kind == "price"})
+
+    @cached_property
+    def forecast_prices(self) -> list[str]:
+        """Those of `price_series` that have a forecast, and so are not known ahead."""
+        return [name for name in self.price_series if any(source.of == name for source in self.forecasts.values())]
+
+    @property
+    def currency(self) -> str:
+        """As the prices' unit names it. Empty for prices that are bare numbers."""
+        return next((self.series[name].unit.currency for name in self.price_series), "")
+
+    @property
+    def trades(self) -> bool:
+        """Whether it follows prices through the day."""
+        return self.has_prices and bool(self.planning.steps)
+
+    @property
+    def only_trades(self) -> bool:
+        """As a pumped store with no river does: floods, droughts and stored water are nothing to it."""
+        return self.trades and not self.inflow_series
 
     @cached_property
     def sells_later(self) -> bool:
         """Whether water that is left at the plan's end counts as energy still to be sold: where prices are forecast,
         and the file gives stored water no worth of its own."""
-        return bool(self.price_forecasts) and not (self.pursues("end_storage") or self.pursues("storage_target"))
+        return bool(self.forecast_prices) and not (self.pursues("end_storage") or self.pursues("storage_target"))
 
     @cached_property
     def named_series(self) -> dict[Location, tuple[str, Kind]]:

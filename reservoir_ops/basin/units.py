@@ -68,6 +68,12 @@ class Unit:
     scale: float
     zero: float = 0.0
 
+    @property
+    def currency(self) -> str:
+        """Of a price."""
+        name = self.name.partition("/")[0]
+        return {"€": "EUR", "£": "GBP"}.get(name, name)
+
     def to_internal(self, value: float) -> float:
         return (value - self.zero) * self.scale
 

@@ -22,7 +22,8 @@ def render(template: str, **values: object) -> str:
 
 def as_markdown(charts: Iterable[Chart]) -> str:
     """The charts of a page as one image, for Dagster."""
-    drawings = list(map(draw, charts))
+    if not (drawings := list(map(draw, charts))):
+        return "There is nothing to draw."
     image = base64.b64encode(render("charts.svg", drawings=drawings[:_MOST_IN_AN_IMAGE]).encode()).decode()
     more = f"The first {_MOST_IN_AN_IMAGE} of {len(drawings)}." * (len(drawings) > _MOST_IN_AN_IMAGE)
     return f"![chart](data:image/svg+xml;base64,{image}) {more}".strip()

@@ -106,6 +106,9 @@ def outlook(basin: Basin, forecaster: Forecaster, record: Record, issues: Mappin
 
     A series takes its inflow forecast as far as that goes, then its catchment's runoff or else its time-series model.
     """
+    if not basin.inflow_series:
+        none = np.zeros((1, basin.planning.horizon_days, 0))
+        return Outlook(none, {}, frozenset(), {}, none, {})
     parts = {
         tuple(names): _outlook_of(names, basin, forecaster, record, issues, day)
         for names in series_by_part(basin, record, day)

@@ -31,7 +31,7 @@ def on_steps(basin: Basin, ahead: Outlook, record: Record, timeline: Timeline) -
         _volumes(ahead.inflow[..., n], record[name], ahead.forecasts.get(name), ahead.members.get(name), timeline)
         for n, name in enumerate(basin.inflow_series)
     ]
-    return np.stack(columns, axis=-1)
+    return np.stack(columns, axis=-1) if columns else np.zeros((1, len(timeline), 0))
 
 
 def spread(days: Timeline, daily: Floats, edges: Ints) -> Floats:

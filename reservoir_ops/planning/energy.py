@@ -5,6 +5,7 @@ import numpy as np
 from reservoir_ops.basin import Floats
 from reservoir_ops.basin.energy import bending_plants, mean_price, plant_energy, plants
 from reservoir_ops.planning.cost import Cost
+from reservoir_ops.planning.end_effects import still_under_way
 from reservoir_ops.planning.model import TreeModel
 
 _STEP = 1e-6
@@ -26,7 +27,9 @@ def energy_cost(model: TreeModel, near: Floats | None) -> Cost:
     else:
         costs.append(Cost.of(model.flow, -np.minimum(problem.yields.best, 0.0) * prices))
         costs += [_tangent(model, link, near) * -prices[:, link] for link in plants(network) if link not in exact]
-    if network.basin.sells_later or (near is None and not network.basin.ranks("energy")):
+    if network.basin.sells_later:
+        costs.append(_still_to_sell(model) * -mean_price(network))
+    elif near is None and not network.basin.ranks("energy"):
         costs.append(_let_down(model) * mean_price(network))
     return Cost.total(costs, problem.tree.states)
 
@@ -46,6 +49,14 @@ def _at_fixed_heads(model: TreeModel, prices: Floats) -> Cost:
         Cost.of(model.program.columns(one.slack), yields.drops * prices[:, bent].clip(min=0)) for one in model.bends
     )
     return sum(beyond, Cost.of(model.flow, -yields.best * prices))
+
+
+def _still_to_sell(model: TreeModel) -> Cost:
+    """The energy in the water that is in store at the end, or on its way, less that in store at the start."""
+    problem, network, step = model.problem, model.problem.network, model.problem.tree.states.step
+    below, is_last = problem.yields.below, np.asarray(step == len(network.days) - 1, dtype=np.float64)
+    stored = Cost.of(model.storage, below[network.reservoirs], -below[network.reservoirs] @ problem.start.storage)
+    return stored * is_last + Cost.of(model.flow, (still_under_way(network) * below[network.target])[step])
 
 
 def _let_down(model: TreeModel) -> Cost:

@@ -108,7 +108,7 @@ def _price(model: TreeModel, goals: Priority, entry: str, cost: Cost) -> float:
 
 def _follows_the_market(basin: Basin) -> bool:
     """Following prices through the day is what a plant is for. Its ramps and start costs say what a change costs."""
-    return basin.has_prices and bool(basin.planning.steps) and basin.planning.steadiness is None
+    return basin.trades and basin.planning.steadiness is None
 
 
 def _spreads(network: Network) -> bool:

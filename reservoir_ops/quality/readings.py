@@ -92,7 +92,7 @@ def trace_of(basin: Basin, screened: Screened, observed: Observed) -> Trace | No
             )
             order = np.argsort(moments := np.r_[sound.ends, mornings[is_added]])
             sound = Readings(moments[order], moments[order], np.r_[sound.values, daily.values[days[is_added]]][order])
-    return sound.joined(0) if observed.role is Role.LIMIT else sound.joined()
+    return sound.joined(0) if observed.role in (Role.LIMIT, Role.PRICE) else sound.joined()
 
 
 def _unread(moments: Ints, read: Ints, within: int) -> Bools:

@@ -36,6 +36,8 @@ class Role(Enum):
     STORAGE = auto()
     RELEASE = auto()
     LIMIT = auto()
+    PRICE = auto()
+    """One that has a forecast, and so is known only once it is past. Any other is a limit."""
     WETNESS = auto()
     """A snowpack or a forecast of volume, which need not come every day."""
     CONDITION = auto()
@@ -128,7 +130,7 @@ def role_of(basin: Basin, name: str) -> Role:
     if (name, "flow") in basin.named_series.values() or name in parts:
         return Role.RELEASE
     if any(name == limit.series for limit in basin.limit_series.values()):
-        return Role.LIMIT
+        return Role.PRICE if name in basin.forecast_prices else Role.LIMIT
     if name in basin.followed_series and name not in basin.inflow.weather_series:
         return Role.CONDITION
     hedging = basin.planning.hedging
@@ -179,7 +181,7 @@ def validate(observed: Observed) -> Validated:
     missing = np.isnan(values)
     partial = ~missing & (observed.coverage < 1)
     filled = np.zeros(len(values), dtype=bool)
-    if observed.role not in (Role.LIMIT, Role.CONDITION) and missing.any():
+    if observed.role not in (Role.LIMIT, Role.PRICE, Role.CONDITION) and missing.any():
         shores = np.flatnonzero(missing[:-1] != missing[1:])
         shores += missing[shores]  # the known day on either side of each gap
         gaps = np.flatnonzero(missing)

@@ -102,13 +102,13 @@ class History:
     def before(cls, day: date, basin: Basin, record: Record) -> "History":
         year = Year(basin.rule_curves.year_starts, basin.rule_curves.step)
         known = {name: record[name].before(day) for name in basin.inflow_series}
-        begins = max(series.first for series in known.values())
-        ends = min(series.last_observed or date.min for series in known.values())
+        begins = max((series.first for series in known.values()), default=day)
+        ends = min((series.last_observed or date.min for series in known.values()), default=day)
         if ends < begins:
             raise ResultError(f"no day before {day} has a value for each of {', '.join(known)}. Choose a later day.")
         first = year.containing(begins)
         dates = year.dates(first, year.containing(ends) - first + 1)
-        flows = table(known, basin.inflow_series, dates.ravel()).reshape(*dates.shape, -1)
+        flows = table(known, basin.inflow_series, dates.ravel()).reshape(*dates.shape, len(known))
         names = sorted({limit.series for limit in basin.limit_series.values()})
         limits = {name: _latest_year(name, record[name], day, year) for name in names}
         return cls(basin, year, first, flows, limits, day)

@@ -54,6 +54,8 @@ def tree_for(basin: Basin, members: Floats, sample: Floats, timeline: Timeline |
 
     A staged tree has none. A tail measure of risk needs more than a few quantiles, so it is given the whole tree.
     """
+    if not basin.inflow_series:
+        return Built(ScenarioTree.certain(members[0], timeline), 0.0, 0.0)
     built = build_tree(members, basin.planning.tree, np.array(basin.inflow_weights), timeline)
     if basin.planning.tree.is_staged:
         return built

@@ -18,13 +18,16 @@ def inflow_problems(basin: Basin) -> Iterator[KeyProblem]:
     yield from _stage_problems(basin, "short_range", inflow.stages.short_range)
     yield from _stage_problems(basin, "medium_range", inflow.stages.medium_range)
     for source, forecast in basin.forecasts.items():
-        if forecast.of in basin.inflow_series or source in (*inflow.stages.short_range, *inflow.stages.medium_range):
+        staged = (*inflow.stages.short_range, *inflow.stages.medium_range)
+        if forecast.of in (*basin.inflow_series, *basin.price_series) or source in staged:
             continue
         if forecast.of in inflow.weather_series:
             problem = "this forecast is in no stage. List it under inflow.stages, in short_range or medium_range."
             yield KeyProblem(problem, "forecasts", source)
         else:
-            reason = "is no node's inflow and no catchment's weather, so this forecast would go unused."
+            reason = (
+                "is no node's inflow, no catchment's weather and no price of energy, so this forecast would go unused."
+            )
             yield KeyProblem(f'"{forecast.of}" {reason}', "forecasts", source, "of")
 
 

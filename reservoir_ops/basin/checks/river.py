@@ -43,6 +43,11 @@ def remarks(basin: Basin) -> list[str]:
     notes = list(filter(None, [basin.draft.warning]))
     if basin.borrows and not basin.forecasts_inflow:
         notes.append("Without a forecast of inflow, plans borrow nothing. forecast_limit serves only backtests.")
+    notes += [
+        f"{name} has a start_cost and no min_flow, so a plan may keep it turning on a trickle to spare a start."
+        for name, link in basin.links.items()
+        if link.plant and link.plant.start_cost and not link.plant.min_flow
+    ]
     if basin.planning.goals is None:
         return notes
     listed = {goal for level in basin.planning.goals for goal in level}
@@ -52,7 +57,11 @@ def remarks(basin: Basin) -> list[str]:
         for goal in level
         if goal not in listed and goal_of(goal) not in (*listed, *SAFETY)
     ]
-    if "energy" in listed and not listed & {"end_storage", "storage", "storage_target", "zones"}:
+    if (
+        "energy" in listed
+        and not basin.sells_later
+        and not listed & {"end_storage", "storage", "storage_target", "zones"}
+    ):
         notes.append("No goal values stored water, so each plan draws the reservoirs down. Consider end_storage.")
     return notes
 
@@ -85,6 +94,17 @@ def _series(basin: Basin) -> Iterator[KeyProblem]:
             yield KeyProblem(f'"{name}" is not a series. {suggest(name, basin.series)}', *location)
         elif (unit := basin.series[name].unit).kind != kind:
             yield KeyProblem(f'this needs a {kind}, but series "{name}" is a {unit.kind} in {unit.name}.', *location)
+    prices = [
+        (("series", name, "unit"), basin.series[name].unit) for name in basin.price_series if name in basin.series
+    ]
+    prices += [
+        (("forecasts", name, "unit"), one.unit) for name, one in basin.forecasts.items() if one.of in basin.price_series
+    ]
+    for location, unit in prices:
+        if unit.currency != prices[0][1].currency:
+            yield KeyProblem(
+                f"other prices are in {prices[0][1].currency}, and no currency is converted. Use one.", *location
+            )
     observed = {*basin.inflow_series, *(name for name, _ in basin.named_series.values())}
     for location, limit in basin.limit_series.items():
         if limit.series in observed:

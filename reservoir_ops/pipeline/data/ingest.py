@@ -126,7 +126,7 @@ def _read(
     workspace: Workspace, key: FeedKey, source: Series | Forecast, found: list[FeedFile], stored: dict[str, str]
 ) -> _Files:
     is_forecast, files, errors = isinstance(source, Forecast), _Files(), {}
-    finely = bool(workspace.basin.planning.steps)
+    finely = workspace.basin.keeps_hours_of(source)
     if not found and not (is_forecast and is_glob(source.place)):
         problem = f"there is no file {workspace.file.path.parent / source.place}. Paths count from the basin file."
         files.unread.append(_Unread(source.place, workspace.file.document.error(location_of(key, source), problem)))

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time, timedelta
 from functools import cached_property
@@ -19,6 +20,7 @@ from reservoir_ops.quality.forecasts import Delivered, age_days, is_believable, 
 from reservoir_ops.quality.readings import Screened, screen_readings, trace_of
 from reservoir_ops.quality.screening import screen
 from reservoir_ops.quality.series import Observed, Role, Stored, Validated, lag_of, role_of
+from reservoir_ops.scenarios.prices import WEEKS, ExpectedPrices, expected_prices
 from reservoir_ops.store import corrections, feeds, fetches, readings
 from reservoir_ops.store.feeds import FeedKey, Issue
 
@@ -102,7 +104,7 @@ class Archive:
     def hindsight(self, day: date) -> Record:
         """The record as that day begins, with all its readings and not only the last days'."""
         inputs = self.inputs(day)
-        return replace(inputs, readings=self._readings(inputs.observed, -math.inf, day, inputs.at)).record
+        return replace(inputs, readings=self._readings(inputs.observed, -math.inf, day, inputs.at)).on_record
 
     def _observed(self, day: date, moment: datetime) -> dict[str, Observed]:
         """A replay asks for the same day hour after hour."""
@@ -197,6 +199,22 @@ class Inputs:
 
     @cached_property
     def record(self) -> Record:
+        """As a plan takes it: a price that has a forecast goes on with what is expected."""
+        return {**self.on_record, **{name: own.series for name, own in self.prices.items()}}
+
+    @cached_property
+    def prices(self) -> dict[str, ExpectedPrices]:
+        """By series, for those that have a forecast."""
+        return {
+            name: expected_prices(self.on_record[name], self.forecasts.get(name), self.timeline)
+            for name in self.basin.forecast_prices
+        }
+
+    def without(self, forecasts: Collection[str]) -> "Inputs":
+        return replace(self, delivered=self.delivered | dict.fromkeys(forecasts)) if forecasts else self
+
+    @cached_property
+    def on_record(self) -> Record:
         for name in self.basin.inflow_series:
             if self.validated[name].series.last_observed is None:
                 raise ResultError(f'series "{name}" has no value before {self.day}. Choose a later day.')
@@ -232,11 +250,12 @@ def last_day_with_data(workspace: Workspace) -> date:
 
 
 def _look_back(basin: Basin) -> timedelta:
-    """As far as a plan's start can rest on readings."""
+    """As far as a plan's start, or the prices that it expects, can rest on readings."""
     if any(one.memory in ("lowest_since", "highest_since") for one in basin.conditions.values()):
         return (DAYS_IN_YEAR + 1) * DAY
     travel = math.ceil(sum(link.travel_time.longest for link in basin.links.values()))
-    return max(_DAYS_OF_READINGS, basin.fallbacks.storage_days_allowed + 1 + travel) * DAY
+    usual_prices = (7 * WEEKS + 1) * bool(basin.forecast_prices)
+    return max(_DAYS_OF_READINGS, usual_prices, basin.fallbacks.storage_days_allowed + 1 + travel) * DAY
 
 
 def newest_issue(issues: list[Delivered], day: date, moment: datetime) -> Delivered | None:

@@ -123,7 +123,7 @@ class _Past:
     def inflow(self) -> Floats:
         """[step, node] volumes, as are the next three."""
         rates = np.array([self._rates(name, self._forecast(name)) for name in self.basin.inflow_series])
-        return self.network.local_inflow(self.steps.amounts(rates.reshape(-1, len(self.steps)).T))
+        return self.network.local_inflow(self.steps.amounts(rates.reshape(len(rates), len(self.steps)).T))
 
     @cached_property
     def release(self) -> Floats:

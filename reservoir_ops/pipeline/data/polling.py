@@ -52,7 +52,7 @@ def ask_services(workspace: Workspace, sources: Sources, *, hurried: bool) -> di
         else:
             time.sleep(max(wait_s, 0))
             try:
-                fetched = services.fetch(source, zone, stored, patience, finely=bool(workspace.basin.planning.steps))
+                fetched = services.fetch(source, zone, stored, patience, finely=workspace.basin.keeps_hours_of(source))
             except InputError as error:
                 raise workspace.file.document.error(location_of(key, source), str(error)) from None
         deliveries = [

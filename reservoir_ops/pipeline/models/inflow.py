@@ -105,6 +105,7 @@ def paths_for(inputs: Inputs, model: Version) -> Paths:
         if source["model_days"] and name in basin.inflow.catchments:
             degraded += _catchment_shortcomings(inputs, forecaster, ahead, name)
     degraded += _weather_shortcomings(inputs) if ahead.stages else ()
+    degraded += _price_shortcomings(inputs)
     wide = outlook(for_design(basin), forecaster, inputs.record, issues, inputs.day)
     inflow, sample = (on_steps(basin, drawn, inputs.record, inputs.timeline) for drawn in (ahead, wide))
     degraded += _reading_shortcomings(inputs)
@@ -160,6 +161,14 @@ def _stage(stage: Stage, *, synthetic: bool) -> dict[str, Any]:
         "forecasts": {forecast.source: forecast.issued for forecast in stage.forecasts},
         "synthetic": synthetic and bool(stage.forecasts),
     }
+
+
+def _price_shortcomings(inputs: Inputs) -> Iterator[str]:
+    for series, expected in inputs.prices.items():
+        if not (forecast := expected.forecast):
+            yield f"{series}: there is no usable forecast, so the plan follows the usual prices of the last weeks."
+        elif age_days(forecast, inputs.day):
+            yield f"{series}: forecast {forecast.source} is late, so its issue of {forecast.issued} is used."
 
 
 def _forecast_shortcomings(inputs: Inputs, ahead: Outlook, series: str) -> Iterator[str]:

@@ -75,7 +75,8 @@ def fitted_forecaster(
 def fitted_as_of(basin: Basin, record: Record, day: date) -> date:
     """The last refit, unless a record was under a year long by then and so needs every day that it can get."""
     refit = last_refit(basin, day)
-    shortest = min(np.count_nonzero(~np.isnan(record[name].before(refit).values)) for name in basin.inflow_series)
+    known = (np.count_nonzero(~np.isnan(record[name].before(refit).values)) for name in basin.inflow_series)
+    shortest = min(known, default=np.inf)
     return refit if shortest >= DAYS_IN_YEAR else day
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from reservoir_ops.basin import Timeline, days_from
 from reservoir_ops.errors import InputError, PlanningError, ResultError
 from reservoir_ops.pipeline.data.inputs import Inputs
+from reservoir_ops.pipeline.data.prices import price_notes
 from reservoir_ops.pipeline.models.curves import curves_of
 from reservoir_ops.pipeline.models.drought import hedge, note_running_dry, stage_so_far
 from reservoir_ops.pipeline.models.inflow_model import knowledge_of
@@ -105,6 +106,7 @@ class _Posed:
             one.series: one.over(hourly, inputs.record).tolist() for one in basin.limit_series.values() if hourly
         }
         standing = list(_standing_limits(inputs, limits, days[-1].item()))
+        standing += price_notes(workspace, inputs)
         model, steps = workspace.in_force("inflow_model", day), problem.network.timeline
         problem = replace(problem, knowledge=knowledge_of(model, inputs.record, tree.content.summary["sources"]))
         fixed = between((one for one in fixed if one.reservoir in basin.reservoirs), steps.edges[0])

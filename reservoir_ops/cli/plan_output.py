@@ -7,7 +7,7 @@ from reservoir_ops.cli.output import print_table
 from reservoir_ops.decisions.log import standing_sentences
 from reservoir_ops.pipeline.plans.publish import plan_json
 from reservoir_ops.pipeline.plans.stored import StoredPlan
-from reservoir_ops.sentences import affine_tables, drought, schedule, tables, words
+from reservoir_ops.sentences import affine_tables, drought, market, schedule, tables, words
 from reservoir_ops.sentences import plan as sentences
 from reservoir_ops.sentences.manual import instructions
 from reservoir_ops.sentences.tables import Summary
@@ -38,6 +38,11 @@ def print_plan(stored: StoredPlan, *, all_days: bool = False) -> None:
     else:
         print_table(tables.releases(plan, units, today_only=not all_days))
     print_table(tables.first_links(plan, units))
+    if "market" in plan:
+        if (trades := market.by_step(prospect, all_steps=all_days)).rows:
+            print_table(trades)
+        print_table(market.totals(prospect))
+        print(*market.remarks(prospect), sep="\n")
     print()
     for dam, name in enumerate(basin.reservoirs):
         which = name + f" at {words.clock(stored.start)}" * hourly

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from reservoir_ops.basin import DAY, days_from
+from reservoir_ops.charts.market import market_charts
 from reservoir_ops.charts.plan import hourly_charts, outlook_chart, plan_charts
 from reservoir_ops.charts.river import schematic
 from reservoir_ops.charts.svg import draw
 from reservoir_ops.decisions.log import decision_sentence, not_in_force
-from reservoir_ops.documents.export import energy_of
+from reservoir_ops.documents.export import energy_of, trade_of
 from reservoir_ops.documents.html import render
 from reservoir_ops.documents.outturns import outturn_table
 from reservoir_ops.errors import InputError
@@ -21,7 +22,7 @@ from reservoir_ops.explanations.commentary import Commentary, commentary, kept_c
 from reservoir_ops.pipeline.data.start import observed_or_nan
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.table_files import write_file
-from reservoir_ops.sentences import drought, schedule, tables, words
+from reservoir_ops.sentences import drought, market, schedule, tables, words
 from reservoir_ops.sentences import plan as sentences
 from reservoir_ops.sentences.comparisons import diff_table
 from reservoir_ops.sentences.manual import instructions
@@ -81,6 +82,13 @@ def briefing_values(stored: StoredPlan, told: Commentary | None, step: int = 0) 
         "river": schematic(stored.network, stored.prospect.mean("flow")[step]),
         "outturns": outturn_table(stored),
         "notes": [note for note in plan.get("notes", ()) if DAILY_MEANS not in note],
+        "market": "market" in plan
+        and {
+            "totals": market.totals(stored.prospect),
+            "remarks": list(market.remarks(stored.prospect)),
+            "charts": list(map(draw, market_charts(stored.prospect, trade_of(stored).power))),
+            "table": market.by_step(stored.prospect, all_steps=True),
+        },
         "hours": stored.steps.has_hours
         and {
             "start": words.instant(stored.start),

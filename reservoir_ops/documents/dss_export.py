@@ -21,6 +21,10 @@ _PARAMETERS = {
     "inflow": ("FLOW-IN", "PER-AVER"),
     "flow": ("FLOW", "PER-AVER"),
     "energy": ("ENERGY", "PER-CUM"),
+    "power": ("POWER", "PER-AVER"),
+    "starts": ("COUNT-STARTS", "PER-CUM"),
+    "price": ("PRICE", "PER-AVER"),
+    "income": ("CURRENCY-INCOME", "PER-CUM"),
 }
 
 
@@ -40,7 +44,7 @@ def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
             "IR-Month" if stored.steps.has_hours else "1Day",
             f"{tags}PLAN V{stored.version.number}{' NOT IN FORCE' * is_superseded}",
         ]
-        unit, factor = _hec_unit(rows["unit"][0])
+        unit, factor = _hec_unit(quantity, rows["unit"][0])
         pathname = f"/{'/'.join(parts)}/"
         if stored.steps.has_hours:
             ends, values = [f"{end.astimezone(UTC):%FT%T}" for end in rows["end"]], (rows["value"] * factor).to_list()
@@ -61,10 +65,10 @@ def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
     return with_series(str(path), before, series)
 
 
-def _hec_unit(name: str) -> tuple[str, float]:
+def _hec_unit(quantity: str, name: str) -> tuple[str, float]:
     """A unit that HEC's programs can convert, and the factor that takes a value into it."""
-    if name == "MWh":
-        return name, 1.0
+    if quantity in ("energy", "power", "starts", "price", "income"):
+        return _ascii(name), 1.0
     spelling, theirs = known_unit(ours := parse_unit(name))
     return spelling, ours.scale / theirs.scale
 

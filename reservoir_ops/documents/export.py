@@ -11,6 +11,7 @@ import polars as pl
 
 from reservoir_ops.basin import Floats
 from reservoir_ops.basin.energy import step_energy
+from reservoir_ops.basin.income import Trade
 from reservoir_ops.decisions.log import standing_sentences
 from reservoir_ops.pipeline.plans.stored import StoredPlan
 from reservoir_ops.pipeline.table_files import SUFFIXES, TableFormat, encoded, suffix_of, write_file
@@ -58,6 +59,11 @@ def energy_of(stored: StoredPlan) -> Floats:
     return step_energy(network, arrays["flow"], mean, arrays["overflow"])
 
 
+def trade_of(stored: StoredPlan) -> Trade:
+    arrays = stored.version.content.arrays
+    return Trade(stored.network, arrays["flow"], energy_of(stored), arrays.get("last_flow"))
+
+
 def export(stored: StoredPlan, path: Path, form: Format | None = None, *, members: bool = False) -> int:
     """Returns the number of values written."""
     form = form or _SUFFIXES[suffix_of(path, _SUFFIXES)]
@@ -95,6 +101,8 @@ def _quantities(stored: StoredPlan) -> Iterator[tuple[str, str, list[str], Float
     yield "flow", flow.name, links, paths("flow") / flow.scale
     if plants := basin.powered_links:
         yield "energy", "MWh", [links[number] for number in plants], energy_of(stored)[..., plants]
+    for quantity, unit, values in trade_of(stored).quantities() if "market" in stored.summary else ():
+        yield quantity, unit, [links[number] for number in plants], values[..., plants]
 
 
 def _about(stored: StoredPlan) -> dict[str, str]:
@@ -124,7 +132,8 @@ def _pi_xml(table: pl.DataFrame, stored: StoredPlan) -> bytes:
     keys = [key for key in ("place", "quantity", "member") if key in table.columns]
     for (place, quantity, *member), rows in table.group_by(keys, maintain_order=True):
         header = SubElement(series := SubElement(root, "series"), "header")
-        kind = {"storage": "instantaneous", "level": "instantaneous", "energy": "accumulative"}.get(quantity, "mean")
+        kind = "accumulative" if quantity in ("energy", "starts", "income") else "mean"
+        kind = "instantaneous" if quantity in ("storage", "level") else kind
         ensemble = {"ensembleId": "plan", "ensembleMemberIndex": str(member[0])} if member else {}
         for tag, text in {"type": kind, "locationId": place, "parameterId": quantity, **ensemble}.items():
             SubElement(header, tag).text = text

@@ -24,6 +24,8 @@ _STORM = 2
 def coming(plan: Prospect, first: int = 0) -> str:
     """From this step on: the greatest inflow, the river that comes nearest to its banks, and where storage is going."""
     basin, steps, flow, volume = plan.basin, plan.steps[first:], plan.basin.units.flow, plan.basin.units.volume
+    if not basin.inflow_series:
+        return "No river flows in."
     inflow = plan.mean("reaching")[first:, plan.network.reservoirs]
     step, dam = map(int, np.unravel_index(inflow.round(9).argmax(), inflow.shape))
     peak, wettest = flow.show(inflow[step, dam]), flow.show(plan.paths("reaching")[:, first:, dam].max())

@@ -46,7 +46,9 @@ def schedule(plan: Prospect, first: int = 0) -> Table:
 
 def what_is_decided(plan: Prospect) -> str:
     until = words.instant(plan.steps.moments[plan.steps.carried_out], ends=True)
-    later = f"Later ones are means over {len(plan.arrays['probability'])} scenarios, and will be planned again."
+    if (count := len(plan.arrays["probability"])) == 1:
+        return f"The releases until {until} are decided. Later ones will be planned again."
+    later = f"Later ones are means over {count} scenarios, and will be planned again."
     return f"The releases until {until} are the same in every scenario. {later}"
 
 

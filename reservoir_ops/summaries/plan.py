@@ -16,6 +16,7 @@ from reservoir_ops.rule_curves.within_days import by_days
 from reservoir_ops.simulation.breaches import Violation
 from reservoir_ops.simulation.tolerances import ON_THE_CURVE
 from reservoir_ops.summaries.affine import rule_summary
+from reservoir_ops.summaries.market import market
 from reservoir_ops.summaries.peaks import daily_means
 from reservoir_ops.summaries.shapes import PlanSummary, Row, between, number
 from reservoir_ops.summaries.tables import tables
@@ -31,6 +32,8 @@ def plan_summary(
             "It keeps the goals in their order, but shares no shortage or flood out and does not balance the lakes."
         )
         degraded = [*degraded, f"The solver could not settle this plan. {unshared}"]
+    if any(level.is_cut_short for level in plan.levels):
+        degraded = [*degraded, "The time limit ended the search for a schedule. This one is valid, but may earn less."]
     if not all(level.converged for level in plan.levels):
         degraded = [*degraded, "Energy had not converged when linearising stopped; a slightly better plan may exist."]
 
@@ -81,6 +84,8 @@ def plan_summary(
             for dam, name in enumerate(basin.reservoirs)
             if np.isfinite(fixed[0, dam])
         }
+    if basin.has_prices and basin.powered_links:
+        summary["market"] = market(plan)
     if isinstance(plan, AffinePlan):
         summary["rule"] = rule_summary(plan)
     return summary

@@ -30,6 +30,14 @@ class Tables(TypedDict):
     gates: NotRequired[list[Row]]
 
 
+class Market(TypedDict):
+    currency: str
+    income: float
+    bound: float | None
+    steps: list[Row]
+    water_values: list[Row]
+
+
 class PlanSummary(Tables):
     basin: str
     description: str
@@ -55,6 +63,7 @@ class PlanSummary(Tables):
     gap: Row | None
     linearisations: int
     water_values: list[Row]
+    market: NotRequired[Market]
     rule: NotRequired[Row]
     seasonal: NotRequired[Row | None]
     override: NotRequired[dict[str, Row]]

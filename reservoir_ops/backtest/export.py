@@ -71,3 +71,5 @@ def _quantities(outcome: Outcome) -> Iterator[tuple[str, str, list[str], Floats]
     yield "flow", flow.name, links, run.flow[0] / per_flow
     plants = basin.powered_links
     yield "energy", "MWh", [links[number] for number in plants], run.energy(network)[0][:, plants]
+    for quantity, unit, values in outcome.trade.quantities() if basin.has_prices else ():
+        yield quantity, unit, [links[number] for number in plants], values[0][:, plants]

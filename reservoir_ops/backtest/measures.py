@@ -10,6 +10,7 @@ from reservoir_ops.backtest.movements import movements, reversals
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.basin import M3S, OUTSIDE, Bools, Curve, Floats, Ints, Network
 from reservoir_ops.basin.energy import link_energy, on_the_way_down
+from reservoir_ops.basin.income import Trade
 from reservoir_ops.basin.limits import BY_RULE
 from reservoir_ops.basin.schema.goals import Priority, demand_priority, goal_of
 from reservoir_ops.simulation.breaches import goal_of_rule, margins
@@ -54,6 +55,11 @@ class Outcome:
     def energy(self) -> Floats:
         """[step] MWh"""
         return np.asarray(self.run.energy(self.network)[0].sum(axis=1))
+
+    @cached_property
+    def trade(self) -> Trade:
+        """At the real prices."""
+        return Trade(self.network, self.run.flow, self.run.energy(self.network), self.run.start.last_flow)
 
     @cached_property
     def spill(self) -> Floats:
@@ -198,7 +204,7 @@ class Outcome:
         network, run, basin = self.network, self.run, self.network.basin
         match goal := goal_of(entry):
             case "energy":
-                return np.asarray((run.energy(network)[0] * network.link_prices).sum(axis=1))
+                return np.asarray(self.trade.income[0].sum(axis=1))
             case "spill":
                 return -np.asarray(run.flow[0] @ network.is_spill + run.overflow[0].sum(axis=1))
             case "outflow":

@@ -18,6 +18,7 @@ from reservoir_ops.planners import PLANNERS
 from reservoir_ops.planning.problem import Plan
 from reservoir_ops.planning.tree_solver import plan_on_tree
 from reservoir_ops.scenarios.design import design_paths
+from reservoir_ops.scenarios.prices import by_the_clock
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.simulation.rule import LOOK_BACK, follow_rule
 from reservoir_ops.simulation.simulator import Trajectory, simulate
@@ -136,14 +137,20 @@ def climatology(morning: Morning) -> Decision:
     return _decided_on(morning, ScenarioTree.certain(steps.amounts(usual[steps.day_number]), steps))
 
 
+def timetable(morning: Morning) -> Decision:
+    """The same planner, by the clock: every day has the mean prices of the year before, for each time of day."""
+    prices = {name: by_the_clock(own, morning.timeline) for name, own in morning.fitted.usual_prices.items()}
+    return daily_planner(replace(morning, prices=prices))
+
+
 def perfect(morning: Morning) -> Decision:
-    """The same planner, told the real inflow over its horizon."""
-    return _decided_on(morning, _foreseen(morning, morning.timeline))
+    """The same planner, told the real inflow and prices over its horizon."""
+    return _decided_on(_at_real_prices(morning), _foreseen(morning, morning.timeline))
 
 
 def bound(morning: Morning) -> Decision:
-    """One plan for the whole period, told all its inflow, and with no price on changing a release."""
-    problem = morning.unrationed(_foreseen(morning, morning.study.timeline(morning.period)))
+    """One plan for the whole period, told all its inflow and prices, and with no price on changing a release."""
+    problem = _at_real_prices(morning).unrationed(_foreseen(morning, morning.study.timeline(morning.period)))
     restless = replace(problem.network, basin=morning.basin.with_planning(steadiness=0.0))
     return FollowedPlan(plan_on_tree(replace(problem, network=restless)), len(morning.period.days))
 
@@ -208,6 +215,7 @@ POLICIES: dict[str, Policy] = {
     "daily": by_days,
     "mean": mean,
     "climatology": climatology,
+    "timetable": timetable,
     "perfect": perfect,
     "rule": rule,
     "risk_curve": risk_curve,
@@ -220,7 +228,8 @@ USE_FORECASTS = (*PLANNERS, "daily", "mean", "risk_curve")
 def default_policies(basin: Basin) -> list[str]:
     has_record = all(dam.observed_release for dam in basin.reservoirs.values())
     others = ["risk_curve"] * _has_forecasts(basin) + ["observed"] * has_record
-    planners = ["tree", *["daily"] * bool(basin.planning.steps), "mean", "climatology", "perfect"]
+    of_inflow = [*["daily"] * bool(basin.planning.steps), "mean", "climatology"] * bool(basin.inflow_series)
+    planners = ["tree", *of_inflow, *["timetable"] * _has_hourly_prices(basin), "perfect"]
     return [*planners, "rule", *others, *["bound"] * (not basin.followers)]
 
 
@@ -238,6 +247,8 @@ def parse_policy(name: str, basin: Basin) -> tuple[Policy, frozenset[str]]:
         raise InputError(f'policy "{name}": {refusal}')
     if base == "daily" and not basin.planning.steps:
         raise InputError('policy "daily" is "tree" without planning.steps, and there are none. Leave it out.')
+    if base == "timetable" and not _has_hourly_prices(basin):
+        raise InputError('policy "timetable" needs planning.steps and a series of prices. Add them, or leave it out.')
     if base == "risk_curve" and not _has_forecasts(basin):
         raise InputError('policy "risk_curve" needs a forecast of every inflow. Add them or --synthetic-forecast.')
     if base == "bound" and basin.followers:
@@ -254,8 +265,16 @@ def forecast_names(basin: Basin) -> list[str]:
     return list(dict.fromkeys(source.partition(":")[0] for source in basin.forecasts))
 
 
+def _has_hourly_prices(basin: Basin) -> bool:
+    return basin.trades and bool(basin.price_series)
+
+
 def _has_forecasts(basin: Basin) -> bool:
     return bool(basin.inflow_series) and {one.of for one in basin.forecasts.values()} >= set(basin.inflow_series)
+
+
+def _at_real_prices(morning: Morning) -> Morning:
+    return replace(morning, prices={name: morning.study.hindsight[name] for name in morning.basin.price_series})
 
 
 def _foreseen(morning: Morning, steps: Timeline) -> ScenarioTree:

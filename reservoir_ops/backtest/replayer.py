@@ -148,6 +148,7 @@ def _data_behind(study: Study, period: Period) -> str:
     issues = [one.ensemble for issues in study.archive.issues.values() for one in issues if one.ensemble.first <= end]
     traces = [ensemble.within for ensemble in issues]
     read = [own.between(-np.inf, seconds_at(end, study.basin.zone)) for own in study.archive.readings.values()]
+    prices = [limit for limit in study.basin.limit_series.values() if limit.kind == "price"]
     return digest(
         *(part for name, series in record.items() for part in (name, series.first, series.values)),
         *(part for ensemble in issues for part in (ensemble.source, ensemble.issued, ensemble.values)),
@@ -155,5 +156,6 @@ def _data_behind(study: Study, period: Period) -> str:
         *(part for own in read for part in (own.starts, own.ends, own.values)),
         *(part for trace in traces if trace for part in (trace.starts, trace.ends, trace.first, trace.last)),
         study.real_inflow_on(study.timeline(period)),
+        *(limit.over(study.timeline(period), study.hindsight) for limit in prices),
         study.synthetic and study.synthetic.fingerprint,
     )

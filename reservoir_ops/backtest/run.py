@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.policies import USE_FORECASTS, WITHOUT, default_policies, forecast_names, parse_policy
 from reservoir_ops.backtest.replayer import (
@@ -93,6 +95,11 @@ def _policies(study: Study, request: Request) -> list[str]:
                 f"Shorten it to {_MOST_STEPS_AT_ONCE:,}, or leave the policy out."
             )
         names.remove("bound")
+    for first in (period.first for period in request.periods if "timetable" in names and "timetable" in usual):
+        if any(np.isnan(own).any() for own in study.fitted(first).usual_prices.values()):
+            if request.policies:
+                raise InputError(f'policy "timetable" learns from prices before {first}. There are none; start later.')
+            names.remove("timetable")
     if request.value_of_forecasts:
         if not basin.forecasts:
             raise InputError(f"{basin.name} has no forecasts to put a value on. Try --synthetic-forecast 5 instead.")

@@ -8,6 +8,7 @@ import numpy as np
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.policies import WITHOUT
 from reservoir_ops.basin import M3S, Basin, Floats
+from reservoir_ops.basin.energy import mean_price
 from reservoir_ops.basin.schema.goals import Priority
 from reservoir_ops.sentences.backtest_words import BASELINE, LEVEL, drawn_from_scored_days, notes, verdicts
 from reservoir_ops.sentences.synthetic import SYNTHETIC, skill_notes, worth
@@ -66,6 +67,7 @@ def scorecard(
             "rp_rate_interval": _interval(_rp_rates(resampled, name)) if enough and rates[name] is not None else None,
             **_measures(own),
             **(_within_days(own) if basin.planning.steps else {}),
+            **(_on_the_market(own) if basin.has_prices else {}),
             "goals": {
                 entry: {"value": gains[name], "rp_rate": _rp_rate(gains, name)} for entry, gains in goals.items()
             },
@@ -156,6 +158,14 @@ def _measures(outcomes: Sequence[Outcome]) -> Row:
         "days": days,
         "days_without_plan": int(total(lambda one: ~one.planned)),
     }
+
+
+def _on_the_market(outcomes: Sequence[Outcome]) -> Row:
+    """What is left in store counts at the period's mean price."""
+    income = sum(float(one.trade.income.sum()) for one in outcomes)
+    stored = sum(float(one.energy_stored.sum()) * mean_price(one.network) for one in outcomes)
+    starts = int(sum(one.trade.starts.sum() for one in outcomes))
+    return {"income": income, "income_at_equal_storage": income + stored, "starts": starts}
 
 
 def _within_days(outcomes: Sequence[Outcome]) -> Row:

@@ -64,10 +64,16 @@ class Stake:
 
 
 def stakes_in(basin: Basin) -> dict[str, Stake]:
+    """A plant that trades is there for its income, and it is no fault that its release turns with the price."""
+    income = Stake("Income", "income", Unit(basin.currency, "price", 1.0), _income, "sum", True, True)
+    starts = Stake("Starts", "starts of machines", _COUNT, lambda one: one.trade.starts[0].sum(axis=1))
+    if basin.only_trades:
+        return {"income": income, "starts": starts}
     volume, flow, goals = basin.units.volume, basin.units.flow, basin.possible_goals
     flood = "Flood water, over the banks" if "flood_flow" in goals else "Flood water, over the dam"
+    name, noun = "Water in store, on average", "water in store on average"
     stakes = {
-        "water": Stake("Water in store, on average", "water in store on average", volume, _storage, "mean", True, True),
+        "water": Stake(name, noun, volume, _storage, "mean", True, not basin.trades),
         "lowest": Stake("Lowest storage", "low point of storage", volume, _storage, "min", more_is_better=True),
         "flood": Stake(flood, "flood water", volume, lambda one: one.flood, is_main=True),
         "peak": Stake("Highest flow in the river", "peak in the river", flow, lambda one: one.peak_flow, "max"),
@@ -80,12 +86,13 @@ def stakes_in(basin: Basin) -> dict[str, Stake]:
         stakes["shortage"] = Stake("Shortage", "shortage", volume, lambda one: one.shortage, is_main=True)
     if "energy" in goals:
         gigawatt_hours = Unit("GWh", "number", 1e3)
-        stakes["energy"] = Stake("Energy", "energy", gigawatt_hours, lambda one: one.energy, "sum", True, True)
-    if "energy" in goals and basin.has_prices:
-        name = "Income, in the prices' currency"
-        stakes["income"] = Stake(
-            name, "income", Unit("", "price", 1.0), lambda one: one.gain("energy"), "sum", True, True
+        stakes["energy"] = Stake(
+            "Energy", "energy", gigawatt_hours, lambda one: one.energy, "sum", True, not basin.trades
         )
+    if basin.trades:
+        return {"income": income} | stakes | {"starts": starts}
+    if "energy" in goals and basin.has_prices:
+        stakes["income"] = income if basin.currency else replace(income, name="Income, in the prices' currency")
     name, noun = "Sharp reversals of the release", "sharp reversals of the release"
     return stakes | {"reversals": Stake(name, noun, _COUNT, lambda one: one.reversals.astype(np.float64))}
 
@@ -111,6 +118,10 @@ def _ruled(outcome: Outcome, limits: dict[str, Floats]) -> Outcome:
     network, run = outcome.network.with_limits(**limits), outcome.run
     past = run.inflow[0, 0] / network.lengths[0]
     return replace(outcome, network=network, run=follow_rule(network, run.start, run.inflow, past)[1])
+
+
+def _income(outcome: Outcome) -> Floats:
+    return outcome.gain("energy")
 
 
 def _storage(outcome: Outcome) -> Floats:

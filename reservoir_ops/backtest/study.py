@@ -44,6 +44,7 @@ from reservoir_ops.planning.problem import InflowKnowledge, Planner, Problem
 from reservoir_ops.rule_curves.curves import RuleCurves, rule_curves
 from reservoir_ops.scenarios.branching import tree_for
 from reservoir_ops.scenarios.design import for_design
+from reservoir_ops.scenarios.prices import by_time_of_day
 from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.seasonal.guidance import SeasonalPolicy
 from reservoir_ops.simulation.transit import in_other_steps
@@ -101,6 +102,13 @@ class Fitted:
     @cached_property
     def drought(self) -> DroughtPolicy:
         return DroughtPolicy.fit(PastYears.before(self.day, self.archive.basin, self.record))
+
+    @cached_property
+    def usual_prices(self) -> dict[str, Floats]:
+        """By series, [quarter of the day] the mean over the last year; NaN if there is none."""
+        basin, record = self.archive.basin, self.archive.hindsight(self.day)
+        year = Timeline.of_days(days_from(self.day - DAYS_IN_YEAR * DAY, DAYS_IN_YEAR), basin.zone)
+        return {name: by_time_of_day(record[name], year) for name in basin.price_series}
 
     @cached_property
     def climatology(self) -> Floats:
@@ -264,6 +272,9 @@ class Study:
             if np.diff(known).max() > _LONGEST_BRIDGED_GAP + 1:
                 first = period.days[known[np.diff(known).argmax()]]
                 raise InputError(f'"{name}" has a gap of over a month from {first}. Split period {period} around it.')
+        for name in self.basin.price_series if self.basin.trades or self.basin.forecast_prices else ():
+            for day in period.days[np.isnan(self.hindsight[name].on(period.days))]:
+                raise InputError(f'"{name}" has no price for {day}, so period {period} cannot be settled. Shorten it.')
         return int(missing.any(axis=1).sum())
 
 
@@ -281,6 +292,8 @@ class Morning:
     """Handed on from one morning to the next."""
     at: datetime | None = None
     """For a basin with steps. By default midnight."""
+    prices: Record = field(default_factory=dict)
+    """By series, in place of those that the plan would expect."""
 
     @property
     def basin(self) -> Basin:
@@ -367,7 +380,7 @@ class Morning:
 
     def unrationed(self, tree: ScenarioTree) -> Problem:
         curves = self.fitted.curves if self.basin.keeps_to_curves else None
-        record = self.inputs.record if self.basin.limit_series else {}
+        record = {**self.inputs.without(self.without).record, **self.prices} if self.basin.limit_series else {}
         start = self.study.for_steps(self.state, tree.timeline or self.timeline)
         problem = pose(self.basin, record, self.day, start, tree, curves)
         if not steers(self.basin):

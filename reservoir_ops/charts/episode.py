@@ -1,4 +1,4 @@
-"""A flood or a drought, lake by lake, small enough for a printed page."""
+"""A flood or a drought lake by lake, or the income of a period, small enough for a printed page."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,11 +13,13 @@ from reservoir_ops.basin import Days, Floats
 from reservoir_ops.charts.figures import LIMIT_STYLES, WATER
 
 DONE, RULE, PLANS, FORESIGHT = "What was done", "Standing rule", "Daily plans", "Plans with a perfect forecast"
+TIMETABLE = "Fixed timetable"
 MOST_PANELS = 8
 _ACROSS = 4
 _STYLES = {
     DONE: {"color": "#1c2630", "linewidth": 0.8},
     RULE: {"color": "#b9c0c6", "linewidth": 2.8},
+    TIMETABLE: {"color": "#6a51a3", "linewidth": 1.0, "linestyle": "--"},
     PLANS: {"color": WATER, "linewidth": 1.3, "zorder": 3},
     FORESIGHT: {"color": "#e08214", "linewidth": 1.0, "linestyle": ":", "zorder": 3},
 }

@@ -34,7 +34,8 @@ def backtest(
         list[str] | None,
         typer.Option(
             metavar="NAME",
-            help="tree, perfect, rule, observed; with --period also mean, climatology, risk_curve, bound. Or affine.",
+            help="tree, perfect, rule, observed; with --period also mean, climatology, timetable, risk_curve, bound. "
+            "Or affine.",
         ),
     ] = None,
     value_of_forecasts: Annotated[

@@ -1,4 +1,4 @@
-"""The worst flood and the worst drought of a backtest."""
+"""The worst flood and the worst drought of a backtest, and how its income came in."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ from reservoir_ops.backtest.study import Period
 from reservoir_ops.basin import Basin, Floats
 from reservoir_ops.basin.units import Unit
 from reservoir_ops.charts.episode import DONE, MOST_PANELS, PLANS, RULE, Panel, episode_chart
-from reservoir_ops.sentences.words import listed
+from reservoir_ops.sentences import words
+from reservoir_ops.sentences.market import money
 
 Ways = Mapping[str, Sequence[Outcome]]
 """By the name of each way of running the river, an outcome for each period."""
@@ -53,6 +54,20 @@ def worst_drought(basin: Basin, ways: Ways) -> Episode:
     return window.episode("The worst drought", sentence, Panel(f"Release, {flow.name}", released))
 
 
+def income_so_far(basin: Basin, ways: Ways) -> Episode:
+    """Day by day, through all periods."""
+    days = np.concatenate([one.period.days for one in ways[PLANS]])
+    daily = {name: np.concatenate([one.by_day(one.gain("energy")) for one in own]) for name, own in ways.items()}
+    best, lost = int(daily[PLANS].argmax()), int((daily[PLANS] < -0.5).sum())
+    sentence = (
+        f"The plans' best day was {words.day(days[best].item())}, with {money(daily[PLANS][best], basin.currency)}. "
+        f"They paid out more than they took in on {lost:,} of {len(days):,} days."
+    )
+    title = ", ".join(filter(None, ["Income so far", basin.currency]))
+    lines = {name: np.r_[0.0, own.cumsum()] for name, own in daily.items()}
+    return Episode("Day by day", sentence, episode_chart(np.r_[days[:1], days + 1], [Panel(title, lines)]))
+
+
 def _inflow(outcome: Outcome) -> Floats:
     return np.asarray(outcome.run.inflow[0].sum(axis=1))
 
@@ -90,7 +105,7 @@ class _Window:
             parts = [f"{shown[PLANS]} with the plans or the rule"]
         else:
             parts = [f"{shown[PLANS]} with the plans", f"{shown[RULE]} with the rule"]
-        return listed([*parts, f"{shown[DONE]} as it was done"] if DONE in shown else parts)
+        return words.listed([*parts, f"{shown[DONE]} as it was done"] if DONE in shown else parts)
 
     def episode(self, title: str, sentence: str, last: Panel) -> Episode:
         network, volume, names = self.rule.network, self.basin.units.volume, list(self.basin.reservoirs)

@@ -11,10 +11,11 @@ from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.run import Backtest
 from reservoir_ops.backtest.stakes import FEWEST_YEARS, Stake, stakes_in, swayed_by_guesses
 from reservoir_ops.basin import Basin, Floats, table
-from reservoir_ops.charts.episode import DONE, FORESIGHT, PLANS, RULE
-from reservoir_ops.documents.episodes import Episode, Ways, worst_drought, worst_flood
+from reservoir_ops.charts.episode import DONE, FORESIGHT, PLANS, RULE, TIMETABLE
+from reservoir_ops.documents.episodes import Episode, Ways, income_so_far, worst_drought, worst_flood
 from reservoir_ops.planners import PLANNERS
 from reservoir_ops.sentences.backtest_words import LEVEL, drawn_from_scored_days
+from reservoir_ops.sentences.market import money
 from reservoir_ops.sentences.tables import Summary, Table
 from reservoir_ops.sentences.words import listed
 
@@ -100,7 +101,7 @@ class ManagerPage:
     @property
     def besides(self) -> str:
         """What a reader of the verdict alone must hear too."""
-        main = {key: one for key, one in self._beside(PLANS, RULE).items() if one.stake.is_main and not one.is_level}
+        main = {key: one for key, one in self._gaps.items() if one.stake.is_main and not one.is_level}
         clear = {key: one for key, one in main.items() if one.is_beyond_luck}
         told = []
         if clear and self._swayed and all(one.size < self._swayed[key] for key, one in clear.items()):
@@ -116,25 +117,23 @@ class ManagerPage:
 
     @property
     def verdict(self) -> str:
-        main = [one for one in self._beside(PLANS, RULE).values() if one.stake.is_main]
+        main, other = [one for one in self._gaps.values() if one.stake.is_main], f"a {self._yardstick.lower()}"
         plans = f"daily plans {'on' if self._has_forecast else 'with no'} {self._forecasts}"
         subjects = self._subjects("and")
         if not (unequal := [one for one in main if not one.is_level]):
-            return f"On {subjects}, {plans} would have come out level with a standing rule."
+            return f"On {subjects}, {plans} would have come out level with {other}."
         if len(self._summary["years"]) < FEWEST_YEARS:
-            return f"Beside a standing rule, {plans} would have brought {_all(unequal)}. So few years may mislead."
+            return f"Beside {other}, {plans} would have brought {_all(unequal)}. So few years may mislead."
         if not (clear := [one for one in unequal if one.is_beyond_luck]):
-            return (
-                f"On {subjects}, {plans} would have differed from a standing rule by no more than luck could explain."
-            )
-        return f"Beside a standing rule, {plans} would have brought {_all(clear)}."
+            return f"On {subjects}, {plans} would have differed from {other} by no more than luck could explain."
+        return f"Beside {other}, {plans} would have brought {_all(clear)}."
 
     @cached_property
     def table(self) -> Table:
         swayed = self._swayed
         has_luck = len(self._summary["years"]) >= FEWEST_YEARS
         rows = []
-        for key, gap in self._beside(PLANS, RULE).items():
+        for key, gap in self._gaps.items():
             stake, digits = gap.stake, gap.digits
             more = digits(gap.own - gap.other)
             rows.append(
@@ -146,15 +145,19 @@ class ManagerPage:
                     *([f"±{digits(swayed[key])}"] if swayed else []),
                 ]
             )
-        return Table(["", *self._ways, "Plans less rule", *["Luck"] * has_luck, *["Guesses"] * bool(swayed)], rows)
+        less = f"Plans less {self._its_name}"
+        return Table(["", *self._ways, less, *["Luck"] * has_luck, *["Guesses"] * bool(swayed)], rows)
 
     @property
     def findings(self) -> dict[str, str]:
         """By heading."""
-        gaps = [one for one in self._beside(PLANS, RULE).values() if not one.is_level]
+        gaps = [one for one in self._gaps.values() if not one.is_level]
         gains, losses = ([one.with_its_luck for one in gaps if one.is_gain == side] for side in (True, False))
         found = {
-            "Where the plans beat the rule": f"They had {listed(gains)}." if gains else "On nothing of note.",
+            "On the market": " ".join(self._on_the_market()),
+            f"Where the plans beat the {self._its_name}": f"They had {listed(gains)}."
+            if gains
+            else "On nothing of note.",
             "Where they lose to it": f"They had {listed(losses)}." if losses else "On nothing of note.",
             "Beside what was done": " ".join(self._beside_the_operators()),
             "What a forecast is worth": " ".join(self._worth_of_a_forecast()),
@@ -164,16 +167,25 @@ class ManagerPage:
 
     @property
     def episodes(self) -> list[Episode]:
-        return [worst_flood(self.basin, self._ways), worst_drought(self.basin, self._ways)]
+        basin, of_water = self.basin, (worst_flood, worst_drought)
+        shown = [income_so_far] if basin.only_trades else [income_so_far, worst_flood] if basin.trades else of_water
+        return [episode(basin, self._ways) for episode in shown]
 
     @property
     def small_print(self) -> str:
-        lines = [
-            "The plans were made anew at least every morning. The standing rule looks no day ahead: it serves "
-            "the needs, and within the banks lets go what stands above the guide curve, the line above which a lake is "
-            "kept empty for floods. A reversal is a release that jumps up, then down, or the other way round. "
-            f"Flows are a {'step' if self.basin.planning.steps else 'day'}'s mean. Tiny differences go unsaid."
-        ]
+        lines = ["The plans were made anew at least every morning."]
+        if TIMETABLE in self._ways:
+            lines.append("The timetable keeps the same limits, but runs by the clock, on the last year's mean prices.")
+        if RULE in self._ways:
+            lines.append(
+                "The standing rule looks no day ahead: it serves the needs, and within the banks lets go what stands "
+                "above the guide curve, the line above which a lake is kept empty for floods."
+            )
+        if "reversals" in self._stakes:
+            lines.append("A reversal is a release that jumps up, then down, or the other way round.")
+        if not self.basin.only_trades:
+            lines.append(f"Flows are a {'step' if self.basin.planning.steps else 'day'}'s mean.")
+        lines.append("Tiny differences go unsaid.")
         if "Luck" in (header := self.table.header):
             count = len(self._summary["years"])
             lines.append(
@@ -199,13 +211,33 @@ class ManagerPage:
 
     @cached_property
     def _swayed(self) -> dict[str, float]:
-        return swayed_by_guesses(self._stakes, self._ways[RULE])
+        return swayed_by_guesses(self._stakes, self.backtest.baseline)
 
     @cached_property
     def _ways(self) -> Ways:
         backtest = self.backtest
-        ways = {DONE: backtest.done, RULE: backtest.baseline, PLANS: backtest.outcomes[self.planner]}
-        return {name: own for name, own in (ways | {FORESIGHT: backtest.outcomes.get("perfect", [])}).items() if own}
+        timetable = backtest.outcomes.get("timetable", [])
+        ways = {
+            DONE: backtest.done,
+            RULE: [] if timetable and self.basin.only_trades else backtest.baseline,
+            TIMETABLE: timetable,
+            PLANS: backtest.outcomes[self.planner],
+            FORESIGHT: backtest.outcomes.get("perfect", []),
+        }
+        return {name: own for name, own in ways.items() if own}
+
+    @property
+    def _yardstick(self) -> str:
+        """A rule that knows nothing of prices is no fair match for a plant that trades."""
+        return TIMETABLE if TIMETABLE in self._ways else RULE
+
+    @property
+    def _its_name(self) -> str:
+        return self._yardstick.split()[-1]
+
+    @cached_property
+    def _gaps(self) -> dict[str, _Difference]:
+        return self._beside(PLANS, self._yardstick)
 
     @property
     def _has_forecast(self) -> bool:
@@ -219,11 +251,11 @@ class ManagerPage:
 
     def _subjects(self, joint: str) -> str:
         *first, last = (key.replace("flood", "floods") for key, one in self._stakes.items() if one.is_main)
-        return f"{', '.join(first)} {joint} {last}"
+        return f"{', '.join(first)} {joint} {last}" if first else last
 
     def _beside(self, way: str, other: str) -> dict[str, _Difference]:
         own, others = self._ways[way], self._ways[other]
-        least = {"space": LEVEL * self._stakes["water"].of(self._ways[RULE])}
+        least = {"space": LEVEL * self._stakes["water"].of(self.backtest.baseline)} if "space" in self._stakes else {}
         found = {}
         for key, stake in self._stakes.items():
             greatest = max(abs(stake.of(one)) for one in self._ways.values()) / stake.unit.scale
@@ -232,13 +264,29 @@ class ManagerPage:
             found[key] = _Difference(stake, *figures, decimals, least.get(key, 0.0))
         return found
 
+    def _on_the_market(self) -> Iterator[str]:
+        if not self.basin.trades:
+            return
+        policies, currency = self._summary["policies"], self.basin.currency
+        own = policies[self.planner]
+        told = f"At the real prices the plans earned {money(own['income'], currency)}"
+        if (best := policies.get("bound")) and 0 < own["income"] <= best["income"]:
+            share = f"{own['income'] / best['income']:.0%}".replace("%", " %")
+            told += f", or {share} of the {money(best['income'], currency)} of one plan that foresees the whole period"
+        yield f"{told}."
+        other = policies["timetable"] if self._yardstick == TIMETABLE else self._summary["baseline"]
+        left, others = (one["income_at_equal_storage"] - one["income"] for one in (own, other))
+        if abs(left - others) > LEVEL * abs(own["income"]):
+            worth = f"{money(abs(left - others), currency)} {'more' if left > others else 'less'}"
+            yield f"At the mean price, the water that they left is worth {worth} than the {self._its_name}'s."
+
     def _beside_the_operators(self) -> Iterator[str]:
         if DONE not in self._ways:
             return
         gaps = {key: one for key, one in self._beside(PLANS, DONE).items() if one.stake.is_main and not one.is_level}
         yield f"The plans had {_all(list(gaps.values()))}." if gaps else "The plans came out level."
-        to_the_rule, guesses = self._beside(PLANS, RULE), self.basin.draft.guesses
-        if gaps and all(to_the_rule[key].size < gap.size / 2 for key, gap in gaps.items()):
+        to_the_rule, guesses = self._gaps, self.basin.draft.guesses
+        if gaps and self._yardstick == RULE and all(to_the_rule[key].size < gap.size / 2 for key, gap in gaps.items()):
             limits = "the guessed limits" if guesses else "the limits in the basin file"
             yield f"The rule does much the same, so this comes mostly from keeping to {limits}, not from planning."
         if {"shortage", "flood"} & set(gaps) and any(guess.startswith(("junctions", "demands")) for guess in guesses):
@@ -260,7 +308,10 @@ class ManagerPage:
             return
         gaps = [one for one in self._beside(FORESIGHT, PLANS).values() if not one.is_level]
         gains = [one.with_its_luck for one in gaps if one.is_gain and one.stake.is_main]
-        told = f"Knowing each inflow {self.basin.planning.horizon_days} days ahead, the plans would have had"
+        known = listed(["inflow"] * bool(self.basin.inflow_series) + ["price"] * bool(self.basin.forecast_prices))
+        told = (
+            f"Knowing each {known or 'inflow'} {self.basin.planning.horizon_days} days ahead, the plans would have had"
+        )
         yield f"{told} {listed(gains)}." if gains else f"{told} no real gain in {self._subjects('or')}."
         if gains and (losses := [one for one in gaps if not one.is_gain]):
             yield f"The price: {_all(losses)}."
@@ -274,7 +325,7 @@ class ManagerPage:
         basin, flow, record = self.basin, self.basin.units.flow, self.backtest.record
         days = record[basin.inflow_series[0]].days
         total = np.nan_to_num(table(record, basin.inflow_series, days) @ basin.inflow_weights)
-        replayed = max(float(one.by_day(one.run.inflow[0].sum(axis=1)).max()) for one in self._ways[RULE])
+        replayed = max(float(one.by_day(one.run.inflow[0].sum(axis=1)).max()) for one in self.backtest.baseline)
         if total.max() > (1 + LEVEL) * replayed:
             greatest = f"{flow.show(total.max())} in {days[total.argmax()].item():%B %Y}"
             return f"The wettest day replayed brought {flow.show(replayed)}, and the record has one of {greatest}."
@@ -286,7 +337,9 @@ class ManagerPage:
             yield self._greatest_inflow()
         if basin.borrows and self._has_forecast:
             yield "A great flood that the forecast misses would find less room than the rule keeps."
-        if basin.limit_series:
+        if basin.trades:
+            yield "Every schedule was taken to be sold in full, without fees, and to move no price."
+        if {limit.series for limit in basin.limit_series.values()} - set(basin.forecast_prices):
             yield "The plans knew recorded prices, needs or limits ahead, which may flatter them."
         if overlap := drawn_from_scored_days(basin, self.backtest.baseline[0].period.first):
             yield overlap

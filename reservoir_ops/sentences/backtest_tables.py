@@ -34,20 +34,25 @@ def _outcome(summary: Summary, basin: Basin) -> Titled:
     last, when, step = ("the last step's", "within a day", "step")
     if not basin.planning.steps:
         last, when, step = ("yesterday's", "on successive days", "day")
+    if basin.only_trades:
+        about = "`rule` knows no prices, and has no inflow to pass on."
+        return Titled("On the market", about, _by_measure(beside_the_rule(summary), basin))
+    turns = (
+        f" A reversal is a release that rises and falls, or falls and rises, {when}, both times by more than the mean "
+        f"inflow. Movement adds up every {step}'s change of flow in every link that leaves a dam."
+    )
     return Titled(
         "Beside the standing rule",
         f"`rule` is an operator without a forecast: it serves the needs, and releases {last} inflow plus whatever "
         "stands above the guide curve (the flood limit), within the banks. Flood volume is water above the flood flow, "
-        f"overflow included. A reversal is a release that rises and falls, or falls and rises, {when}, both "
-        f"times by more than the mean inflow. Movement adds up every {step}'s change of flow in every link that leaves "
-        f"a dam.{_SPREAD if len(basin.reservoirs) > 1 else ''}",
+        f"overflow included.{turns * (not basin.trades)}{_SPREAD * (len(basin.reservoirs) > 1)}",
         _by_measure(beside_the_rule(summary), basin),
     )
 
 
 def _peaks(summary: Summary, basin: Basin) -> Titled | None:
     policies, units = beside_the_rule(summary), basin.units
-    if "peaks" not in (first := next(iter(policies.values()))):
+    if "peaks" not in (first := next(iter(policies.values()))) or basin.only_trades:
         return None
     shown = {
         "storage_hm3": (units.volume, 1.0),
@@ -167,8 +172,7 @@ def _information(summary: Summary, basin: Basin) -> Titled | None:
     ]
     return Titled(
         "The value of information",
-        f"By goal, in {basin.units.volume.name} (MWh for energy); higher is better. EVPI is WS less RP, and VSS is RP "
-        "less EV.",
+        f"By goal, in {_units_of_goals(basin)}; higher is better. EVPI is WS less RP, and VSS is RP less EV.",
         _without_empty_columns(header, rows),
     )
 
@@ -178,7 +182,7 @@ def _forecast_values(summary: Summary, basin: Basin) -> Titled | None:
         return None
     return Titled(
         "The value of each forecast",
-        f"What is lost without it, in {basin.units.volume.name} (MWh for energy).",
+        f"What is lost without it, in {_units_of_goals(basin)}.",
         Table(
             ["Goal", *(f"{one['policy']} without {', '.join(one['without'])}" for one in values)],
             [
@@ -201,6 +205,10 @@ def _without_empty_columns(header: list[str], rows: list[list[str]]) -> Table:
     """A column of zeros is as empty as a blank one."""
     kept = [column for column in range(len(header)) if any(row[column].strip("0.") for row in rows)]
     return Table([header[column] for column in kept], [[row[column] for column in kept] for row in rows])
+
+
+def _units_of_goals(basin: Basin) -> str:
+    return f"{basin.units.volume.name} ({(basin.currency or 'money') if basin.has_prices else 'MWh'} for energy)"
 
 
 def _amount(basin: Basin, goal: str, value: float) -> str:

@@ -9,9 +9,11 @@ from reservoir_ops.basin import M3S, Basin
 from reservoir_ops.basin.features import METHODS, notes_behind
 from reservoir_ops.basin.units import show_duration
 from reservoir_ops.planners import PLANNERS
+from reservoir_ops.sentences.market import money
 from reservoir_ops.sentences.tables import Summary
 
 BASELINE = "rule"
+_INCOMES_TO_BEAT = ("timetable", "perfect", "bound")
 LEVEL = 0.005
 """Two figures within this share of each other are level."""
 
@@ -21,12 +23,13 @@ class Measure:
     key: str
     """Among a policy's scores."""
     name: str
-    kind: Literal["volume", "flow", "energy", "share", "count"] = "volume"
+    kind: Literal["volume", "flow", "energy", "share", "count", "money"] = "volume"
     more_is_better: bool | None = False
     """None where neither more nor less is better."""
 
     def unit(self, basin: Basin) -> str:
-        return {"volume": basin.units.volume.name, "flow": basin.units.flow.name, "energy": "GWh"}.get(self.kind, "")
+        units = {"volume": basin.units.volume.name, "flow": basin.units.flow.name, "energy": "GWh"}
+        return (units | {"money": basin.currency}).get(self.kind, "")
 
     def label(self, basin: Basin) -> str:
         return ", ".join(filter(None, [self.name.capitalize(), self.unit(basin)]))
@@ -46,7 +49,12 @@ def leading_measures(basin: Basin) -> list[Measure]:
     goals = basin.possible_goals
     excess = Measure("mean_above_flood_limit_hm3", "mean excess over the guide curve")
     excess = replace(excess, more_is_better=None) if basin.borrows else excess
-    measures = {
+    of_trade = {
+        Measure("income", "income", "money", more_is_better=True): basin.has_prices,
+        Measure("income_at_equal_storage", "income at equal storage", "money", more_is_better=None): basin.has_prices,
+        Measure("starts", "starts", "count", more_is_better=None): basin.trades,
+    }
+    of_water = {
         Measure("flood_volume_hm3", "flood volume"): True,
         Measure("peak_flow_m3s", "peak flow", "flow"): True,
         Measure("shortage_hm3", "shortage"): bool(goals & {"min_flow", "demand"}),
@@ -54,13 +62,14 @@ def leading_measures(basin: Basin) -> list[Measure]:
         Measure("lowest_storage_hm3", "lowest storage", more_is_better=True): True,
         Measure("mean_end_storage_hm3", "mean storage at a period's end", more_is_better=True): basin.borrows,
         excess: "flood_limit" in goals,
-        Measure("released_beyond_need_hm3", "water released beyond any need"): True,
+        Measure("released_beyond_need_hm3", "water released beyond any need"): not basin.trades,
         Measure("energy_gwh", "energy", "energy", more_is_better=True): "energy" in goals,
-        Measure("reversals", "reversals", "count"): True,
-        Measure("movement_m3s", "movement", "flow"): True,
+        Measure("reversals", "reversals", "count"): not basin.trades,
+        Measure("movement_m3s", "movement", "flow"): not basin.trades,
         Measure("movements", "movements of gates and outlets", "count"): bool(basin.planning.steps),
         Measure("spread", "spread of the lakes", "share"): len(basin.reservoirs) > 1,
     }
+    measures = of_trade if basin.only_trades else of_trade | of_water
     return [measure for measure, applies in measures.items() if applies]
 
 
@@ -87,13 +96,18 @@ def verdicts(basin: Basin, policies: Summary, baseline: Summary) -> list[str]:
         lost, won = _listed(sides[False]), _listed(sides[True])
         sentence = f"`{name}` loses to `rule` on {lost}." if lost else f"`{name}` loses to `rule` on none of these."
         sentences.append(f"{sentence} It does better on {won}." if won else sentence)
+        others = [other for other in _INCOMES_TO_BEAT if other in policies and other != name]
+        if basin.has_prices and others:
+            beside = _listed([f"{policies[other]['income']:z,.0f} for `{other}`" for other in others])
+            sentences.append(f"`{name}` earns {money(policies[name]['income'], basin.currency)}, beside {beside}.")
     return sentences
 
 
 def notes(
     basin: Basin, policies: Collection[str], bridged_days: int, inflow_scale: float, forecast_scale: float
 ) -> Iterator[str]:
-    yield "Models and rule curves were fitted only to the record before the season or year that they served."
+    if basin.inflow_series:
+        yield "Models and rule curves were fitted only to the record before the season or year that they served."
     if "daily" in policies:
         yield "`daily` is the planner without steps: each midnight it sets a release that holds through the day."
     if inflow_scale != 1:
@@ -105,7 +119,14 @@ def notes(
         )
     keys_of: dict[str, list[str]] = {}
     for place, limit in basin.limit_series.items():
-        keys_of.setdefault(limit.series, []).append(".".join(map(str, place)))
+        if limit.series not in basin.forecast_prices:
+            keys_of.setdefault(limit.series, []).append(".".join(map(str, place)))
+    for series in basin.forecast_prices:
+        yield f'Plans used the forecasts of "{series}" that were known at the time, and were settled at its values.'
+    if basin.has_prices:
+        yield "Income at equal storage adds the change in stored energy, at the period's mean price."
+    if "timetable" in policies:
+        yield "`timetable` is the planner by the clock: it takes each time of day at its mean price of the year before."
     for series, keys in keys_of.items():
         yield (
             f'The replay knows the series "{series}" ahead, as {_listed(keys)}: each plan sees its recorded values '

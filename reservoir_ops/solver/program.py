@@ -188,6 +188,8 @@ class Program:
         if values is None or not self._missed_by(values) <= FEASIBLE * max(1.0, np.abs(values).max()):
             raise SolverError("PIQP found no solution that can be trusted.")
         self.values, self._is_solved = np.clip(values, *self._columns), False
+        if (missed := self._missed_by(self.values)) > FEASIBLE:
+            self._admit_last_solution(missed)
 
     def fix(self, columns: Ints) -> None:
         """At their last values."""
@@ -281,10 +283,10 @@ class Program:
                 self._is_solved = False
         self._columns, self._rows = columns, rows
 
-    def _admit_last_solution(self) -> None:
+    def _admit_last_solution(self, rounding: float = FEASIBLE) -> None:
         """Widen the rows that it misses by mere rounding. Bounds taken from it could otherwise contradict them."""
         activity = self._activity(np.pad(self.values[: self.size], (0, max(self.size - len(self.values), 0))))
-        nearly = np.abs(activity - np.clip(activity, *self._rows)) <= FEASIBLE
+        nearly = np.abs(activity - np.clip(activity, *self._rows)) <= rounding
         wider = [np.minimum(self._rows[0], activity), np.maximum(self._rows[1], activity)]
         self._move_to(self._columns, np.where(nearly, wider, self._rows))
 

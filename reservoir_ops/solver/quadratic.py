@@ -138,8 +138,10 @@ def _solved(step: _Step, gradient: Floats, curvature: Floats, size: float) -> Fl
             setattr(solver.settings, name, value)
         solver.setup(hessian, gradient / worth, equations, step.rows[0, is_equation] / size, limits, *sides)
         status, reached = solver.solve(), solver.result.info
-        # With no interior, multipliers are unbounded, and rounding alone keeps the duality gap open.
-        if status == piqp.PIQP_SOLVED or (reached.primal_res < 1e-7 and reached.dual_res < 1e-7 and reached.mu < 1e-11):
+        # With no interior, multipliers are unbounded, and rounding alone keeps the duality gap open. A row may stay
+        # off by a little more. The last attempt leaves it to the caller's own check whether that is too much.
+        is_close = reached.primal_res < (1e-5 if settings is _ATTEMPTS[-1] else 1e-7)
+        if status == piqp.PIQP_SOLVED or (is_close and reached.dual_res < 1e-7 and reached.mu < 1e-11):
             return np.asarray(solver.result.x * size)
     return None
 

@@ -111,6 +111,7 @@ def test_foresight_beats_the_tree_and_the_tree_beats_planning_for_the_mean(seed)
 
 @settings(max_examples=20, phases=NO_SHRINKING)
 @given(SEEDS)
+@example(1_000_000)  # No attempt at its squares comes closer to one row than 4e-7.
 def test_the_final_plan_still_has_what_each_priority_reached(seed):
     model = TreeModel(random_problem(seed))
     priorities = Priorities(model)

@@ -46,8 +46,11 @@ def steadiness(model: TreeModel, goals: Priority, costs: Mapping[str, Cost]) -> 
     prices = [_price(model, goals, entry, cost) for entry, cost in costs.items() if cost.rates.any()]
     problem, states = model.problem, model.problem.tree.states
     held = False if problem.held is None else problem.held[states.path, states.step][:, model.changes.links]
-    price = model.changes.cost(problem, model.program, min(prices, default=0.0) * np.where(held, _OUT_OF_TURN, 1.0))
+    rate = min(prices, default=0.0)
+    price = model.changes.cost(problem, model.program, rate * np.where(held, _OUT_OF_TURN, 1.0))
     price *= _without_waiting(problem)
+    if problem.tree.quantile is not None and _spreads(problem.network):
+        price += Cost.of(model.program.columns(model.changes.rise), rate) * _pulses(problem)
     if is_a_guide(model, goals):
         price += weighted(model, "flood_limit", water_in_hand(model, 0.3, 0.7) + head_wasted(model) * _BYPASS)
     return price
@@ -66,6 +69,19 @@ def _without_waiting(problem: Problem) -> Floats | float:
     is_parting = (states.step == steps.carried_out) & (np.arange(len(states)) != tree.states.of[median, states.step])
     of_the_median = np.where(states.step < steps.carried_out, tree.probability[median], ~is_parting)
     return np.asarray(wait + (1 - wait) * of_the_median)
+
+
+def _pulses(problem: Problem) -> Floats:
+    """[state] what makes a rise on the dry path count as certain, until today's water has reached every need.
+
+    Tomorrow's plan will serve its own dry path, whatever comes. If today's counts on the median's side streams, only a
+    pulse will then reach a far gauge in time.
+    """
+    tree, network, states = problem.tree, problem.network, problem.tree.states
+    later = states.step - network.timeline.carried_out
+    is_early = (later >= 0) & (later < network.longest_travel[network.needs.any(axis=0)].max(initial=0))
+    is_dry = np.arange(len(states)) == states.of[0, states.step]
+    return np.asarray(is_early * is_dry * (1 / tree.probability[0] - 1) / problem.lengths)
 
 
 def swing_squares(model: TreeModel, weight: float) -> Cost | None:

@@ -161,6 +161,18 @@ def test_steadiness_holds_beside_every_goal(lake):
     assert movement(1) < 5 < 20 < movement(0)
 
 
+def test_a_release_is_raised_today_if_a_far_gauge_would_else_need_a_pulse_tomorrow():
+    """A quarter of a release reaches the gauge that day, and half on the next. It needs 4 beside a dry side stream."""
+    basin = tiny(
+        lake={"inflow": None, "initial_storage": 300, "max_storage": 400, "storage_target": 400},
+        junctions={"gauge": {"inflow": "q", "min_flow": 5}},
+        links={"reach": {"from": "river", "to": "gauge", "travel_time": [0.25, 0.5, 0.25]}},
+    )
+    posed = morning(basin, np.outer(np.repeat([1, 3, 5], 20), np.ones(14)), in_transit=[[0, 4], [0, 1]])
+    dry_path = flow(decide(replace(posed, start=replace(posed.start, last_flow=np.array([1.0, 4])))), "outlet")[0]
+    assert dry_path[:6] == approx([4] * 6, abs=1e-3)  # 2 would do for today, and take 8 tomorrow.
+
+
 def test_each_outlet_of_a_dam_is_steadied_by_itself():
     basin = tiny(river={"min_flow": 4}, links={"second": {"from": "lake", "to": "river"}})
     posed = morning(basin, [[0] * 5])

@@ -63,7 +63,8 @@ def basin_of(day: Day) -> Basin:
         "junctions": {f"{name}_forebay": {} for name in names} | {"sea": {}},
         "links": links,
         "planning": {"steps": [{"every": "15 min", "for": "25 h"}], "horizon_days": 2}
-        | {"energy_price": 0, "goals": ["energy"]},
+        # The time limit is ample, so that a busy machine gives the same schedules.
+        | {"energy_price": 0, "goals": ["energy"], "time_limit_s": 3600},
     }
     return parse_basin(yaml.safe_dump(content, sort_keys=False))
 
@@ -93,18 +94,18 @@ def scored(day: Day, plan: Plan) -> Score:
 
 
 def table(dams: int) -> str:
-    heads = "Day | Income, EUR | Published | Ratio | Bound | Simulator against scorer | Breaches | CPU, s | Wall, s"
+    heads = "Day | Income, EUR | Published | Ratio | Bound | Simulator against scorer | Breaches | CPU, s | Peak MB"
     lines, total = [f"| {heads} |", "|---|" + "--:|" * 8], 0.0
     for name, published in PUBLISHED[dams].items():
-        day, wall, cpu = read(name, dams), time.perf_counter(), time.process_time()
+        day, started = read(name, dams), time.process_time()
         plan = TreePlanner().plan(problem_of(day))
-        wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
+        cpu, peak = time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         own, network = scored(day, plan), plan.problem.network
         simulated = float((plan.run.energy(network)[0] * network.link_prices).sum())
         bound, breaches = simulated + plan.levels[-1].unproven, len(plan.violations) + (own.refused > 1e-3)
         lines.append(
             f"| {name} | {own.income:,.1f} | {published:,.1f} | {100 * own.income / published:.1f} % | {bound:,.0f} "
-            f"| {100 * abs(simulated / own.income - 1):.4f} % | {breaches} | {cpu:.0f} | {wall:.0f} |"
+            f"| {100 * abs(simulated / own.income - 1):.4f} % | {breaches} | {cpu:.0f} | {peak:.0f} |"
         )
         total += own.income
         print(lines[-1], file=sys.stderr)
@@ -115,4 +116,3 @@ def table(dams: int) -> str:
 if __name__ == "__main__":
     for count in map(int, sys.argv[1:] or PUBLISHED):
         publish(f"cascade_{count}_dams", table(count))
-    print(f"Peak memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB")

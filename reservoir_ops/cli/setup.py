@@ -64,7 +64,8 @@ def demo(
 def init(
     place: Annotated[Path, typer.Argument(metavar="[PLACE]", help="A folder, or the basin file to write.")] = Path(),
     example: Annotated[
-        Literal["folsom"] | None, typer.Option(help="A real basin that runs on live public feeds.")
+        Literal["folsom", "hydro"] | None,
+        typer.Option(help="A real basin that runs on live public feeds, or a synthetic plant that sells by the hour."),
     ] = None,
     records: Annotated[
         list[str] | None,
@@ -92,7 +93,7 @@ def init(
     With --from it finds the storage or level and the flows, and guesses the limits. It asks for what it cannot tell.
     The options after --from answer such questions.
     """
-    from reservoir_ops.demo.files import write_example, write_starter
+    from reservoir_ops.demo.files import write_example, write_plant, write_starter
 
     basin = place if place.suffix in (".yaml", ".yml") else place / "basin.yaml"
     if records and example:
@@ -112,14 +113,15 @@ def init(
     if any((*told, *reading)):
         raise InputError("These options describe a record. Name it with --from FILE.")
     try:
-        written = write_example(basin, example) if example else write_starter(basin, datetime.now(UTC).date())
+        sampled = write_plant if example == "hydro" else write_starter
+        written = write_example(basin, example) if example == "folsom" else sampled(basin, datetime.now(UTC).date())
     except OSError as error:
         raise InputError(f"{basin.parent}: {error.strerror}. Choose a folder that you can write to.") from None
     if as_json:
         print_json({"basin_file": str(basin), "files": [str(path) for path in written]})
     else:
         print(f"Wrote {', '.join(map(str, written))}.")
-        data = "Its data come from public services." if example else "The sample records are synthetic."
+        data = "Its data come from public services." if example == "folsom" else "The sample records are synthetic."
         print(f"{data} Try `{_command(f'run {shlex.quote(str(basin))}', home)}`.")
 
 

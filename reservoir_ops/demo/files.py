@@ -1,4 +1,4 @@
-"""Writing the demo basin and the starter basin."""
+"""Writing the demo basin, the starter basin and the examples."""
 
 import json
 import re
@@ -13,6 +13,7 @@ import yaml
 
 from reservoir_ops.basin import DAY, Floats, days_from
 from reservoir_ops.basin.load import json_schema, parse_basin
+from reservoir_ops.demo.market import plant_files
 from reservoir_ops.demo.river import DAMS, History, forecast, history, operate
 from reservoir_ops.errors import InputError
 from reservoir_ops.pipeline.home import write_whole
@@ -54,6 +55,17 @@ def write_starter(basin: Path, today: date) -> list[Path]:
     write_whole(schema, json.dumps(json_schema(), indent=1))
     write_whole(basin, _template("starter.yaml").replace("name: my_basin", f"name: {name_for(basin)}"))
     return [basin, sample, schema]
+
+
+def write_plant(basin: Path, today: date) -> list[Path]:
+    """A small plant that sells by the hour, on sample data that the user then replaces."""
+    samples = {basin.with_name(name): table for name, table in plant_files(today).items()}
+    refuse_to_overwrite(basin, schema := basin.with_name("basin.schema.json"), *samples)
+    for path, table in samples.items():
+        write_whole(path, table.write_csv(float_precision=3))
+    write_whole(schema, json.dumps(json_schema(), indent=1))
+    write_whole(basin, _template("hydro.yaml").replace("name: my_basin", f"name: {name_for(basin)}"))
+    return [basin, *samples, schema]
 
 
 def write_example(basin: Path, name: str) -> list[Path]:

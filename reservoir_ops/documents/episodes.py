@@ -123,5 +123,5 @@ class _Window:
         times = days[0] + ((lengths.cumsum() - lengths) * 86_400).astype("timedelta64[s]")
         first, final = (f"{day.item():%B %Y}" for day in days[[0, -1]])
         sentence += f" The {len(largest)} largest lakes are shown." * (len(largest) < len(names))
-        when = first if first == final else f"{first} to {final}"
+        when = first if first == final else f"{first.removesuffix(final[-5:])} to {final}"
         return Episode(f"{title}, {when}", sentence, episode_chart(times, [*lakes, last]))

@@ -109,10 +109,10 @@ class ManagerPage:
         if clear and (doubtful := [one for one in main.values() if not (one.is_gain or one.is_beyond_luck)]):
             told.append(f"The plans also had {_all(doubtful)}, which could be luck.")
         if FORESIGHT in self._ways and not self._has_forecast:
-            gaps = self._beside(FORESIGHT, PLANS)
-            if gains := [one for one in gaps.values() if one.stake.is_main and one.is_gain and not one.is_level]:
-                borrowed = "space" in gaps and not (gaps["space"].is_gain or gaps["space"].is_level)
-                told.append(f"A perfect forecast would have meant {_all(gains)}{', by using flood space' * borrowed}.")
+            gaps = [one for one in self._beside(FORESIGHT, PLANS).values() if one.stake.is_main and not one.is_level]
+            if gains := [one.with_its_luck for one in gaps if one.is_gain]:
+                how = ", by using flood space" * self._foresight_borrows
+                told.append(f"A perfect forecast would have meant {listed(gains)}{how}.")
         return " ".join(told)
 
     @property
@@ -244,6 +244,15 @@ class ManagerPage:
         return bool(self._summary["synthetic_forecast"] or self.backtest.days_with_a_forecast)
 
     @property
+    def _foresight_borrows(self) -> bool:
+        space = self._beside(FORESIGHT, PLANS).get("space")
+        return space is not None and not (space.is_gain or space.is_level)
+
+    @property
+    def _never_fills(self) -> bool:
+        return all((one.run.storage[0] < (1 - LEVEL) * one.network.flood_limit).all() for one in self._ways[RULE])
+
+    @property
     def _forecasts(self) -> str:
         if self._summary["synthetic_forecast"]:
             return "synthetic forecasts"
@@ -283,12 +292,15 @@ class ManagerPage:
     def _beside_the_operators(self) -> Iterator[str]:
         if DONE not in self._ways:
             return
-        gaps = {key: one for key, one in self._beside(PLANS, DONE).items() if one.stake.is_main and not one.is_level}
+        unequal = {key: one for key, one in self._beside(PLANS, DONE).items() if not one.is_level}
+        gaps = {key: one for key, one in unequal.items() if one.stake.is_main}
         yield f"The plans had {_all(list(gaps.values()))}." if gaps else "The plans came out level."
         to_the_rule, guesses = self._gaps, self.basin.draft.guesses
         if gaps and self._yardstick == RULE and all(to_the_rule[key].size < gap.size / 2 for key, gap in gaps.items()):
             limits = "the guessed limits" if guesses else "the limits in the basin file"
             yield f"The rule does much the same, so this comes mostly from keeping to {limits}, not from planning."
+        if worse := [one for key, one in unequal.items() if key in ("lowest", "peak", "highest") and not one.is_gain]:
+            yield f"The plans did worse with {_all(worse)}."
         if {"shortage", "flood"} & set(gaps) and any(guess.startswith(("junctions", "demands")) for guess in guesses):
             yield "Against guessed banks and needs, the operators' floods and shortages need not have been real."
         yield "The operators may have had aims that the replay lacks."
@@ -316,8 +328,11 @@ class ManagerPage:
         if gains and (losses := [one for one in gaps if not one.is_gain]):
             yield f"The price: {_all(losses)}."
         yield "No real forecast is that good."
-        if gains and any(guess.endswith(".forecast_limit") for guess in self.basin.draft.guesses):
+        is_guessed = any(guess.endswith(".forecast_limit") for guess in self.basin.draft.guesses)
+        if gains and is_guessed and self._foresight_borrows:
             yield "The gain also rests on a guess at how much flood space may be used."
+        if "space" in self._stakes and self._never_fills:
+            yield "No lake reached its guide curve in these years, so wetter ones may show more."
         if not (self.basin.borrows or synthetic) and "flood_limit" in self.basin.possible_goals:
             yield "The basin file lets no forecast use the flood space, which is where one could gain water."
 

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from reservoir_ops.basin import DAY
+from reservoir_ops.basin import DAY, DailySeries
 from reservoir_ops.basin.load import json_schema
 from reservoir_ops.basin.schema.fields import zone_named
 from reservoir_ops.demo.files import name_for, refuse_to_overwrite
@@ -23,6 +23,7 @@ from reservoir_ops.drafting.record import LakeRecord
 from reservoir_ops.errors import InputError, suggest
 from reservoir_ops.feeds.recording import plain, some
 from reservoir_ops.pipeline.home import write_whole
+from reservoir_ops.quality.series import LONGEST_FILLED_GAP
 
 _KEY = re.compile(r"`(sheet|where|missing|decimal|date_column|date_format|encoding):(?: \[?([^`\]]*)\]?)?`")
 
@@ -52,6 +53,7 @@ def write_draft(basin: Path, patterns: Sequence[str], answers: Answers) -> Draft
     record.notes += _passed_over(found, record)
     series = record.screened(datetime.now(ZoneInfo(zone)).date())
     storage, inflow, release = (series[name] for name in ("storage", "inflow", "release"))
+    _check_the_balance_gives_days(record, series)
     if not (np.nan_to_num(release.on(storage.days) * storage.values) > 0).any():
         raise InputError("No day has both a believable storage and a release. Check the columns, and their units.")
     proposals = propose(storage, release, record.guide(), record.full)
@@ -72,6 +74,17 @@ def _check_units_are_used(found: Holdings, answers: Answers) -> None:
     for name in answers.units:
         if plain(name) not in map(plain, names):
             raise InputError(f'--unit: no column is called "{name}". {suggest(name, names)}')
+
+
+def _check_the_balance_gives_days(record: LakeRecord, series: dict[str, DailySeries]) -> None:
+    read = np.flatnonzero(np.isfinite(series["storage"].values))
+    apart = int(np.median(np.diff(read))) if len(read) > 1 else 0
+    for flow in ("inflow", "release"):
+        if "from_balance" in record.series[flow] and apart > LONGEST_FILLED_GAP + 1:
+            raise InputError(
+                f'"{record.choice.storage.column.label}" is read every {apart} days, too seldom to work out the daily '
+                f"{flow}. Add a record of the {flow} with --from, or fill in the days between the readings."
+            )
 
 
 def _passed_over(found: Holdings, record: LakeRecord) -> list[str]:

@@ -95,6 +95,17 @@ def test_a_loss_is_told_as_a_loss(ruled):
     assert page.verdict.endswith("with no forecast would have brought 5.0 hm3 less water in store on average.")
     assert "a low point of storage 5.0 hm3 lower" in page.findings["Where they lose to it"]
     assert "a peak of storage 5.0 hm3 lower" in page.findings["Where the plans beat the rule"]
+    assert "did worse with a low point of storage" in page.findings["Beside what was done"]
+
+
+def test_a_gain_rests_on_the_guessed_flood_space_only_if_it_takes_some(ruled):
+    workspace, result = ruled
+    (rule,) = result.baseline
+    lower = replace(rule, run=replace(rule.run, storage=np.minimum(rule.run.storage, 70) - 5))
+    for more, borrows in ((5, False), (30, True)):
+        higher = replace(lower, run=replace(lower.run, storage=lower.run.storage + more))
+        page = ManagerPage.of(workspace.basin, replace(result, outcomes={"tree": [lower], "perfect": [higher]}))
+        assert ("guess at how much flood space" in page.findings["What a forecast is worth"]) == borrows
 
 
 def test_no_rate_is_given_where_foresight_gains_next_to_nothing():

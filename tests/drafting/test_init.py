@@ -224,6 +224,11 @@ def test_at_a_terminal_it_waits_for_the_answer(init, monkeypatch):
         (without("Storage") | {"Storage (taf)": 1000 * STORAGE}, [], "times the change in storage"),
         (without("Storage") | {"Level (m)": level_of(STORAGE) - 480}, ["--levels", "table.csv"], "the same datum"),
         ({name: values[::30] for name, values in PLAIN.items()}, [], "not a daily record"),
+        (
+            without("Inflow") | {"Storage (hm3)": np.where(np.arange(len(DAYS)) % 7, np.nan, STORAGE)},
+            [],
+            "every 7 days",
+        ),
         ({name: values[:20] for name, values in PLAIN.items()}, [], "has 20 days"),
         (PLAIN, ["--unit", "Storge (hm3)=af"], 'Did you mean "Storage (hm3)"'),
         (PLAIN, ["--capacity", "120"], "give its unit"),

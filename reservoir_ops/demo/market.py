@@ -42,7 +42,7 @@ def _usual(hours: list[datetime]) -> Floats:
     def around(middle: float, width: float) -> Floats:
         return np.asarray(np.exp(-(((hour - middle) / width) ** 2)))
 
-    return 60 + 30 * around(7, 2) + 55 * around(19, 2.5) - 45 * around(12, 3) - 10 * (weekday - 4).clip(0)
+    return np.asarray(60 + 30 * around(7, 2) + 55 * around(19, 2.5) - 45 * around(12, 3) - 10 * (weekday - 4).clip(0))
 
 
 def _wandering(draw: np.random.Generator, step: float, count: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The backtests behind docs/backtests.md. Name the studies to run: folsom, shasta_trinity, nakdong.
+"""The backtests behind docs/backtests.md. Name the studies to run: folsom, shasta_trinity.
 
 Results are kept in build/backtests, so an interrupted study goes on from where it stopped.
 """
@@ -41,7 +41,6 @@ if __name__ == "__main__":
         "shasta_trinity": lambda: backtest(
             EXAMPLES / "shasta_trinity.yaml", ["2007-10-01:2017-09-30"], "--policy=tree"
         ),
-        "nakdong": lambda: backtest(EXAMPLES / "nakdong.yaml", ["2011-01-01:2020-12-31"], "--policy=tree"),
     }
     for study in sys.argv[1:] or studies:
         studies[study]()

@@ -1,4 +1,4 @@
-"""Hedging in closed loop, and the cost of a fit. Name the parts to run: folsom, fleet, shasta_trinity, fits.
+"""Hedging in closed loop, and the cost of a fit. Name the parts to run: replays, fits.
 
 Replays are kept in build/hedging, so an interrupted run goes on from where it stopped.
 """
@@ -13,15 +13,25 @@ import yaml
 
 from benchmarks.cases import EXAMPLES
 from benchmarks.fleet import FLEET, YEARS, fleet_case
+from benchmarks.published import publish
 from benchmarks.reference import reference
+from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.run import Request, run_backtest
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.pipeline.data.ingest import ingest
 from reservoir_ops.pipeline.home import Home
 from reservoir_ops.pipeline.models.drought import publish_drought_policy
 from reservoir_ops.pipeline.workspace import Workspace
+from reservoir_ops.sentences.tables import Table
 
 HOME = Path("build/hedging")
+HEADER = [
+    "Case and water years",
+    "Squared shortage",
+    "Days with under half of the needs met",
+    "Lacking in all, % of demand",
+    "Lacking from minimum flows, hm3",
+]
 
 
 def variant(case: Path, *, hedging: bool = True, demand: float = 1.0) -> Workspace:
@@ -37,37 +47,32 @@ def variant(case: Path, *, hedging: bool = True, demand: float = 1.0) -> Workspa
     return Workspace.open(Home(HOME), path)
 
 
-def replay(workspace: Workspace, period: Period) -> None:
-    backtest, volume = (
-        run_backtest(workspace, Request([period], ["tree"])),
-        workspace.basin.units.volume,
-    )
-    for policy, (own,) in backtest.beside_the_rule.items():
-        print(
-            f"{workspace.basin.name} {policy}: squared shortage {1000 * (own.share_short**2).mean():.2f};",
-            f"{(own.share_short > 0.5).sum()} days under half; {volume.show(own.shortage.sum())} lacking,",
-            f"{own.passed['demand'].sum() / own.network.demand.sum():.2%} of demand;",
-            f"{volume.show(own.passed['min_flow'].sum())} from minimum flows;",
-            f"{(~own.planned).sum()} days without a plan",
-            flush=True,
-        )
+def cells(own: Outcome) -> list[str]:
+    return [
+        f"{1000 * (own.share_short**2).mean():.1f}",
+        str((own.share_short > 0.5).sum()),
+        f"{100 * own.shortage.sum() / own.network.demand.sum():.1f}",
+        f"{own.passed['min_flow'].sum():,.0f}",
+    ]
 
 
-def folsom() -> None:
-    case = reference() / "cases/folsom_supply.yaml"
-    replay(Workspace.open(Home(HOME), case), Period(date(1975, 10, 1), date(2016, 9, 30)))
+def row(label: str, workspace: Workspace, period: Period) -> list[str]:
+    outcomes = run_backtest(workspace, Request([period], ["tree"])).beside_the_rule
+    (tree,), (rule,) = outcomes["tree"], outcomes["rule"]
+    found = [label, *(f"{ours} ({its})" for ours, its in zip(cells(tree), cells(rule), strict=True))]
+    print(*found, f"{(~tree.planned).sum()} days without a plan", sep=" | ", file=sys.stderr, flush=True)
+    return found
 
 
-def fleet() -> None:
-    for name in FLEET:
-        replay(variant(fleet_case(name)), YEARS)
-
-
-def shasta_trinity() -> None:
-    """The example never runs short in this drought, so its demands are made half as large again."""
-    for hedging in (True, False):
+def replays() -> None:
+    """Shasta-Trinity never runs short in its drought, so its demands are made half as large again."""
+    folsom = Workspace.open(Home(HOME), reference() / "cases/folsom_supply.yaml")
+    rows = [row("`folsom_supply`, 1976 to 2016", folsom, Period(date(1975, 10, 1), date(2016, 9, 30)))]
+    rows += [row(f"`{name}`, 2006 to 2019", variant(fleet_case(name)), YEARS) for name in FLEET]
+    for label, hedging in (("Shasta-Trinity, 2013 to 2016", True), ("The same without hedging", False)):
         case = variant(EXAMPLES / "shasta_trinity.yaml", hedging=hedging, demand=1.5)
-        replay(case, Period(date(2012, 10, 1), date(2016, 9, 30)))
+        rows.append(row(label, case, Period(date(2012, 10, 1), date(2016, 9, 30))))
+    publish("hedging", Table(HEADER, rows).markdown())
 
 
 def fits() -> None:
@@ -83,6 +88,6 @@ def fits() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (folsom, fleet, shasta_trinity, fits)}
+    parts = {part.__name__: part for part in (replays, fits)}
     for name in sys.argv[1:] or parts:
         parts[name]()

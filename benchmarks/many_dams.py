@@ -6,6 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+from benchmarks.published import publish
 from benchmarks.reference import reference
 from benchmarks.released import ROOT, cost_of
 from reservoir_ops.sentences.tables import Table
@@ -33,7 +34,9 @@ def main() -> None:
         [str(dams), str(days), f"{seconds:.1f}", f"{seconds / found[0][0]:.1f}", f"{peak:.0f}", fallback]
         for (dams, days), (seconds, peak, fallback) in zip(SIZES, found, strict=True)
     ]
-    print(Table(["Dams", "Days", "Planning, s", "Times the first", "Peak MB", "Fallback"], rows).markdown())
+    publish(
+        "many_dams", Table(["Dams", "Days", "Planning, s", "Times the first", "Peak MB", "Fallback"], rows).markdown()
+    )
 
 
 if __name__ == "__main__":

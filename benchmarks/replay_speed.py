@@ -8,6 +8,7 @@ import tempfile
 from datetime import date, timedelta
 from pathlib import Path
 
+from benchmarks.published import publish
 from benchmarks.reference import reference
 from benchmarks.released import RELEASE, ROOT, cost_of, released
 from reservoir_ops.sentences.tables import Table
@@ -40,7 +41,7 @@ def main(days: int) -> None:
         for case in CASES:
             (then, _), (now, peak) = (per_day(source, case, days) for source in (folder, ROOT))
             rows.append([f"`{Path(case).name}`", f"{now * 1e3:.0f}", f"{now / then:.2f}", f"{peak:.0f}"])
-    print(Table(["Case", "A day, ms", f"As a share of {RELEASE}'s", "Peak MB"], rows).markdown())
+    publish("replay_speed", Table(["Case", "A day, ms", f"As a share of {RELEASE}'s", "Peak MB"], rows).markdown())
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ import polars as pl
 import yaml
 
 from benchmarks.cases import EXAMPLES
+from benchmarks.published import publish
 from benchmarks.reference import reference
 from reservoir_ops.backtest.measures import Outcome
 from reservoir_ops.backtest.replayer import Replay, Replayer
@@ -28,6 +29,16 @@ EXAMPLE = EXAMPLES / "russian_river.yaml"
 YEARS = Period(date(1985, 1, 2), date(2010, 9, 30))
 AFTER_TWO_YEARS = Period(date(1987, 1, 1), YEARS.last)
 """`tree` needs a record to fit its inflow model to."""
+POLICIES = ["rule", "tree", "perfect"]
+HEADER = [
+    "Policy",
+    "Median storage on 10 May, af",
+    "Lowest storage, af",
+    "Days on the spillway",
+    "Days over 8,000 cfs at Hopland",
+    "Storage on nine days in ten is within, af",
+    "Shortage, af",
+]
 AF, CFS = 1233.48183754752e-6, 0.0024465755455488
 
 
@@ -85,18 +96,16 @@ def main(policies: list[str]) -> None:
         period = AFTER_TWO_YEARS if policy == "tree" else YEARS
         with Replayer(Workspace.open(Home(HOME), basin), [period], None, None) as replayer:
             (outcome,) = replayer.outcomes([Replay(policy, period)])
-        runs = {f"Their {run} run from {period.first.year}": published(run, period), f"`{policy}`": ours(outcome)}
-        rows += [[label, *(f"{value:,.0f}" for value in measures(period.days, one))] for label, one in runs.items()]
-        apart = np.abs(np.subtract(*(one["storage_af"] for one in runs.values())))
-        short = outcome.shortage.sum() / AF
-        print(
-            f"{policy}: within {np.quantile(apart, 0.9):,.0f} af on nine days in ten; {short:,.0f} af short;", end=" "
-        )
-        print(f"{(~outcome.planned).sum()} days without a plan; {outcome.reversals.sum()} reversals", flush=True)
-        draw(policy, period.days, runs)
-    header = ["", "Median on 10 May, af", "Lowest, af", "Days on the spillway", "Days over 8,000 cfs"]
-    print(Table(header, rows).markdown())
+        theirs, own = published(run, period), ours(outcome)
+        pairs = zip(measures(period.days, own), measures(period.days, theirs), strict=True)
+        apart = np.quantile(np.abs(own["storage_af"] - theirs["storage_af"]), 0.9)
+        cells = [*(f"{one:,.0f} ({other:,.0f})" for one, other in pairs), f"{apart:,.0f}"]
+        rows.append([f"`{policy}`, from {period.first.year}", *cells, f"{outcome.shortage.sum() / AF:,.0f}"])
+        print(f"{policy}: {(~outcome.planned).sum()} days without a plan; {outcome.reversals.sum()} reversals")
+        draw(policy, period.days, {f"Their {run} run": theirs, policy: own})
+    table = Table(HEADER, rows).markdown()
+    publish("russian_river", table) if policies == POLICIES else print(table)
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:] or ["rule", "tree", "perfect"])
+    main(sys.argv[1:] or POLICIES)

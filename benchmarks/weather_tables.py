@@ -7,6 +7,7 @@ from datetime import date
 from pathlib import Path
 
 from benchmarks.inflow_weather import write_synthetic_case
+from benchmarks.published import publish
 from reservoir_ops.backtest.run import Request, run_backtest
 from reservoir_ops.backtest.study import Period
 from reservoir_ops.pipeline.home import Home
@@ -40,20 +41,16 @@ def main() -> None:
     workspace = Workspace.open(Home(HOME), write_synthetic_case(HOME / "case"))
     policies = [*FORECASTS.values(), "climatology", "perfect", "rule"]
     scores = run_backtest(workspace, Request([YEARS], policies)).version.content.summary["policies"]
-    seven, eight, nine = [], [], []
+    values, forecasts = [], []
     for name, read in OBJECTIVES.items():
         own, sign = {policy: read(scores[policy]) for policy in policies}, 1 if name.startswith(MORE_IS_BETTER) else -1
         ev, rp, ws, blind = own["climatology"], own["tree"], own["perfect"], own[FORECASTS["No forecast"]]
-        rates = [rp_rate(value, ev, ws, sign) for value in (blind, rp)]
-        seven.append([name, *(f"{x:z,.1f}" for x in (ev, rp, ws, sign * (ws - rp), sign * (rp - ev))), rates[1]])
-        eight.append([name, f"{blind:z,.1f}", rates[0], f"{rp:z,.1f}", rates[1], f"{rp - blind:+z,.1f}"])
-        nine.append([name, *(f"{own[policy]:z,.1f}" for policy in (*FORECASTS.values(), "rule"))])
-    for header, rows in (
-        (["EV", "RP", "WS", "EVPI", "VSS", "RP rate"], seven),
-        (["Without forecasts", "RP rate", "With them", "RP rate", "Change"], eight),
-        ([*FORECASTS, "`rule`"], nine),
-    ):
-        print(Table(["", *header], rows).markdown(), end="\n\n")
+        rates = [rp_rate(value, ev, ws, sign) for value in (rp, blind)]
+        values.append([name, *(f"{x:z,.1f}" for x in (ev, rp, ws, sign * (ws - rp), sign * (rp - ev))), *rates])
+        forecasts.append([name, *(f"{own[policy]:z,.1f}" for policy in (*FORECASTS.values(), "rule"))])
+    header = ["Measure", "EV", "RP", "WS", "EVPI", "VSS", "RP rate", "Without forecasts"]
+    publish("weather_value", Table(header, values).markdown())
+    publish("weather_forecasts", Table(["`tree` with", *FORECASTS, "`rule`"], forecasts).markdown())
     print("Days without a plan:", {policy: own["days_without_plan"] for policy, own in scores.items()})
 
 

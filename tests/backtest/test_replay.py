@@ -25,7 +25,7 @@ def releases(folder, names, period=PERIOD, **options):
 
 
 def test_corrupting_the_future_changes_no_decision_before_it(history):
-    honest = [name for name in policies.POLICIES if name not in ("perfect", "bound", "daily")]
+    honest = [name for name in policies.POLICIES if name not in ("perfect", "bound", "daily", "timetable")]
     before = releases(history, [*honest, "perfect"])
     day, text = FIRST + timedelta(4), pl.read_csv(history.records, infer_schema=False)
     text.with_columns(
@@ -101,8 +101,8 @@ def test_the_command_reports_all_policies_and_the_worth_of_the_forecast(history,
     assert card["forecast_values"][0]["objective"] == pytest.approx(worth["tree"] - worth["tree-without-agency"])
     assert worth["tree"] != worth["tree-without-agency"]
     page = (tmp_path / "r.html").read_text()
-    # One year's chart, and no box plot of a single point.
-    assert page.count("data:image/svg") == 1
+    # The worst flood, the worst drought and one year's chart, and no box plot of a single point.
+    assert page.count("data:image/svg") == 3
     assert "<script>" not in page
 
 

@@ -29,7 +29,7 @@ def test_the_report_says_what_a_skilful_forecast_is_worth_and_that_it_is_synthet
     assert own > 62
     made = found["synthetic_forecast"]
     assert (made["skill_halved_at_days"], made["errors_of"]) == (5, None)
-    assert f"{own - without:.2f} hm3 more water in store" in made["worth"]
+    assert f"{own - without:.4g} hm3 more water in store" in made["worth"]
     assert made["skill"][0] == {"series": "q", "lead_days": 1, "crpss": approx(0.87, abs=0.1)}
     assert "synthetic" in found["description"]
     assert "What would a forecast of this skill be worth here?" in Path(found["report"]).read_text()

@@ -1,6 +1,7 @@
 """A made-up plant's record, a made-up market's hourly prices, and ensemble forecasts of them."""
 
 from datetime import UTC, date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
@@ -15,8 +16,8 @@ _MEAN_INFLOW_M3S = 5.0
 
 
 def plant_files(today: date) -> dict[str, pl.DataFrame]:
-    """By name. The real prices end with yesterday, and the last forecast was issued then."""
-    first = datetime.combine(today - _PAST_DAYS * DAY, time(), UTC)
+    """By name. The real prices reach to tonight, and the last forecast was issued yesterday."""
+    first = datetime.combine(today - _PAST_DAYS * DAY, time(), ZoneInfo("Europe/Madrid")).astimezone(UTC)
     hours, draw = [first + n * _HOUR for n in range(24 * (_PAST_DAYS + 3))], np.random.default_rng(0)
     real = _usual(hours) + _wandering(draw, 4.0, len(hours))
     periods = [f"{hour:%d.%m.%Y %H:%M} - {hour + _HOUR:%d.%m.%Y %H:%M}" for hour in hours]
@@ -30,7 +31,7 @@ def plant_files(today: date) -> dict[str, pl.DataFrame]:
             issues.append(pl.DataFrame({"issue_date": issued, "time": times, "member": member, "price": prices}))
     return {
         "records.csv": _records(today),
-        "prices.csv": pl.DataFrame({"MTU (UTC)": periods, "Day-ahead Price [EUR/MWh]": real})[: 24 * _PAST_DAYS],
+        "prices.csv": pl.DataFrame({"MTU (UTC)": periods, "Day-ahead Price [EUR/MWh]": real})[:-48],
         "price_forecasts.csv": pl.concat(issues),
     }
 

@@ -3,12 +3,14 @@
 import numpy as np
 
 from reservoir_ops.basin import Floats
-from reservoir_ops.basin.energy import bending_plants, mean_price, plant_energy, plants
+from reservoir_ops.basin.energy import bending_plants, mean_price, on_the_way_down, plant_energy, plants
 from reservoir_ops.planning.cost import Cost
 from reservoir_ops.planning.end_effects import still_under_way
 from reservoir_ops.planning.model import TreeModel
+from reservoir_ops.planning.problem import Problem
 
 _STEP = 1e-6
+_YEAR = 365
 
 
 def energy_cost(model: TreeModel, near: Floats | None) -> Cost:
@@ -28,7 +30,7 @@ def energy_cost(model: TreeModel, near: Floats | None) -> Cost:
         costs.append(Cost.of(model.flow, -np.minimum(problem.yields.best, 0.0) * prices))
         costs += [_tangent(model, link, near) * -prices[:, link] for link in plants(network) if link not in exact]
     if network.basin.sells_later:
-        costs.append(_still_to_sell(model) * -mean_price(network))
+        costs.append(_still_to_sell(model) * -1.0)
     elif near is None and not network.basin.ranks("energy"):
         costs.append(_let_down(model) * mean_price(network))
     return Cost.total(costs, problem.tree.states)
@@ -52,11 +54,31 @@ def _at_fixed_heads(model: TreeModel, prices: Floats) -> Cost:
 
 
 def _still_to_sell(model: TreeModel) -> Cost:
-    """The energy in the water that is in store at the end, or on its way, less that in store at the start."""
+    """What the water that is in store at the end, or on its way, will earn, less that in store at the start."""
     problem, network, step = model.problem, model.problem.network, model.problem.tree.states.step
-    below, is_last = problem.yields.below, np.asarray(step == len(network.days) - 1, dtype=np.float64)
+    below = on_the_way_down(network, problem.yields.best * _later_prices(problem))
+    is_last = np.asarray(step == len(network.days) - 1, dtype=np.float64)
     stored = Cost.of(model.storage, below[network.reservoirs], -below[network.reservoirs] @ problem.start.storage)
     return stored * is_last + Cost.of(model.flow, (still_under_way(network) * below[network.target])[step])
+
+
+def _later_prices(problem: Problem) -> Floats:
+    """[link] what one more unit of water sells for after the plan, if prices go on as within it.
+
+    A plant runs in the dearest hours, and the unit earns the price of the last of them. Below lakes that are half full it
+    runs long enough to pass their inflow, and below full ones twice as long. Where pumps bring water, it earns the mean.
+    """
+    network, lengths, own = problem.network, problem.network.lengths, plants(problem.network)
+    feeds, lowest = network.feeds[:, network.source[own]], network.min_storage[0]
+    held, pool = np.array([problem.start.storage - lowest, network.max_storage[0] - lowest]) @ feeds[network.reservoirs]
+    inflow = problem.tree.probability @ network.local_inflow(problem.tree.inflow).sum(axis=1) @ feeds / lengths.sum()
+    release = 2 * inflow * held / pool.clip(_STEP) + held / _YEAR
+    capacity = np.where(network.side_by_side[np.ix_(own, own)], network.stated("max_flow").max(axis=0)[own], 0).sum(1)
+    idle = (1 - release / capacity.clip(_STEP)).clip(0, 1)
+    prices = np.full(len(network.source), mean_price(network))
+    last_hour = np.quantile(network.price, idle, weights=lengths, method="inverted_cdf")
+    prices[own] = np.where(feeds[network.target[problem.yields.best < 0]].any(axis=0), prices[own], last_hour)
+    return prices
 
 
 def _let_down(model: TreeModel) -> Cost:

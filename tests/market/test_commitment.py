@@ -6,12 +6,13 @@ from itertools import product
 import numpy as np
 import pytest
 
+from reservoir_ops.basin import DailySeries
 from reservoir_ops.errors import InputError
 from reservoir_ops.planning.commitment import search
 from reservoir_ops.planning.daily import TreePlanner
 from reservoir_ops.solver.deadline import TimedOut
 from tests.market.plants import POWER, posed, scheduled, station
-from tests.tiny import flow, plan, tiny
+from tests.tiny import FIRST_DAY, flow, plan, tiny
 
 
 def earned(flows, prices, start_cost=0, ran=False):
@@ -45,6 +46,23 @@ def test_water_that_must_pass_at_a_negative_price_passes_where_it_makes_least():
     # Six must go in two hours: 3 and 3 make 64 MWh, and 4 and 2 make 100.
     basin = station(2, lake={"initial_storage": 8}, links={"weir": None}, goals=["overflow", "energy"])
     assert flow(scheduled(basin, [-10, -10], [2, 4]), "outlet")[:2] == pytest.approx([3, 3])
+
+
+@pytest.mark.parametrize(("storage", "hours"), [(25, 2), (50, 5), (75, 8)])
+def test_a_pond_keeps_its_water_for_the_dearest_hours_that_its_inflow_can_fill(storage, hours):
+    """The inflow lasts for 5.4 hours a day, so for half and one and a half times that at a quarter and three quarters."""
+    price = {"file": "none.csv", "unit": "EUR/MWh"}
+    basin = station(
+        24,
+        {"power": {1: 10, 2: 20, 3: 30, 4: 40}},
+        lake={"initial_storage": storage, "max_storage": 100},
+        series={"price": price},
+        forecasts={"ahead": price | {"of": "price"}},
+        planning={"energy_price": "price", "horizon_days": 1},
+    )
+    made = scheduled(basin, 10 * np.arange(1, 25), [0.9] * 24, record={"price": DailySeries(FIRST_DAY, np.zeros(2))})
+    # The last hour to be filled earns just what the water would later.
+    assert np.delete(flow(made, "outlet"), 23 - hours) == pytest.approx([0] * (23 - hours) + [4] * hours, abs=1e-4)
 
 
 def test_a_plant_runs_through_a_cheap_hour_to_spare_a_start():

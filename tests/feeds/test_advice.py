@@ -20,6 +20,7 @@ from tests.feeds.reading import forecast, series, workbook, zipped
 ONE = "date,q\n2024-02-27,4"
 TWO = "date,a,b\n2024-02-27,4,5"
 ROWS = [["date", "q"], ["2024-02-27", 4]]
+IN_HM3 = [["date", "q (hm3/day)"], ["2024-02-27", 4]]
 RECORDS = [{"date": "2024-02-27", "q": 4}]
 MIDNIGHT = [(datetime.fromisoformat("2024-02-27"), 4)]
 MONTHS = "year,oct,nov,dec,jan,feb,mar,apr,may,jun,jul,aug,sep\n2020" + ",4" * 12
@@ -58,6 +59,8 @@ CASES = [
     (zipped(a=ONE, b=ONE), {}, AS_SAID),
     (workbook(a=ROWS, b=ROWS), {}, {"sheet": "a"}),
     (workbook(a=ROWS), {"sheet": "b"}, {"sheet": "a"}),
+    (workbook(a=ROWS), {"sheet": "b*"}, {"sheet": "a*"}),
+    (workbook(a=IN_HM3, b=[["date", "q (cfs)"], ["2024-02-28", 4]]), {"sheet": "*", "column": "q"}, {"sheet": "a*"}),
     (json.dumps({"a": RECORDS, "b": RECORDS}), {}, AS_SAID),
     (json.dumps({"a": RECORDS}), {"sheet": "b"}, {"sheet": "a"}),
     (json.dumps([{"at": 45349, "q": 4}]), {}, {"date_column": "at"}),

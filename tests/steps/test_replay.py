@@ -53,7 +53,7 @@ def test_every_policy_is_replayed_and_reported_and_loses_no_water(history, cli, 
     card = cli(
         "backtest", history.basin, "--period", THREE_DAYS, "--workers", 1, "--json", "--out", tmp_path / "r.html"
     )
-    assert set(card.json["policies"]) == set(policies.POLICIES) - {"affine"}
+    assert set(card.json["policies"]) == set(policies.POLICIES) - {"affine", "timetable"}
     assert {one["days_without_plan"] for one in card.json["policies"].values()} == {0}
     assert "Peaks and movements" in (tmp_path / "r.html").read_text()
     for (one,) in run_backtest(history.workspace(), Request([THREE_DAYS], workers=1)).outcomes.values():

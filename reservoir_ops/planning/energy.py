@@ -65,8 +65,8 @@ def _still_to_sell(model: TreeModel) -> Cost:
 def _later_prices(problem: Problem) -> Floats:
     """[link] what one more unit of water sells for after the plan, if prices go on as within it.
 
-    A plant runs in the dearest hours, and the unit earns the price of the last of them. Below lakes that are half full it
-    runs long enough to pass their inflow, and below full ones twice as long. Where pumps bring water, it earns the mean.
+    A plant runs in the dearest hours, and the unit earns the price of the last of them. Below half-full lakes it runs
+    long enough to pass their inflow, and below full ones twice as long. Where pumps bring water, it earns the mean.
     """
     network, lengths, own = problem.network, problem.network.lengths, plants(problem.network)
     feeds, lowest = network.feeds[:, network.source[own]], network.min_storage[0]

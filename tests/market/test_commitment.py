@@ -50,7 +50,7 @@ def test_water_that_must_pass_at_a_negative_price_passes_where_it_makes_least():
 
 @pytest.mark.parametrize(("storage", "hours"), [(25, 2), (50, 5), (75, 8)])
 def test_a_pond_keeps_its_water_for_the_dearest_hours_that_its_inflow_can_fill(storage, hours):
-    """The inflow lasts for 5.4 hours a day, so for half and one and a half times that at a quarter and three quarters."""
+    """The inflow lasts for 5.4 hours a day, which is how long the plant runs when the pond is half full."""
     price = {"file": "none.csv", "unit": "EUR/MWh"}
     basin = station(
         24,

@@ -32,21 +32,22 @@ def with_plan(path: Path, table: pl.DataFrame, stored: StoredPlan) -> bytes:
     """The file at `path`, if there is one, with the plan added: people keep years of other records in the same file."""
     keys = [key for key in ("place", "quantity", "member") if key in table.columns]
     is_superseded = "standing" in table.columns and table["standing"][0] == "not in force"
-    series = []
+    has_hours = "start" in table.columns
+    series, start = [], f"{stored.start:%Y%m%d-%H%M}" if has_hours else f"{stored.day:%Y%m%d}-0000"
     for (place, quantity, *member), rows in table.group_by(keys, maintain_order=True):
         parameter, kind = _PARAMETERS[quantity]
-        tags = "".join(f"C:{number:06}|" for number in member) + f"T:{stored.start:%Y%m%d-%H%M}|"
+        tags = "".join(f"C:{number:06}|" for number in member) + f"T:{start}|"
         parts = [
             _ascii(stored.basin.name),
             _ascii(place),
             parameter,
             "",
-            "IR-Month" if stored.steps.has_hours else "1Day",
+            "IR-Month" if has_hours else "1Day",
             f"{tags}PLAN V{stored.version.number}{' NOT IN FORCE' * is_superseded}",
         ]
         unit, factor = _hec_unit(quantity, rows["unit"][0])
         pathname = f"/{'/'.join(parts)}/"
-        if stored.steps.has_hours:
+        if has_hours:
             ends, values = [f"{end.astimezone(UTC):%FT%T}" for end in rows["end"]], (rows["value"] * factor).to_list()
             # In an irregular series a period runs from the time before, so the first needs one.
             opening = [] if kind == "INST-VAL" else [f"{rows['start'][0].astimezone(UTC):%FT%T}"]

@@ -33,10 +33,15 @@ class Stored:
 @dataclass(frozen=True)
 class Fetched:
     replies: list[Reply]
-    deliveries: dict[str, Tidied] = field(default_factory=dict)
+    read: dict[str, Tidied] = field(default_factory=dict)
     """By name, oldest first. Empty if there is a problem."""
     problem: str | None = None
     not_before: datetime | None = None
+
+    @property
+    def deliveries(self) -> dict[str, pl.DataFrame]:
+        """The days' rows alone."""
+        return {name: one.rows for name, one in self.read.items()}
 
 
 def fetch(

@@ -1,6 +1,6 @@
 """The units that go to HEC's programs and services, held against HEC's own library."""
 
-from datetime import UTC, date, datetime, time
+from datetime import date
 from types import SimpleNamespace
 
 import polars as pl
@@ -29,9 +29,7 @@ def test_hecs_library_reads_and_converts_an_exported_plan(tmp_path):
     day, file = date(2026, 3, 20), tmp_path / "plan.dss"
     given = {"storage": "taf", "release": "af/day", "level": "ft", "energy": "MWh"}
     table = pl.DataFrame({"place": "lake", "quantity": list(given), "date": day, "value": 2.0, "unit": given.values()})
-    basin, start = SimpleNamespace(name="B", timezone="UTC"), datetime.combine(day, time(), UTC)
-    steps, version = SimpleNamespace(has_hours=False), SimpleNamespace(number=1)
-    plan = SimpleNamespace(day=day, start=start, steps=steps, basin=basin, version=version)
+    plan = SimpleNamespace(day=day, basin=SimpleNamespace(name="B", timezone="UTC"), version=SimpleNamespace(number=1))
     file.write_bytes(with_plan(file, table, plan))
     right = {"STOR": ("ac-ft", 2000), "FLOW-OUT": ("cfs", 2 * 43_560 / 86_400), "ELEV": ("m", 0.6096)}
     right |= {"ENERGY": ("kWh", 2000)}

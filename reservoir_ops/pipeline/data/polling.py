@@ -57,7 +57,7 @@ def ask_services(workspace: Workspace, sources: Sources, *, hurried: bool) -> di
                 raise workspace.file.document.error(location_of(key, source), str(error)) from None
         deliveries = [
             Delivery(name, _content(read), replace(read, passed_over=PassedOver()))
-            for name, read in fetched.deliveries.items()
+            for name, read in fetched.read.items()
         ]
         with workspace.store.transaction() as db:
             fetches.add(db, key, Fetch(now, fetched.problem, fetched.not_before), fetched.replies)

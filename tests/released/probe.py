@@ -12,6 +12,8 @@ import typer
 import reservoir_ops
 from reservoir_ops.basin.load import json_schema
 from reservoir_ops.cli import app, main
+from reservoir_ops.definitions import definitions_for
+from reservoir_ops.pipeline.home import Home
 
 DAY, PERIOD = "2021-03-10", "2021-02-18:2021-02-21"
 
@@ -54,6 +56,7 @@ def outputs(basin, home):
         "backup": on_basin("backup", "--out", home / "copy.duckdb"),
         "restore": on_basin("restore", home / "copy.duckdb"),
         "plans": on_basin("plans"),
+        **({"status": on_basin("status")} if "status" in typer.main.get_command(app).commands else {}),
     }
 
 
@@ -72,6 +75,12 @@ def api(basin, home):
         },
         "columns": {name: dict.fromkeys(frame.columns) for name, frame in frames.items()},
     }
+
+
+def dagster_names(basin, home):
+    repository = definitions_for(Home(home), [basin]).get_repository_def()
+    named = (*repository.get_all_jobs(), *repository.sensor_defs, *repository.schedule_defs)
+    return [one.name for one in named] + [key.to_user_string() for key in repository.assets_defs_by_key]
 
 
 def basin_keys(schema, node):
@@ -93,5 +102,6 @@ if __name__ == "__main__":
         "basin file": basin_keys(schema := json_schema(), schema),
         "json": outputs(basin, home),
         "api": api(basin, home),
+        "dagster": dagster_names(basin, home),
     }
     out.write_text(json.dumps(interface))

@@ -14,39 +14,49 @@ import pytest
 from tests.backtest.history import with_history
 from tests.folders import Folder
 
-RELEASES = ["70581f2"]
+RELEASES = ["70581f2", "17e4bce"]
 ROOT = Path(__file__).parents[2]
 PLANT = {"max_flow": 9, "plant": {"forebay": 50, "tailwater": 0, "efficiency": 0.9}}
 
 
 def start_probe(source, basin, home):
     words = [sys.executable, Path(__file__).with_name("probe.py"), basin, home, home.with_suffix(".json")]
-    return subprocess.Popen(words, env=os.environ | {"PYTHONPATH": str(source)}, stderr=subprocess.PIPE, text=True)
+    # Compiling a release's simulator would take longer than these few days do without.
+    own = {"PYTHONPATH": str(source), "NUMBA_DISABLE_JIT": str(int(source != ROOT))}
+    return subprocess.Popen(words, env=os.environ | own, stderr=subprocess.PIPE, text=True)
 
 
-@pytest.fixture(scope="module", params=RELEASES)
-def both(request, tmp_path_factory):
-    """The basin, the release's home, and the interfaces of the release and of this checkout."""
-    top = tmp_path_factory.mktemp("release")
-    archive = subprocess.run(["git", "archive", request.param], cwd=ROOT, capture_output=True)
+def unpacked(release, source):
+    archive = subprocess.run(["git", "archive", release], cwd=ROOT, capture_output=True)
     if archive.returncode and not os.environ.get("RESERVOIR_OPS_SKIP_NOTHING"):
-        pytest.skip(f"this checkout lacks commit {request.param}")
+        pytest.skip(f"this checkout lacks commit {release}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(top / "source", filter="data")
+        files.extractall(source, filter="data")
     for name in ("assets", "sensors"):
-        (top / "source" / name).rename(top / "source/reservoir_ops" / name)
+        (source / name).rename(source / "reservoir_ops" / name)
+    return source
+
+
+@pytest.fixture(scope="module")
+def probed(tmp_path_factory):
+    top = tmp_path_factory.mktemp("releases")
+    sources = {release: unpacked(release, top / f"source-{release}") for release in RELEASES} | {"now": ROOT}
     folder = with_history(Folder.create(top / "basin", days=2600))
     goals = ["flood_flow", "min_flow", "rule_curve", {"flood_limit": 200, "energy": 1, "end_storage": 150}]
     folder.write_basin(**folder.changes | {"outlet": PLANT, "goals": goals, "rule_curves": {"flood": {"scale": 9}}})
-    probes = [
-        start_probe(source, folder.basin, top / name) for name, source in (("then", top / "source"), ("now", ROOT))
-    ]
-    for probe in probes:
+    for probe in [start_probe(source, folder.basin, top / name) for name, source in sources.items()]:
         errors = probe.communicate()[1]
         assert probe.returncode == 0, errors
-    then, now = (json.loads((top / f"{name}.json").read_text()) for name in ("then", "now"))
+    return folder, top
+
+
+@pytest.fixture(params=RELEASES)
+def both(request, probed):
+    """The basin, the release's home, and the interfaces of the release and of this checkout."""
+    folder, top = probed
+    then, now = (json.loads((top / f"{name}.json").read_text()) for name in (request.param, "now"))
     assert then["source"].startswith(str(top))
-    return folder, top / "then", then, now
+    return folder, top / request.param, then, now
 
 
 def keys(value, path=()):
@@ -66,6 +76,12 @@ def test_every_released_name_is_still_there(both, part):
     lost = [path for path in keys(then[part]) - present if path[-1] is not ...]
     assert len(keys(then[part])) > 50
     assert [path for path in lost if not any(path[:depth] in empty for depth in range(len(path)))] == []
+
+
+def test_dagster_keeps_its_released_names(both):
+    *_, then, now = both
+    assert len(then["dagster"]) > 8
+    assert set(then["dagster"]) - set(now["dagster"]) == set()
 
 
 def test_released_arguments_keep_their_places(both):

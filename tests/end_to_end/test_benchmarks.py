@@ -44,3 +44,5 @@ def test_the_readme_quotes_the_saved_figures():
     (tree, turns), (rule, _), (curve, its_turns) = (winters[f"`{name}`"] for name in ("tree", "rule", "risk_curve"))
     assert f"{tree} taf in store, where a standing rule leaves {rule}" in readme
     assert f"stores {curve}, and reverses its release {its_turns} times to our {turns}" in readme
+    rule, *_, tree, tuned = saved("missed_floods")["Flood volume at 1.5 times, 1/2 forecast, hm3"]
+    assert f"{tree} hm3 pass the banks against the rule's {rule}; `tune` finds a setting that lets {tuned}" in readme

@@ -16,7 +16,7 @@ from reservoir_ops.scenarios.tree import ScenarioTree
 from reservoir_ops.simulation.simulator import Trajectory, simulate
 from reservoir_ops.solver.program import Infeasible
 
-_LINGERS = 0.5
+_LINGERS = 0.75
 """The share of an excess over the flood limit that is still there a day later, at a steadiness of 1."""
 
 

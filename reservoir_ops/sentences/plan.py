@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from datetime import datetime
+from itertools import islice
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def coming(plan: Prospect, first: int = 0) -> str:
 def reason(plan: Prospect, dam: int, step: int = 0) -> str:
     """One sentence, from the limits at which the plan stands. `why` proves which of them decide, by solving again."""
     name, flow = plan.basin.nodes[dam], plan.basin.units.flow
-    release, inflow = plan.mean("release")[step, dam], plan.mean("reaching")[step, dam]
+    release = plan.mean("release")[step, dam]
     if is_fixed(plan, dam, step):
         return "An operator fixed this release."
     if fallback := plan.summary.get("fallback"):
@@ -65,17 +66,23 @@ def reason(plan: Prospect, dam: int, step: int = 0) -> str:
         last = flow.show(plan.mean("release")[step - 1, dam] if step else plan.arrays["last_release"][dam])
         whose = "" if plan.steps.has_hours else "yesterday's "
         parts.append(f"moves from {whose}{last} as fast as the ramp allows")
+    return f"It {', and '.join([*parts, *islice(_near_the_banks(plan, dam, step), 1)])}."
+
+
+def _near_the_banks(plan: Prospect, dam: int, step: int) -> Iterator[str]:
+    """Words that follow "and", for each river below that may have no room for more when the release gets there."""
+    release, flow = plan.mean("release")[step, dam], plan.basin.units.flow
     for place, lead in _below(plan, dam, step):
-        if place in plan.basin.junctions and plan.reached("flood_flow", place)[lead] >= _OFTEN:
-            bank = flow.show(_bank(plan, place, lead))
-            how = "may take" if plan.reached("flood_flow", place)[lead] < _LIKELY else "takes"
-            risk, held = plan.risk("flood_flow", place), "is held back because " * bool(release < inflow)
-            if risk and risk.chances[lead] >= _LIKELY:
-                parts.append(f"{held or 'goes on although '}{place} is above its flood flow of {bank}")
-            else:
-                parts.append(f"{how} {place} right up to its flood flow of {bank}")
-            break
-    return f"It {', and '.join(parts)}."
+        if place not in plan.basin.junctions or not (reached := plan.reached("flood_flow", place)[lead]):
+            continue
+        risk, bank = plan.risk("flood_flow", place), f"its flood flow of {flow.show(_bank(plan, place, lead))}"
+        if risk and risk.chances[lead] >= _LIKELY:
+            is_held = release < plan.mean("reaching")[step, dam]
+            yield f"{'is held back because' if is_held else 'goes on although'} {place} is above {bank}"
+        elif flow.digits(release) == "0":
+            yield f"{place} may reach {bank} by the time that water from here would get there"
+        elif reached >= _OFTEN:
+            yield f"{'may take' if reached < _LIKELY else 'takes'} {place} right up to {bank}"
 
 
 def is_fixed(plan: Prospect, dam: int, step: int) -> bool:

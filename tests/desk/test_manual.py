@@ -57,3 +57,17 @@ def test_the_api_gives_frames(wet, monkeypatch):
     assert "flood limit" in plan.why()["lake"][0]
     with pytest.raises(reservoir_ops.InputError, match="no version 7"):
         basin.stored_plan(version=7)
+
+
+def test_every_link_and_picture_leads_to_a_file_and_a_heading():
+    def anchors(page):
+        headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
+        return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+    top, broken = Path(__file__).parents[2], []
+    for page in (top / "README.md", *top.glob("docs/*.md")):
+        for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text()):
+            target = page.parent / (file or page.name)
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {file}#{anchor}")
+    assert broken == []

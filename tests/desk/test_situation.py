@@ -156,6 +156,13 @@ def test_the_reason_says_that_room_is_made_for_a_storm_and_that_the_river_is_ful
     )
 
 
+def test_a_dam_that_stays_shut_names_a_flood_that_is_only_possible(tmp_path):
+    """One member in twenty fills the banks from a side stream, which is more than the 2 % that is tolerated."""
+    folder = Folder.create(tmp_path / "basin", river={"inflow": "q", "min_flow": 0}, **ONE_DAY)
+    folder.write_forecast("first.csv", [*[2] * 19, 13])
+    assert reason(planned(folder).prospect, 0).startswith("It stays shut, and river may reach its flood flow of 12 ")
+
+
 def test_the_reason_names_the_manuals_rule_that_binds_and_no_other(tmp_path):
     by_inflow = {"by": "q.change", "steps": {-1: 9, 0: {"by": "q", "steps": {0: 8, 5: 2}}}}
     outlet = {"max_flow": {"least": [{"by": "lake.storage", "steps": {0: 7, 90: 20}}, by_inflow]}}

@@ -36,7 +36,7 @@ def cuts(plan: Summary, units: Units) -> list[str]:
 def running_dry(ahead: Row) -> str:
     likely = ahead["likely_by"] and f" It is more likely than not by {date.fromisoformat(ahead['likely_by']):%B %Y}."
     chance, by = words.chance(ahead["chance"]), date.fromisoformat(ahead["by"])
-    told = f"Running dry: even with rationing, there is a {chance} chance that the lakes are empty by {by:%B %Y}."
+    told = f"Running dry: even with rationing, the chance that the lakes are empty by {by:%B %Y} is {chance}."
     return told + (likely or "")
 
 

@@ -1,6 +1,6 @@
 """From a raw record to the manager's page, with no edit: the fleet's six, and John Martin Dam.
 
-`init --from` and `backtest` run as commands, with no other option, and are timed together.
+`init --from` and `backtest` run as commands, with no other option, and their CPU time is added up.
 Name the dams to run only those. The drafts, their replays and their pages are kept in build/drafted.
 """
 
@@ -42,7 +42,7 @@ def row_of(name: str) -> list[str]:
         f"{np.nanmean(strays):.1%}, {np.nanmax(strays):.1%}",
         *(f"{round(tree[key], 1):,g} ({round(rule[key], 1):,g})" for key in COLUMNS),
         ", ".join(COLUMNS[key].lower() for key in trial.falls_behind()),
-        f"{sum(cost.seconds for cost in costs):.0f}",
+        f"{sum(cost.cpu_s for cost in costs):.0f}",
     ]
 
 
@@ -51,7 +51,7 @@ def main(names: list[str]) -> None:
     for name in names or RECORDS:
         rows.append(row_of(name))
         print(*rows[-1], sep=" | ", file=sys.stderr, flush=True)
-    header = ["Dam", "Strays", *COLUMNS.values(), "Behind on", "Seconds"]
+    header = ["Dam", "Strays", *COLUMNS.values(), "Behind on", "CPU, s"]
     table = Table(header, rows).markdown()
     print(table) if names else publish("drafted", table)
 

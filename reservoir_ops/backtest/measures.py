@@ -161,7 +161,7 @@ class Outcome:
     def spread(self) -> Floats:
         """[step] the gap in fill between the fullest and the emptiest lake.
 
-        Fill is the share of the pool from min_storage to the guide curve, from 0 to 1. A dam with no pool is left out.
+        Fill is the share of the pool from min_storage to the flood limit, from 0 to 1. A dam with no pool is left out.
         """
         network = self.network
         pool = np.minimum(network.flood_limit, network.max_storage) - network.min_storage

@@ -93,7 +93,7 @@ class FloodRelease:
     days: int = 1
 
     def follow(self, network: Network, start: State, inflow: Floats) -> tuple[Floats, Trajectory]:
-        """One step. The rule passes the inflow that it expects, if it takes the present storage for its guide curve."""
+        """One step. The rule passes the inflow that it expects, if it takes the present storage for its flood limit."""
         past = network.local_inflow(self.past)
         past[-1, network.reservoirs] = self.release
         if not network.basin.is_watched:
@@ -156,7 +156,7 @@ def bound(morning: Morning) -> Decision:
 
 
 def rule(morning: Morning, days: int | None = None) -> StandingRule:
-    """Serve the needs; release the last step's inflow plus whatever stands above the guide curve, within the banks."""
+    """Serve the needs; release the last step's inflow plus whatever stands above the flood limit, within the banks."""
     days = days or (morning.period.year_of(morning.day).last - morning.day).days + 1
     if morning.at:
         every, zone = morning.basin.planning.steps[0].every, morning.basin.zone

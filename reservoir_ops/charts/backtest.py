@@ -132,7 +132,7 @@ def _storage(axes: Axes, basin: Basin, replayed: Replayed, dam: int) -> None:
     for name, trace in replayed.traces.items():
         axes.plot(replayed.ends, trace.storage[:, dam] / volume.scale, **_style(name, replayed))
     if np.isfinite(guide := replayed.guide_curve[:, dam] / volume.scale).any():
-        axes.plot(replayed.ends, guide, color=colour, linestyle=dashes, linewidth=0.9, label="guide curve", zorder=5)
+        axes.plot(replayed.ends, guide, color=colour, linestyle=dashes, linewidth=0.9, label="flood limit", zorder=5)
     _finish(axes, replayed, f"{basin.nodes[dam]}: storage, {volume.name}")
     level_scale(axes, basin.reservoirs[basin.nodes[dam]].levels, basin.units)
 

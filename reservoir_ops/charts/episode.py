@@ -50,7 +50,7 @@ def _draw(axes: Axes, times: Days, panel: Panel, most_dates: int) -> None:
         axes.plot(times, line.round(6), label=name, **_STYLES[name])  # type: ignore[arg-type]
     if panel.limit is not None and np.isfinite(panel.limit).any():
         colour, dashes = LIMIT_STYLES["flood_limit"]
-        axes.plot(times, panel.limit, color=colour, linestyle=dashes, linewidth=0.8, label="Guide curve, or banks")
+        axes.plot(times, panel.limit, color=colour, linestyle=dashes, linewidth=0.8, label="Flood limit, or banks")
     axes.set_title(panel.title, loc="left", fontsize=8, pad=3)
     axes.xaxis.set_major_locator(AutoDateLocator(minticks=2, maxticks=most_dates, interval_multiples=False))
     axes.xaxis.set_major_formatter(DateFormatter("%d %b" if np.ptp(times) < np.timedelta64(120, "D") else "%b %Y"))

@@ -179,7 +179,7 @@ class ManagerPage:
         if RULE in self._ways:
             lines.append(
                 "The standing rule looks no day ahead: it serves the needs, and within the banks lets go what stands "
-                "above the guide curve, the line above which a lake is kept empty for floods."
+                "above the flood limit, the line above which a lake is kept empty for floods."
             )
         if "reversals" in self._stakes:
             lines.append("A reversal is a release that jumps up, then down, or the other way round.")
@@ -196,7 +196,7 @@ class ManagerPage:
             lines.append("With under three years or seasons, any difference could be luck.")
         if "Guesses" in header:
             lines.append(
-                "Guesses: how far the rule's own figure moves if a guessed guide curve, bank or need is a tenth higher "
+                "Guesses: how far the rule's own figure moves if a guessed flood limit, bank or need is a tenth higher "
                 "or lower. Where that exceeds the difference, the limits matter more than the planning."
             )
         return " ".join(lines)
@@ -332,7 +332,7 @@ class ManagerPage:
         if gains and is_guessed and self._foresight_borrows:
             yield "The gain also rests on a guess at how much flood space may be used."
         if "space" in self._stakes and self._never_fills:
-            yield "No lake reached its guide curve in these years, so wetter ones may show more."
+            yield "No lake reached its flood limit in these years, so wetter ones may show more."
         if not (self.basin.borrows or synthetic) and "flood_limit" in self.basin.possible_goals:
             yield "The basin file lets no forecast use the flood space, which is where one could gain water."
 

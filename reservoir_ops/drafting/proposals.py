@@ -15,13 +15,13 @@ _YEARS_OF_RULES = 20
 _HELD_DAYS = 45
 """A storage that lasts so long was meant. A flood is let go sooner."""
 _HELD, _USUAL = 0.85, 0.6
-"""The quantiles, in each month, of the storage that lasted and of all storage. The guide curve is the higher."""
+"""The quantiles, in each month, of the storage that lasted and of all storage. The flood limit is the higher."""
 _LENT = 0.25
 """The share of the flood space that a forecast may use."""
 _MIN_FLOW, _BANKS = 0.05, 0.998
 """Quantiles of the release."""
 _DRAWN_DOWN = 0.9
-"""Of the pool up to the guide curve. What is released from below this is wanted, and not let go for room."""
+"""Of the pool up to the flood limit. What is released from below this is wanted, and not let go for room."""
 _FEWEST_DAYS = 10
 
 

@@ -44,7 +44,7 @@ def _outcome(summary: Summary, basin: Basin) -> Titled:
     return Titled(
         "Beside the standing rule",
         f"`rule` is an operator without a forecast: it serves the needs, and releases {last} inflow plus whatever "
-        "stands above the guide curve (the flood limit), within the banks. Flood volume is water above the flood flow, "
+        "stands above the flood limit, within the banks. Flood volume is water above the flood flow, "
         f"overflow included.{turns * (not basin.trades)}{_SPREAD * (len(basin.reservoirs) > 1)}",
         _by_measure(beside_the_rule(summary), basin),
     )

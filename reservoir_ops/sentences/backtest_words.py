@@ -47,7 +47,7 @@ class Measure:
 def leading_measures(basin: Basin) -> list[Measure]:
     """In the order of the goals, without those that have nothing to measure in this basin."""
     goals = basin.possible_goals
-    excess = Measure("mean_above_flood_limit_hm3", "mean excess over the guide curve")
+    excess = Measure("mean_above_flood_limit_hm3", "mean excess over the flood limit")
     excess = replace(excess, more_is_better=None) if basin.borrows else excess
     of_trade = {
         Measure("income", "income", "money", more_is_better=True): basin.has_prices,

@@ -9,7 +9,7 @@ _IN_WORDS = {
     "unit": "the size of the full lake",
     "min_storage": "the bottom of the pool",
     "max_storage": "the top of the pool",
-    "flood_limit": "the guide curve",
+    "flood_limit": "the flood limit",
     "forecast_limit": "the flood space that a forecast may use",
     "flood_flow": "the banks",
     "min_flow": "the minimum flow",

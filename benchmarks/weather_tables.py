@@ -6,6 +6,8 @@ Replays are kept in build/weather_tables, so an interrupted run goes on from whe
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.inflow_weather import write_synthetic_case
 from benchmarks.published import publish
 from reservoir_ops.backtest.run import Request, run_backtest
@@ -34,7 +36,9 @@ MORE_IS_BETTER = ("Mean storage", "Energy")
 
 
 def rp_rate(own: float, average: float, perfect: float, sign: int) -> str:
-    return f"{(own - average) / (perfect - average):.0%}" if sign * (perfect - average) >= 0.05 else ""
+    """Empty where foresight gains so little that a share of that gain means nothing."""
+    rate = (own - average) / (perfect - average) if sign * (perfect - average) >= 0.05 else np.nan
+    return f"{rate:.0%}" if -1 <= rate <= 2 else ""
 
 
 def main() -> None:

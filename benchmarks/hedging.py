@@ -1,4 +1,4 @@
-"""Hedging in closed loop, and the cost of a fit. Name the parts to run: replays, fits.
+"""Hedging in closed loop, and the cost of a fit. Name the parts to run: replays, shasta_trinity, fits.
 
 Replays are kept in build/hedging, so an interrupted run goes on from where it stopped.
 """
@@ -65,14 +65,17 @@ def row(label: str, workspace: Workspace, period: Period) -> list[str]:
 
 
 def replays() -> None:
-    """Shasta-Trinity never runs short in its drought, so its demands are made half as large again."""
     folsom = Workspace.open(Home(HOME), reference() / "cases/folsom_supply.yaml")
     rows = [row("`folsom_supply`, 1976 to 2016", folsom, Period(date(1975, 10, 1), date(2016, 9, 30)))]
     rows += [row(f"`{name}`, 2006 to 2019", variant(fleet_case(name)), YEARS) for name in FLEET]
-    for label, hedging in (("Shasta-Trinity, 2013 to 2016", True), ("The same without hedging", False)):
-        case = variant(EXAMPLES / "shasta_trinity.yaml", hedging=hedging, demand=1.5)
-        rows.append(row(label, case, Period(date(2012, 10, 1), date(2016, 9, 30))))
     publish("hedging", Table(HEADER, rows).markdown())
+
+
+def shasta_trinity() -> None:
+    """The example never runs short in this drought, so its demands are made half as large again."""
+    for label, hedging in (("With hedging", True), ("Without", False)):
+        case = variant(EXAMPLES / "shasta_trinity.yaml", hedging=hedging, demand=1.5)
+        row(label, case, Period(date(2012, 10, 1), date(2016, 9, 30)))
 
 
 def fits() -> None:
@@ -88,6 +91,6 @@ def fits() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (replays, fits)}
+    parts = {part.__name__: part for part in (replays, shasta_trinity, fits)}
     for name in sys.argv[1:] or parts:
         parts[name]()

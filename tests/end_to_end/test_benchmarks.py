@@ -40,6 +40,7 @@ def test_the_readme_quotes_the_saved_figures():
         )
         in readme
     )
+    assert "from {1} to {0}.".format(*pair(saved("hedging")["`folsom_supply`, 1976 to 2016"][1])) in readme
     winters = {policy: pair(row[0]) for policy, row in saved("stored_water").items()}
     (tree, turns), (rule, _), (curve, its_turns) = (winters[f"`{name}`"] for name in ("tree", "rule", "risk_curve"))
     assert f"{tree} taf in store, where a standing rule leaves {rule}" in readme

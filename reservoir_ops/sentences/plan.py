@@ -244,17 +244,18 @@ def borrowing(plan: Prospect) -> Iterator[str]:
     start, end = ("the plan", f"at {words.clock(steps.moments[1])}") if steps.has_hours else ("the day", "tonight")
 
     def side(above: float) -> str:
-        return f"{show(abs(above))} {'above' if above > 0 else 'below'}"
+        return "at" if show(above) == show(0) else f"{show(abs(above))} {'above' if above > 0 else 'below'}"
 
     for row in plan.summary.get("borrowed", ()) if plan.basin.forecasts else ():
         held, allowed, days, dam = row["borrowed_hm3"], row["allowed_hm3"], row["days_to_give_back"], row["reservoir"]
         back = "longer than this plan" if days is None else f"{days} day{'s' * (days != 1)}"
         using = f"has borrowed {show(held)} of flood space, which would take {back} to give back"
-        verdict = f"shows {side(allowed)} its flood limit to be safe" if allowed else "lets it borrow nothing"
+        safe = f"shows {side(allowed)} its flood limit to be safe"
+        verdict = "lets it borrow nothing" if side(allowed) == "at" else safe
         median, mean = _above_the_limit(plan, plan.basin.nodes.index(dam), 0)
         told = (
             f"{dam} {using if held else f'starts {start} using no flood space'}. With median inflow, the forecast "
-            f"{verdict} {end}. The median scenario ends {side(median)} the limit, and their mean {side(mean)}."
+            f"{verdict} {end}. The median scenario ends {side(median)} the limit, and their mean {side(mean)} it."
         )
         if row["trusted_days"] > 1 and row.get("margin", 1) > 1:
             told += (

@@ -167,7 +167,9 @@ def test_every_figure_follows_from_the_exported_scenarios(reference, case):
             assert agrees(held[1], scenarios.mean(dam, "release")[0])
         for text in shown["borrowing"]:
             above = scenarios.of(dam, "storage")[:, 0] - folsoms_flood_limit(day)
-            ends = re.search(rf"ends {NUMBER} taf (\w+) the limit, and their mean {NUMBER} taf (\w+)", text).groups()
+            assert not re.search(" 0 taf (above|below)", text)
+            gap = rf"(?:{NUMBER} taf )?(above|below|at)"
+            ends = re.search(rf"ends {gap} the limit, and their mean {gap} it", text).groups("0.000")
             for (amount, side), values in zip(
                 (ends[:2], ends[2:]), (scenarios.medians(above), [scenarios.weights @ above]), strict=True
             ):

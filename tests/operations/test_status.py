@@ -30,6 +30,7 @@ def room(monkeypatch):
 
 def test_the_status_follows_a_morning(at_noon, cli, monitor, webhook):
     folder = at_noon
+    folder.write_basin(**folder.changes, lake={"flood_limit": 80})
     folder.set_record(1, None)
     assert cli("run", folder.basin, "--date", folder.day - timedelta(1)).status == 0
     assert checks(cli, "--alert")[0] == checks(cli, "--alert")[0] == 2
@@ -53,7 +54,7 @@ def test_the_status_follows_a_morning(at_noon, cli, monitor, webhook):
     heard = len(monitor.requests)
     folder.write_basin(**folder.changes, planning={"time_limit_s": 1e-9})
     assert cli(*folder.run).json["fallback"]
-    # The fallback releases the same in every scenario, so the wettest takes the lake above its flood limit.
+    # The fallback releases the same in every scenario, so the wettest takes the lake above a flood limit of 60.
     assert (checks(cli), len(monitor.requests)) == ((1, {"plan": "warning", "limit": "warning"}), heard)
 
 

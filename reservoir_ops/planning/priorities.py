@@ -5,6 +5,7 @@ The last cost is strictly convex, so of that set it leaves one plan.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from reservoir_ops.planning.linearisation import by_linearisation
 from reservoir_ops.planning.model import TreeModel
 from reservoir_ops.planning.problem import Achieved, Gap
 from reservoir_ops.planning.steadiness import swing_squares
+from reservoir_ops.solver.program import SolverError
 
 Levels = tuple[Achieved, ...]
 _NONE = 1e-7
@@ -75,6 +77,11 @@ class Priorities:
         else:
             program.minimise_with_squares(cost, squares)
         return level.achieved(squares=float(extra @ program.values + slight @ program.values**2))
+
+    def settle_sketch(self) -> None:
+        """A sketch only steers the search. If its squares defeat the solver, its corner will do."""
+        with suppress(SolverError):
+            self.settle()
 
     def sketch(self, enough: Callable[[Levels], bool] = lambda _: False) -> Levels:
         """A quicker solve of linear programmes alone, which stops once the levels so far are `enough`.

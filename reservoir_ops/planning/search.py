@@ -108,7 +108,7 @@ def search(priorities: Priorities, families: list[Indicators], bound: Levels) ->
         setting.apply(model)
         levels = priorities.sketch(lambda so_far: not in_full and falls_short(so_far))
         if is_small(model) and falls_short(levels):
-            priorities.settle()
+            priorities.settle_sketch()
         return _Attempt(setting, levels, Solution.of(model))
 
     def improvement(settings: Iterator[Setting]) -> _Attempt | None:
@@ -167,5 +167,5 @@ def _spilling_early(priorities: Priorities, families: list[Indicators], near: Tr
     model.program.minimise(late_costs_more)
     if is_small(model):
         model.program.hold()
-        priorities.settle()
+        priorities.settle_sketch()
     return Solution.of(model)

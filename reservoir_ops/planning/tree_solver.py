@@ -98,7 +98,7 @@ def _solve_and_repair(priorities: Priorities, families: list[Indicators]) -> tup
     is_exact = model.problem.network.basin.planning.crest_method == "exact"
     levels = bound = priorities.sketch() if len(families) > 1 else ()
     if bound and is_small(model) and _broken(model, families):
-        priorities.settle()
+        priorities.settle_sketch()
     if not (bound and _broken(model, families)):
         model.program.restart()
         levels = priorities.solve()

@@ -8,6 +8,7 @@ from pytest import approx
 
 from reservoir_ops.errors import InputError
 from reservoir_ops.simulation.simulator import simulate
+from reservoir_ops.solver import program
 from tests.tiny import flow, plan, storage, tiny
 
 GATES = {"from": "lake", "to": "river", "spill": True}
@@ -115,6 +116,16 @@ def test_gates_spill_down_to_the_crest_and_turbines_do_the_rest(method, crest):
     assert storage(result) == approx([40, 38, 36, 34])
     # Ignoring the crest but for the 10 that stand above it, the turbines could run on the first day too.
     assert (result.gap and (result.gap.value, result.gap.bound)) == (approx((34, 32)) if method == "fast" else None)
+
+
+def test_a_relaxation_whose_squares_defeat_the_solver_does_not_cost_the_plan_its_sharing(monkeypatch):
+    solvers, solve = iter([lambda *_: None]), program.least_with_squares
+    monkeypatch.setattr(program, "least_with_squares", lambda *given: next(solvers, solve)(*given))
+    lake = {"storage_target": 0, "levels": {0: 100, 100: 110}}
+    basin = tiny(lake=lake, outlet={"max_flow": 2}, links={"gates": GATES | {"crest": 104}}, planning=ABRUPT)
+    result = plan(basin, [0, 0, 0, 0])
+    assert result.is_shared
+    assert storage(result) == approx([40, 38, 36, 34])
 
 
 def test_a_run_of_river_plant_takes_what_comes_up_to_its_capacity():

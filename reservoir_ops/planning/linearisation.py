@@ -55,5 +55,6 @@ def by_linearisation(level: Level) -> tuple[Level, int, bool]:
         program.values = best
     # Lower goals may not move the turbines: along a tangent they could lose energy without the programme knowing.
     program.roll_back(start)
+    program.adopt(best)
     program.fix(np.append(turbines, np.flatnonzero(level.unevenness)))
     return tangent, count, converged

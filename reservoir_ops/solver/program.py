@@ -178,15 +178,20 @@ class Program:
     def minimise_with_squares(self, cost: Floats, squares: Floats) -> None:
         """`cost @ x + squares @ x**2`. It gives no duals, so what it settles is held by `fix`."""
         cost, squares = self.padded(cost), self.padded(squares)
-        if self.ignores_squares or not self._last_solution_fits():
-            self.minimise(cost)
         if self.ignores_squares:
+            self._minimise_if_it_can(cost)
             return
+        if not self._last_solution_fits():
+            self.minimise(cost)
         (matrix, rows), started = self.rows, time.perf_counter()
         values = least_with_squares(self.values, cost, squares, matrix, rows, self._columns)
         self.solver_s += time.perf_counter() - started
         if values is None or not self._missed_by(values) <= FEASIBLE * max(1.0, np.abs(values).max()):
             raise SolverError("PIQP found no solution that can be trusted.")
+        self.adopt(values)
+
+    def adopt(self, values: Floats) -> None:
+        """As the last solution. It must have been found under these rows, which make room for its rounding."""
         self.values, self._is_solved = np.clip(values, *self._columns), False
         if (missed := self._missed_by(self.values)) > FEASIBLE:
             self._admit_last_solution(missed)
@@ -269,6 +274,14 @@ class Program:
 
     def restart(self) -> None:
         self.roll_back(Checkpoint(self.bounds, self._row_bounds))
+
+    def _minimise_if_it_can(self, cost: Floats) -> None:
+        """What is held may leave so little room that HiGHS finds none. The last solution then stands, if it fits."""
+        try:
+            self.minimise(cost)
+        except SolverError:
+            if not self._last_solution_fits():
+                raise
 
     def _sides(self, right: Floats) -> Floats:
         return np.array([np.where(self._is_equation, right, -np.inf), right])

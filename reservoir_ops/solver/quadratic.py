@@ -20,6 +20,8 @@ _LARGEST_UNIT = 100.0
 _ON_A_BOUND = 1e-9
 _ACCURACY = {"eps_abs": 1e-10, "eps_rel": 1e-12, "eps_duality_gap_rel": 1e-12}
 _GAP_A_COLUMN = 1e-12
+_NEARLY_OPTIMAL = 1e-5
+"""If no attempt converges, the closest counts with a dual residual under this share of the steepest cost."""
 _DENSE, _MANY = 25, 15_000
 """With a row of more terms than this, or more columns, the first attempt would be cut short."""
 _ATTEMPTS: tuple[dict[str, float], ...] = (
@@ -131,6 +133,7 @@ def _solved(step: _Step, gradient: Floats, curvature: Floats, size: float) -> Fl
     is_equation, is_limit = (step.terms > 1) & ~is_range, (step.terms > 1) & is_range
     equations, limits = step.of_rows(is_equation), step.of_rows(is_limit)
     sides = (*np.ascontiguousarray(step.rows[:, is_limit] / size), *np.ascontiguousarray(step.columns / size))
+    closest, its_residual = None, _NEARLY_OPTIMAL
     for settings in _ATTEMPTS[int(step.terms.max(initial=0) > _DENSE or len(gradient) > _MANY) :]:
         time_left()
         solver = piqp.SparseSolver()
@@ -143,7 +146,9 @@ def _solved(step: _Step, gradient: Floats, curvature: Floats, size: float) -> Fl
         is_close = reached.primal_res < (1e-5 if settings is _ATTEMPTS[-1] else 1e-7)
         if status == piqp.PIQP_SOLVED or (is_close and reached.dual_res < 1e-7 and reached.mu < 1e-11):
             return np.asarray(solver.result.x * size)
-    return None
+        if is_close and reached.dual_res < its_residual and reached.mu < 1e-9:
+            closest, its_residual = np.asarray(solver.result.x * size), reached.dual_res
+    return closest
 
 
 def _row_of(matrix: sparse.csr_array) -> Ints:

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import cvxpy as cp
 import highspy
 import numpy as np
+import piqp
 import pytest
 from pytest import approx
 
@@ -117,3 +118,61 @@ def test_contradictory_limits_are_an_error_until_a_restart():
         program.minimise(cost_on(program, x, 1.0))
     program.restart()
     assert program.minimise(cost_on(program, x, 1.0)) == 0
+
+
+def two_that_sum_to(total):
+    x = cp.Variable(2, bounds=[0, total])
+    program = Program([x], [cp.sum(x) == total])
+    program.minimise(np.array([1.0, 2.0]))
+    return program
+
+
+def test_an_adopted_solution_can_be_fixed_although_it_misses_a_row_by_rounding():
+    program = two_that_sum_to(5000)
+    program.adopt(np.array([3000, 2000 + 3e-5]))
+    program.fix(np.arange(2))
+    assert program.minimise(np.array([2.0, 1.0])) == approx(8000)
+
+
+def stall_at(monkeypatch, *dual_residuals):
+    """As PIQP does where nothing has an interior. Only the attempt with the least residual is right."""
+    real, left = piqp.SparseSolver, iter(dual_residuals)
+
+    class Stalling:
+        def __init__(self):
+            self.solver = real()
+            self.settings, self.setup = self.solver.settings, self.solver.setup
+
+        def solve(self):
+            self.solver.solve()
+            residual = next(left)
+            info = SimpleNamespace(primal_res=1e-9, dual_res=residual, mu=1e-11)
+            self.result = SimpleNamespace(info=info, x=self.solver.result.x * (residual == min(dual_residuals)))
+            return piqp.PIQP_MAX_ITER_REACHED
+
+    monkeypatch.setattr(piqp, "SparseSolver", Stalling)
+
+
+def test_the_closest_attempt_at_the_squares_counts_if_none_converges(monkeypatch):
+    program = two_that_sum_to(6)
+    stall_at(monkeypatch, 5e-5, 8e-7, 8e-6, 2e-5)
+    program.minimise_with_squares(np.zeros(2), np.array([1.0, 2.0]))
+    assert program.values == approx([4, 2])
+
+
+def test_attempts_that_all_stay_far_from_the_optimum_are_refused(monkeypatch):
+    program = two_that_sum_to(6)
+    stall_at(monkeypatch, 5e-3, 8e-4, 8e-3, 2e-3)
+    with pytest.raises(SolverError, match="PIQP"):
+        program.minimise_with_squares(np.zeros(2), np.array([1.0, 2.0]))
+
+
+def test_without_squares_the_last_solution_stands_only_while_it_fits(monkeypatch):
+    program = two_that_sum_to(6)
+    program.ignores_squares = True
+    monkeypatch.setattr(highspy.Highs, "getModelStatus", lambda _: highspy.HighsModelStatus.kInfeasible)
+    program.minimise_with_squares(np.array([2.0, 1.0]), np.ones(2))
+    assert program.values == approx([6, 0])
+    program.restrict(np.array([0]), upper=5)
+    with pytest.raises(Infeasible):
+        program.minimise_with_squares(np.array([2.0, 1.0]), np.ones(2))
